@@ -1,0 +1,87 @@
+# shellcheck shell=bash
+# Shared by the scripts: installs packages and builds. Nothing here reads standard input or writes standard output.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
+
+say() { printf 'skoop: %s\n' "$*" >&2; }
+
+# Prints the lines of packages.txt that belong to the given groups, without the group.
+packages_of() {
+    local group rest
+    while read -r group rest; do
+        if [[ -n $group && " $* " == *" $group "* ]]; then printf '%s\n' "$rest"; fi
+    done <"$root/scripts/packages.txt"
+}
+
+# Sets `missing` to those of the given packages that are not installed.
+find_missing() {
+    local installed name
+    installed=$(dpkg-query -W -f '${db:Status-Status} ${Package}\n' "$@" 2>/dev/null) || true
+    missing=()
+    for name in "$@"; do
+        if [[ $'\n'$installed$'\n' != *$'\n'"installed $name"$'\n'* ]]; then missing+=("$name"); fi
+    done
+}
+
+# Installs whatever is missing of the given groups of packages.
+install_packages() {
+    local names=() name missing as_root=()
+    groups_wanted=("$@")
+    if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then return 0; fi
+    while read -r name _; do names+=("$name"); done < <(packages_of "$@")
+    find_missing "${names[@]}"
+    if ((${#missing[@]} == 0)); then return 0; fi
+    if ((EUID != 0)); then
+        if ! command -v sudo >/dev/null; then
+            say "packages are missing and there is no sudo. As root, run: apt-get install ${missing[*]}"
+            return 0 # the libraries may have been installed by other means
+        fi
+        as_root=(sudo)
+    fi
+    say "installing with ${as_root[*]:+sudo }apt-get: ${missing[*]}"
+    local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+    "${apt[@]}" update </dev/null >&2 || say "apt-get update failed; using the package lists as they are"
+    if "${apt[@]}" install -y --no-install-recommends "${missing[@]}" </dev/null >&2; then
+        touch -c "$root/build/CMakeCache.txt" # so that CMake looks again for the optional libraries
+    else
+        say "could not install: ${missing[*]}"
+    fi
+}
+
+# Runs a command and shows its output only if it fails.
+quietly() {
+    local output
+    output=$("$@" 2>&1 </dev/null) || {
+        printf '%s\n' "$output" >&2
+        return 1
+    }
+}
+
+# configure FOLDER [CMAKE OPTIONS]: prepares a build folder, unless it is ready and no option is given.
+configure() {
+    local folder=$1 generator=()
+    shift
+    if [[ -f $folder/CMakeCache.txt ]] && ! grep -qxF "CMAKE_HOME_DIRECTORY:INTERNAL=$root" "$folder/CMakeCache.txt"; then
+        rm -rf "$folder/CMakeCache.txt" "$folder/CMakeFiles" "$folder/build.ninja" "$folder/Makefile" # a moved checkout
+    fi
+    if [[ $# == 0 && (-f $folder/build.ninja || -f $folder/Makefile) ]]; then return 0; fi
+    if [[ ! -f $folder/CMakeCache.txt ]] && command -v ninja >/dev/null; then generator=(-G Ninja); fi
+    say "building in $folder"
+    quietly cmake -S "$root" -B "$folder" "${generator[@]}" "$@" || {
+        say "the build needs these, by their Debian names:"
+        packages_of "${groups_wanted[@]:-run}" >&2
+        return 1
+    }
+}
+
+# build FOLDER TARGET [CMAKE OPTIONS]: brings a target up to date. Runs that start together take turns.
+build() {
+    local folder=$1 target=$2
+    shift 2
+    mkdir -p "$folder"
+    (
+        if command -v flock >/dev/null; then flock 9; fi
+        configure "$folder" "$@" &&
+            quietly cmake --build "$folder" --target "$target" --parallel "$(getconf _NPROCESSORS_ONLN)"
+    ) 9>"$folder/.lock"
+}
