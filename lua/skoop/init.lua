@@ -1,0 +1,20 @@
+-- The public interface: every name that `require "skoop"` gives.
+local array = require "skoop.array"
+local complex = require "skoop.complex"
+local settings = require "skoop.settings"
+
+local sk = {}
+
+sk.version = require("skoop.core").version
+sk.seed = settings.seed
+sk.threads = settings.threads
+
+sk.complex = complex.new
+sk.i = complex.i
+sk.array = array.new
+sk.zeros = array.zeros
+sk.linspace = array.linspace
+sk.concat = array.concat
+for name, f in pairs(require "skoop.elementary") do sk[name] = f end
+
+return sk

@@ -1,0 +1,17 @@
+# Writes OUTPUT, a C file that holds the text of every Lua module under ROOT (see src/bind/modules.h).
+file(GLOB_RECURSE paths RELATIVE ${ROOT} ${ROOT}/*.lua)
+list(SORT paths)
+set(texts "")
+set(entries "")
+set(n 0)
+foreach(path ${paths})
+  string(REGEX REPLACE "(/init)?\\.lua$" "" name ${path})
+  string(REPLACE "/" "." name ${name})
+  file(READ ${ROOT}/${path} hex HEX)
+  string(REGEX REPLACE "(..)" "\\\\x\\1" bytes "${hex}")
+  string(APPEND texts "static const char text${n}[] = \"${bytes}\";\n")
+  string(APPEND entries "    {\"${name}\", \"@${path}\", text${n}, sizeof text${n} - 1},\n")
+  math(EXPR n "${n} + 1")
+endforeach()
+file(WRITE ${OUTPUT} "#include \"bind/modules.h\"\n#pragma GCC diagnostic ignored \"-Woverlength-strings\"\n"
+     "${texts}const sk_lua_module sk_lua_modules[] = {\n${entries}    {NULL, NULL, NULL, 0}};\n")

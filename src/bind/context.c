@@ -1,0 +1,138 @@
+/* The context of a Lua state, and how failures become Lua errors. */
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "bind/bind.h"
+
+static const char context_key[] = "skoop.context";
+
+sk_context *sk_bind_context(lua_State *L) {
+    lua_getfield(L, LUA_REGISTRYINDEX, context_key);
+    sk_context *cx = lua_touserdata(L, -1);
+    lua_pop(L, 1);
+    if (!cx) {
+        cx = lua_newuserdatauv(L, sizeof *cx, 0);
+        sk_context_init(cx);
+        cx->allocate = lua_getallocf(L, &cx->allocate_user);
+        lua_setfield(L, LUA_REGISTRYINDEX, context_key);
+    }
+    return cx;
+}
+
+void sk_bind_push_where(lua_State *L) {
+    static const char library[] = "@skoop/";
+    lua_Debug frame;
+    for (int level = 1; lua_getstack(L, level, &frame); level++) {
+        lua_getinfo(L, "Sl", &frame);
+        if (frame.currentline > 0 && strncmp(frame.source, library, sizeof library - 1) != 0) {
+            lua_pushfstring(L, "%s:%d: ", frame.short_src, frame.currentline);
+            return;
+        }
+    }
+    lua_pushliteral(L, "");
+}
+
+_Noreturn void sk_bind_error(lua_State *L, const char *format, ...) {
+    char message[SK_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    luaL_checkstack(L, 2, message);
+    sk_bind_push_where(L);
+    lua_pushstring(L, message);
+    lua_concat(L, 2);
+    lua_error(L);
+    __builtin_unreachable();
+}
+
+void sk_bind_check(lua_State *L, sk_status status) {
+    if (status == SK_OK)
+        return;
+    sk_context *cx = sk_bind_context(L);
+    if (status == SK_INTERRUPTED)
+        atomic_store(&cx->interrupt, false);
+    sk_bind_error(L, "%s", cx->message);
+}
+
+const char *sk_bind_describe(lua_State *L, int index) {
+    enum { LONGEST_QUOTE = 40 };
+    index = lua_absindex(L, index);
+    const sk_array *a = sk_bind_test_array(L, index);
+    int type = lua_type(L, index);
+    if (a) {
+        lua_pushfstring(L, a->axes == 1 ? "a%s array of length %s" : "a%s array of %s",
+                        a->is_complex ? " complex" : "n", sk_bind_shape_text(L, a));
+        lua_remove(L, -2);
+    } else if (type == LUA_TNUMBER && isnan(lua_tonumber(L, index))) {
+        lua_pushliteral(L, "NaN");
+    } else if (type == LUA_TNONE) {
+        lua_pushliteral(L, "nil");
+    } else if (type == LUA_TSTRING && lua_rawlen(L, index) <= LONGEST_QUOTE) {
+        lua_pushfstring(L, "the string \"%s\"", lua_tostring(L, index));
+    } else if (type == LUA_TNIL || type == LUA_TBOOLEAN || type == LUA_TNUMBER ||
+               luaL_testudata(L, index, SK_COMPLEX_TYPE)) {
+        luaL_tolstring(L, index, NULL);
+    } else if (luaL_getmetafield(L, index, "__name") != LUA_TNIL) {
+        lua_pushfstring(L, "a %s", lua_isstring(L, -1) ? lua_tostring(L, -1) : luaL_typename(L, index));
+        lua_remove(L, -2);
+    } else if (type == LUA_TTABLE && lua_rawlen(L, index) > 0) {
+        lua_pushfstring(L, "a list of %I", (lua_Integer)lua_rawlen(L, index));
+    } else {
+        lua_pushfstring(L, "a %s", luaL_typename(L, index));
+    }
+    return lua_tostring(L, -1);
+}
+
+/* core.describe(value) -> text */
+static int describe(lua_State *L) {
+    sk_bind_describe(L, 1);
+    return 1;
+}
+
+/* core.where() -> "file:line: " of the user's code */
+static int where(lua_State *L) {
+    sk_bind_push_where(L);
+    return 1;
+}
+
+/* core.settings() -> { threads, quiet, memory_limit, rank, ranks } */
+static int settings(lua_State *L) {
+    const sk_context *cx = sk_bind_context(L);
+    lua_createtable(L, 0, 5);
+    lua_pushinteger(L, cx->threads);
+    lua_setfield(L, -2, "threads");
+    lua_pushboolean(L, cx->quiet);
+    lua_setfield(L, -2, "quiet");
+    lua_pushinteger(L, (lua_Integer)cx->memory_limit);
+    lua_setfield(L, -2, "memory_limit");
+    lua_pushinteger(L, cx->ranks.rank);
+    lua_setfield(L, -2, "rank");
+    lua_pushinteger(L, cx->ranks.size);
+    lua_setfield(L, -2, "ranks");
+    return 1;
+}
+
+/* core.set_threads(count) */
+static int set_threads(lua_State *L) {
+    lua_Integer count = luaL_checkinteger(L, 1);
+    luaL_argcheck(L, count >= 1 && count <= SK_MAX_THREADS, 1, "out of range");
+    sk_bind_context(L)->threads = (int)count;
+    return 0;
+}
+
+/* core.check_bytes(bytes, what): raises if that much memory cannot be had */
+static int check_bytes(lua_State *L) {
+    sk_bind_check(L, sk_check_bytes(sk_bind_context(L), luaL_checknumber(L, 1), luaL_checkstring(L, 2)));
+    return 0;
+}
+
+void sk_bind_open_context(lua_State *L) {
+    static const luaL_Reg functions[] = {{"describe", describe},       {"where", where},
+                                         {"settings", settings},       {"set_threads", set_threads},
+                                         {"check_bytes", check_bytes}, {NULL, NULL}};
+    sk_bind_context(L);
+    luaL_setfuncs(L, functions, 0);
+}

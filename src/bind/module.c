@@ -1,0 +1,50 @@
+/* Opens the library: the C functions as skoop.core, and the compiled-in Lua modules. */
+#include "bind/bind.h"
+#include "bind/modules.h"
+
+static void (*const openers[])(lua_State *) = {
+    sk_bind_open_context, sk_bind_open_complex,         sk_bind_open_arithmetic,
+    sk_bind_open_array,   sk_bind_open_array_functions,
+};
+
+/* core.sources() -> the text of every module, by name */
+static int sources(lua_State *L) {
+    lua_newtable(L);
+    for (const sk_lua_module *module = sk_lua_modules; module->name; module++) {
+        lua_pushlstring(L, module->text, module->size);
+        lua_setfield(L, -2, module->name);
+    }
+    return 1;
+}
+
+static int open_core(lua_State *L) {
+    lua_newtable(L);
+    for (size_t i = 0; i < sizeof openers / sizeof *openers; i++)
+        openers[i](L);
+    lua_pushcfunction(L, sources);
+    lua_setfield(L, -2, "sources");
+    lua_pushliteral(L, SK_VERSION);
+    lua_setfield(L, -2, "version");
+    return 1;
+}
+
+static int run_module(lua_State *L) {
+    const sk_lua_module *module = &sk_lua_modules[lua_tointeger(L, lua_upvalueindex(1))];
+    if (luaL_loadbufferx(L, module->text, module->size, module->chunk, "t") != LUA_OK)
+        return lua_error(L);
+    lua_call(L, 0, 1);
+    return 1;
+}
+
+int luaopen_skoop(lua_State *L) {
+    luaL_requiref(L, "skoop.core", open_core, 0);
+    luaL_getsubtable(L, LUA_REGISTRYINDEX, LUA_PRELOAD_TABLE);
+    for (lua_Integer i = 0; sk_lua_modules[i].name; i++) {
+        lua_pushinteger(L, i);
+        lua_pushcclosure(L, run_module, 1);
+        lua_setfield(L, -2, sk_lua_modules[i].name);
+    }
+    lua_getfield(L, -1, "skoop");
+    lua_call(L, 0, 1);
+    return 1;
+}

@@ -1,0 +1,17 @@
+/* The text of the modules under lua/, which the build compiles in. */
+#ifndef SK_BIND_MODULES_H
+#define SK_BIND_MODULES_H
+
+#include <stddef.h>
+
+typedef struct {
+    const char *name;  /* as given to require */
+    const char *chunk; /* "@skoop/check.lua" */
+    const char *text;
+    size_t size;
+} sk_lua_module;
+
+/* Ends with an entry whose name is NULL. */
+extern const sk_lua_module sk_lua_modules[];
+
+#endif
