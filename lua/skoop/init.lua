@@ -15,6 +15,7 @@ sk.array = array.new
 sk.zeros = array.zeros
 sk.linspace = array.linspace
 sk.concat = array.concat
+sk.linalg = require "skoop.linalg"
 for name, f in pairs(require "skoop.elementary") do sk[name] = f end
 
 return sk

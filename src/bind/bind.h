@@ -65,5 +65,6 @@ void sk_bind_open_complex(lua_State *L);
 void sk_bind_open_arithmetic(lua_State *L);
 void sk_bind_open_array(lua_State *L);
 void sk_bind_open_array_functions(lua_State *L);
+void sk_bind_open_matrix(lua_State *L);
 
 #endif

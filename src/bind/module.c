@@ -4,7 +4,7 @@
 
 static void (*const openers[])(lua_State *) = {
     sk_bind_open_context, sk_bind_open_complex,         sk_bind_open_arithmetic,
-    sk_bind_open_array,   sk_bind_open_array_functions,
+    sk_bind_open_array,   sk_bind_open_array_functions, sk_bind_open_matrix,
 };
 
 /* core.sources() -> the text of every module, by name */

@@ -1,0 +1,93 @@
+-- Matrix helpers for the library's own use. They do not check their arguments; sk.linalg does.
+local core = require "skoop.core"
+
+local dense = {}
+
+---The spacing of floats at 1.
+dense.epsilon = 2 ^ -52
+
+---The product of two matrices; the third and fourth arguments say how each enters: "N", "T" or "C" (adjoint).
+---@type fun(a: skoop.Array, b: skoop.Array, a_form?: string, b_form?: string): skoop.Array
+dense.multiply = core.multiply
+
+---@param n integer
+---@return skoop.Array
+function dense.identity(n)
+  local matrix = core.zeros({ n, n }, false)
+  for i = 1, n do matrix[i][i] = 1 end
+  return matrix
+end
+
+---A copy of `rows` x `cols` entries, from (row, col) on.
+---@param a skoop.Array
+---@param row integer
+---@param rows integer
+---@param col integer
+---@param cols integer
+---@return skoop.Array
+function dense.part(a, row, rows, col, cols)
+  return core.slice(a, { row, col }, { rows, cols }, { 1, 1 })
+end
+
+---@param a skoop.Array a matrix
+---@param first integer
+---@param count integer
+---@return skoop.Array
+function dense.rows(a, first, count)
+  return dense.part(a, first, count, 1, a.shape[2])
+end
+
+---@param a skoop.Array a matrix
+---@param first integer
+---@param count integer
+---@return skoop.Array
+function dense.columns(a, first, count)
+  return dense.part(a, 1, #a, first, count)
+end
+
+---The first entries of a vector.
+---@param v skoop.Array
+---@param count integer
+---@return skoop.Array
+function dense.head(v, count)
+  return core.slice(v, { 1 }, { count }, { 1 })
+end
+
+---A vector as a matrix of one column, which scales rows when it multiplies.
+---@param v skoop.Array
+---@return skoop.Array
+function dense.column(v)
+  return core.reshape(v, { #v, 1 })
+end
+
+---The squared norm of each column.
+---@param a skoop.Array
+---@return skoop.Array
+function dense.squares(a)
+  return core.column_dots(a, a).re
+end
+
+---How many of the falling values `s` are positive and at least `cut`.
+---@param s skoop.Array
+---@param cut number
+---@return integer
+function dense.count_above(s, cut)
+  local count = 0
+  while count < #s and s[count + 1] >= cut and s[count + 1] > 0 do count = count + 1 end
+  return count
+end
+
+---The least-squares solution of a x = b of least norm, without the singular values below `tol` times the largest.
+---@param a skoop.Array
+---@param b skoop.Array
+---@param tol? number rounding level if left out
+---@return skoop.Array x
+---@return integer rank
+function dense.least_squares(a, b, tol)
+  local s, u, vh = core.svd(a, true)
+  local rank = dense.count_above(s, s[1] * (tol or dense.epsilon * math.max(#a, a.shape[2])))
+  local projected = core.multiply(dense.columns(u, 1, rank), b, "C") / dense.column(dense.head(s, rank))
+  return core.multiply(dense.rows(vh, 1, rank), projected, "C"), rank
+end
+
+return dense
