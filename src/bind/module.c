@@ -28,20 +28,37 @@ static int open_core(lua_State *L) {
     return 1;
 }
 
+/* The library's modules see a copy of the globals, so that a script's `pairs = sys:pairs{...}` cannot break
+ * them. */
+static void push_copy_of_globals(lua_State *L) {
+    lua_newtable(L);
+    lua_pushglobaltable(L);
+    for (lua_pushnil(L); lua_next(L, -2); lua_rawset(L, -5)) {
+        lua_pushvalue(L, -2);
+        lua_insert(L, -2);
+    }
+    lua_pop(L, 1);
+}
+
 static int run_module(lua_State *L) {
     const sk_lua_module *module = &sk_lua_modules[lua_tointeger(L, lua_upvalueindex(1))];
     if (luaL_loadbufferx(L, module->text, module->size, module->chunk, "t") != LUA_OK)
         return lua_error(L);
+    lua_pushvalue(L, lua_upvalueindex(2));
+    lua_setupvalue(L, -2, 1);
     lua_call(L, 0, 1);
     return 1;
 }
 
 int luaopen_skoop(lua_State *L) {
     luaL_requiref(L, "skoop.core", open_core, 0);
+    push_copy_of_globals(L);
+    int globals = lua_gettop(L);
     luaL_getsubtable(L, LUA_REGISTRYINDEX, LUA_PRELOAD_TABLE);
     for (lua_Integer i = 0; sk_lua_modules[i].name; i++) {
         lua_pushinteger(L, i);
-        lua_pushcclosure(L, run_module, 1);
+        lua_pushvalue(L, globals);
+        lua_pushcclosure(L, run_module, 2);
         lua_setfield(L, -2, sk_lua_modules[i].name);
     }
     lua_getfield(L, -1, "skoop");
