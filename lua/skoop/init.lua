@@ -8,6 +8,7 @@ local sk = {}
 sk.version = require("skoop.core").version
 sk.seed = settings.seed
 sk.threads = settings.threads
+sk.help = require "skoop.help"
 
 sk.complex = complex.new
 sk.i = complex.i
