@@ -8,22 +8,41 @@ set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_STANDARD_REQUIRED ON)
 set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_C_FLAGS_RELEASE "-O2")
 
+# Another compiler may have warnings that CI has not seen, which should not stop a user's build.
+set(checked_compiler OFF)
+if("${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}" MATCHES "^(GNU 12|Clang 14)\\.")
+  set(checked_compiler ON)
+endif()
+option(SKOOP_WERROR "Treat warnings as errors" ${checked_compiler})
+option(SKOOP_MPI "Support mpirun, if MPI is found" ON)
+option(SKOOP_TESTS "Build the C tests and what the specs need" ON)
+set(SKOOP_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined")
+
+include(GNUInstallDirs)
+find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(OpenMP REQUIRED COMPONENTS C)
 pkg_check_modules(LUA REQUIRED IMPORTED_TARGET lua5.4)
 pkg_check_modules(LAPACKE REQUIRED IMPORTED_TARGET lapacke)
 pkg_check_modules(OPENBLAS REQUIRED IMPORTED_TARGET openblas)
 pkg_check_modules(SLEEF REQUIRED IMPORTED_TARGET sleef)
+find_library(READLINE_LIBRARY readline REQUIRED)
 find_library(GSL_LIBRARY gsl REQUIRED)
 
 # Without contraction, a * b + c on the tape rounds exactly as it does in plain Lua.
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes
-                    -Wvla -Wformat=2 -Werror -ffp-contract=off -fno-math-errno)
+                    -Wvla -Wformat=2 $<$<BOOL:${SKOOP_WERROR}>:-Werror> -ffp-contract=off -fno-math-errno)
 add_compile_definitions(_XOPEN_SOURCE=700 SK_VERSION="${PROJECT_VERSION}")
 include_directories(src)
+include_directories(SYSTEM ${LUA_INCLUDE_DIRS})
+if(SKOOP_SANITIZE)
+  add_compile_options(-fsanitize=${SKOOP_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -g1)
+  add_link_options(-fsanitize=${SKOOP_SANITIZE})
+endif()
 
 file(GLOB_RECURSE lua_sources CONFIGURE_DEPENDS lua/*.lua)
 add_custom_command(
@@ -33,26 +52,45 @@ add_custom_command(
   DEPENDS ${lua_sources} scripts/cmake/embed.cmake)
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.c)
-list(FILTER library_sources EXCLUDE REGEX "/src/host/[^/]*$")
+list(FILTER library_sources EXCLUDE REGEX "/src/host/(mpi/)?[^/]*$")
 add_library(skoop_objects OBJECT ${library_sources} lua_modules.c)
 # OpenBLAS comes first so that it, and not the reference BLAS, serves LAPACKE and GSL.
 target_link_libraries(skoop_objects PUBLIC
   PkgConfig::OPENBLAS
   PkgConfig::LAPACKE
-  PkgConfig::LUA
   PkgConfig::SLEEF
   ${GSL_LIBRARY}
   OpenMP::OpenMP_C
   m)
 
+# Like any Lua module, libskoop takes Lua from the program that loads it. It is never unloaded, since the threads of
+# OpenMP and OpenBLAS outlive lua_close. build/skoop.so is the name under which `require` finds it.
+add_library(skoop_library SHARED)
+target_link_libraries(skoop_library PRIVATE skoop_objects)
+target_link_options(skoop_library PRIVATE LINKER:-z,nodelete)
+set_target_properties(skoop_library PROPERTIES OUTPUT_NAME skoop VERSION ${PROJECT_VERSION} SOVERSION 0)
+add_custom_command(TARGET skoop_library POST_BUILD
+  COMMAND ${CMAKE_COMMAND} -E create_symlink $<TARGET_SONAME_FILE_NAME:skoop_library> skoop.so)
+
+# The command holds the whole library, and exports the functions of skoop.h to plug-ins.
 file(GLOB host_sources CONFIGURE_DEPENDS src/host/*.c)
 add_executable(skoop ${host_sources})
-target_link_libraries(skoop PRIVATE skoop_objects)
+target_link_libraries(skoop PRIVATE skoop_objects PkgConfig::LUA ${READLINE_LIBRARY} Threads::Threads ${CMAKE_DL_LIBS})
+set_target_properties(skoop PROPERTIES ENABLE_EXPORTS ON)
 
-file(GLOB c_tests CONFIGURE_DEPENDS tests/c/*_test.c)
-foreach(source ${c_tests})
-  get_filename_component(name ${source} NAME_WE)
-  add_executable(${name} ${source})
-  target_link_libraries(${name} PRIVATE skoop_objects)
-  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
-endforeach()
+# MPI is a module that only a run under mpirun loads.
+if(SKOOP_MPI)
+  find_package(MPI COMPONENTS C)
+endif()
+if(SKOOP_MPI AND MPI_C_FOUND)
+  add_library(skoop-mpi MODULE src/host/mpi/transport.c)
+  target_link_libraries(skoop-mpi PRIVATE MPI::MPI_C)
+  set_target_properties(skoop-mpi PROPERTIES PREFIX "")
+  add_dependencies(skoop skoop-mpi)
+endif()
+file(RELATIVE_PATH library_from_program ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+target_compile_definitions(skoop PRIVATE SK_LIBRARY_FROM_PROGRAM="${library_from_program}")
+
+if(SKOOP_TESTS)
+  include(tests/tests.cmake)
+endif()

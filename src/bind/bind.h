@@ -8,12 +8,10 @@
 
 #include "core/array.h"
 #include "core/context.h"
+#include "skoop.h"
 
 #define SK_ARRAY_TYPE "skoop.array"
 #define SK_COMPLEX_TYPE "skoop.complex"
-
-/* Loads the library and returns the table `sk`. */
-int luaopen_skoop(lua_State *L);
 
 /* The context of this state, made on first use. It lives as long as the state. */
 sk_context *sk_bind_context(lua_State *L);

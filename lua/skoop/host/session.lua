@@ -1,0 +1,33 @@
+-- What the options of the skoop command do.
+local core = require "skoop.core"
+local sk = require "skoop"
+
+local session = {}
+
+---Prepares the globals of a script or REPL.
+---@param seed integer
+function session.start(seed)
+  if core.settings().ranks > 1 then require "skoop.host.collective" end
+  sk.seed(seed)
+  math.randomseed(seed)
+  rawset(_G, "sk", sk)
+  rawset(_G, "help", sk.help)
+end
+
+---@param text string "module" or "name=module"
+function session.require_global(text)
+  local name, module = text:match "^(.-)=(.*)$"
+  _G[name or text] = require(module or text)
+end
+
+function session.print_version()
+  print(("skoop %s (%s)"):format(sk.version, _VERSION))
+end
+
+---@param greet boolean
+function session.repl(greet)
+  if greet then io.stderr:write(("skoop %s. Type help() for help, and Ctrl-D to leave.\n"):format(sk.version)) end
+  require "skoop.host.repl"()
+end
+
+return session

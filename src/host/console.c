@@ -1,0 +1,186 @@
+#include "host/console.h"
+
+#include <errno.h>
+#include <lauxlib.h>
+#include <limits.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <readline/history.h>
+#include <readline/readline.h>
+
+#include "host/call.h"
+#include "host/options.h"
+
+enum { HISTORY_LENGTH = 2000 };
+
+static lua_State *reader; /* readline's callbacks take no argument of ours */
+static char history_path[PATH_MAX];
+
+bool sk_console_is_terminal(void) {
+    return isatty(fileno(stdin));
+}
+
+/* After Ctrl-C this presses Return, and read_line drops the line. */
+static int read_key(FILE *input) {
+    enum { RECHECK_MS = 50 }; /* a signal may come just before poll */
+    for (;;) {
+        rl_check_signals();
+        if (sk_interrupt_pending())
+            return '\r';
+        int ready = poll(&(struct pollfd){.fd = fileno(input), .events = POLLIN}, 1, RECHECK_MS);
+        if (ready > 0 || (ready < 0 && errno != EINTR))
+            return rl_getc(input);
+    }
+}
+
+/* Gives readline the entries of the list on top of the stack, one a call. */
+static char *next_completion(const char *word, int nth) {
+    (void)word;
+    lua_rawgeti(reader, -1, nth + 1);
+    char *name = lua_isstring(reader, -1) ? strdup(lua_tostring(reader, -1)) : NULL;
+    lua_pop(reader, 1);
+    return name;
+}
+
+static int find_completions(lua_State *L) {
+    lua_pushlstring(L, rl_line_buffer, (size_t)rl_point);
+    lua_call(L, 1, 1);
+    return 1;
+}
+
+static char **complete(const char *word, int start, int end) {
+    enum { COMPLETER = 2 }; /* read_line's argument */
+    (void)start;
+    (void)end;
+    rl_completion_append_character = '\0';
+    if (rl_completion_quote_character)
+        return NULL; /* within a string, readline completes file names */
+    rl_attempted_completion_over = 1;
+    if (strspn(rl_line_buffer, " ") >= (size_t)rl_point) {
+        rl_insert_text("  ");
+        return NULL;
+    }
+    lua_pushcfunction(reader, find_completions);
+    lua_pushvalue(reader, COMPLETER);
+    bool found = lua_pcall(reader, 1, 1, 0) == LUA_OK && lua_istable(reader, -1);
+    char **matches = found ? rl_completion_matches(word, next_completion) : NULL;
+    lua_pop(reader, 1);
+    return matches;
+}
+
+static void load_history(void) {
+    const char *path = getenv("SKOOP_HISTORY"), *home = getenv("HOME");
+    if (path || home)
+        snprintf(history_path, sizeof history_path, "%s%s", path ? path : home,
+                 path ? "" : "/.skoop_history");
+    history_write_timestamps = 1; /* they also mark where an entry of several lines begins */
+    history_comment_char = '#';
+    if (!*history_path)
+        return;
+    if (read_history(history_path) == ENOENT)
+        write_history(history_path);
+    if (history_length > 2 * HISTORY_LENGTH) {
+        stifle_history(HISTORY_LENGTH);
+        write_history(history_path);
+        unstifle_history();
+    }
+    using_history();
+}
+
+static void start_readline(void) {
+    static char word_breaks[] = " \t\n\"'!#%&()*+,-./:;<=>[]^{|}~";
+    rl_readline_name = "skoop";
+    rl_outstream = isatty(STDOUT_FILENO) ? stdout : stderr;
+    rl_getc_function = read_key;
+    rl_attempted_completion_function = complete;
+    rl_completer_word_break_characters = word_breaks;
+    rl_completer_quote_characters = "\"'";
+    rl_variable_bind("show-all-if-ambiguous", "on");
+    load_history();
+}
+
+static bool push_typed_line(lua_State *L) {
+    if (!reader)
+        start_readline();
+    reader = L;
+    char *line = readline(luaL_checkstring(L, 1));
+    if (!line) {
+        fputc('\n', rl_outstream);
+        return false;
+    }
+    lua_pushstring(L, line);
+    free(line);
+    return true;
+}
+
+static bool push_piped_line(lua_State *L) {
+    luaL_Buffer line;
+    luaL_buffinit(L, &line);
+    int c;
+    while ((c = getchar()) != EOF && c != '\n')
+        luaL_addchar(&line, (char)c);
+    luaL_pushresult(&line);
+    return c != EOF || lua_rawlen(L, -1) > 0;
+}
+
+/* host.read_line(prompt, completer) -> the line; or nil, and whether Ctrl-C and not the end of input was why
+ */
+static int read_line(lua_State *L) {
+    fflush(stdout);
+    clearerr(stdin);
+    sk_interrupt_clear();
+    bool got_line = sk_console_is_terminal() ? push_typed_line(L) : push_piped_line(L);
+    bool cancelled = sk_interrupt_pending();
+    sk_interrupt_clear();
+    if (got_line && !cancelled)
+        return 1;
+    lua_pushnil(L);
+    lua_pushboolean(L, cancelled);
+    return 2;
+}
+
+/* host.remember(entry): adds to the history, and at once to its file, which a crash then cannot lose */
+static int remember(lua_State *L) {
+    const char *entry = luaL_checkstring(L, 1);
+    const HIST_ENTRY *last = history_get(history_base + history_length - 1);
+    if (!reader || (last && strcmp(last->line, entry) == 0))
+        return 0;
+    add_history(entry);
+    if (*history_path)
+        append_history(1, history_path);
+    return 0;
+}
+
+/* A traceback of one frame says nothing that the message does not. */
+static void report(const char *message, bool interrupted) {
+    const char *traceback = strstr(message, "\nstack traceback:\n\tstdin:");
+    bool trivial = traceback && strchr(traceback + 1, '\n') == strrchr(traceback, '\n');
+    int length = (int)(trivial ? (size_t)(traceback - message) : strlen(message));
+    fflush(stdout);
+    fprintf(stderr, "%s%.*s\n", interrupted && reader ? "\n" : "", length, message); /* below the echoed ^C */
+}
+
+/* host.call(chunk, show) -> whether both went well: passes the chunk's results to `show`, and reports errors
+ */
+static int call(lua_State *L) {
+    lua_settop(L, 2);
+    lua_insert(L, 1);
+    int status = sk_call(L, 0, LUA_MULTRET, SK_INTERRUPT_RAISES);
+    luaL_checkstack(L, LUA_MINSTACK, "too many results");
+    if (status == SK_EXIT_OK)
+        status = sk_call(L, lua_gettop(L) - 1, 0, SK_INTERRUPT_RAISES);
+    if (status != SK_EXIT_OK)
+        report(lua_tostring(L, -1), status == SK_EXIT_INTERRUPT);
+    lua_pushboolean(L, status == SK_EXIT_OK);
+    return 1;
+}
+
+void sk_console_open(lua_State *L) {
+    static const luaL_Reg functions[] = {
+        {"read_line", read_line}, {"remember", remember}, {"call", call}, {NULL, NULL}};
+    luaL_setfuncs(L, functions, 0);
+}

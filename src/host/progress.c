@@ -1,0 +1,70 @@
+#include "host/progress.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "host/clock.h"
+
+static const double FIRST_DRAW = 0.5, REDRAW = 0.1; /* seconds; a short run shows nothing */
+static const char FULL[] = "##############################", EMPTY[] = "..............................";
+enum { TEXT_WIDTH = 28 };
+
+static double started, next_draw;
+static atomic_bool showing;
+
+void sk_progress_erase(void) {
+    if (atomic_exchange(&showing, false))
+        fputs("\r\033[K", stderr);
+}
+
+static void describe_duration(double seconds, char *text, size_t size) {
+    long whole = lround(ceil(fmin(seconds, 1e9)));
+    if (whole < 60)
+        snprintf(text, size, "%ld s", whole);
+    else if (whole < 3600)
+        snprintf(text, size, "%ld min %02ld s", whole / 60, whole % 60);
+    else
+        snprintf(text, size, "%ld h %02ld min", whole / 3600, whole / 60 % 60);
+}
+
+/* A line that wraps could not be erased. */
+static int bar_width(void) {
+    struct winsize window;
+    int most = (int)sizeof FULL - 1;
+    if (ioctl(STDERR_FILENO, TIOCGWINSZ, &window) != 0 || window.ws_col == 0 ||
+        window.ws_col > most + TEXT_WIDTH)
+        return most;
+    return window.ws_col > TEXT_WIDTH ? window.ws_col - TEXT_WIDTH : 0;
+}
+
+static void draw(void *user, double fraction) {
+    (void)user;
+    double now = sk_now();
+    if (fraction <= 0 || fraction >= 1) {
+        sk_progress_erase();
+        started = now;
+        next_draw = now + FIRST_DRAW;
+    }
+    if (now < next_draw)
+        return;
+    next_draw = now + REDRAW;
+    pid_t foreground = tcgetpgrp(STDERR_FILENO);
+    if (foreground > 0 && foreground != getpgrp())
+        return;
+    char left[48];
+    describe_duration((now - started) * (1 - fraction) / fraction, left, sizeof left);
+    int width = bar_width(), done = (int)(fraction * width);
+    fprintf(stderr, "\r[%.*s%.*s] %2d%%, %s left\033[K", done, FULL, width - done, EMPTY,
+            (int)(100 * fraction), left);
+    showing = true;
+}
+
+void sk_progress_install(sk_context *cx) {
+    const char *terminal = getenv("TERM");
+    if (!cx->quiet && isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0))
+        cx->progress = draw;
+}

@@ -1,0 +1,13 @@
+/* The progress bar. */
+#ifndef SK_HOST_PROGRESS_H
+#define SK_HOST_PROGRESS_H
+
+#include "core/context.h"
+
+/* Gives the context a bar on standard error, if that is a terminal and the run is not quiet. */
+void sk_progress_install(sk_context *cx);
+
+/* Erases the bar if it is showing. */
+void sk_progress_erase(void);
+
+#endif
