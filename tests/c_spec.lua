@@ -1,0 +1,12 @@
+-- Each tests/c/*_test.c is a program that passes by exiting with 0.
+local paths = require "tests.paths"
+local process = require "tests.support.process"
+
+describe("the C test", function()
+  for name in process.run("ls tests/c").out:gmatch "([%w_]+_test)%.c\n" do
+    it(name, function()
+      local result = process.run(process.quote(paths.build .. "/tests/" .. name))
+      assert.equal(0, result.status, result.out .. result.err)
+    end)
+  end
+end)

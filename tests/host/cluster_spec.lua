@@ -1,0 +1,115 @@
+-- Runs scripts on 1, 2 and 3 ranks of this machine.
+local paths = require "tests.paths"
+local process = require "tests.support.process"
+
+-- Loopback only. Open MPI's leaks at exit are not ours to report.
+local MPIRUN = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 ASAN_OPTIONS=detect_leaks=0 "
+  .. "mpirun --quiet --oversubscribe --host localhost --mca plm isolated --mca pml ob1 --mca btl self,tcp "
+  .. "--mca btl_tcp_if_include lo --mca oob_tcp_if_include lo --mca odls_base_sigkill_timeout 0 -n %d"
+local RANK = 'local rank = require("skoop.core").settings().rank\n'
+
+if not process.read_file(paths.build .. "/skoop-mpi.so") then
+  return pending "runs under mpirun, since this build has no MPI"
+end
+
+describe("under mpirun", function()
+  local folder, remove
+  before_each(function() folder, remove = process.scratch_folder() end)
+  after_each(function() remove() end)
+
+  -- Without `ranks`, there is no mpirun.
+  local function run(ranks, script, arguments, input)
+    process.write_file(folder .. "/job.lua", script)
+    local launcher = ranks and MPIRUN:format(ranks) or ""
+    return process.run(("cd %s && %s %s %s"):format(folder, launcher, process.skoop, arguments or "job.lua"), input)
+  end
+
+  local function assert_one_message(result, pattern)
+    assert.equal(1, select(2, result.err:gsub("skoop: ", "")), result.err)
+    assert.matches(pattern, result.err)
+  end
+
+  it("output, files and commands happen once, and all ranks see their results", function()
+    local result = run(3, [[
+      print "once"
+      io.stderr:write "also once\n"
+      for i = 1, 2 do
+        local log <close> = assert(io.open("log", "a"))
+        log:write(i, "\n")
+      end
+      assert(io.open("log"):read "a" == "1\n2\n")
+      io.output "out" io.write "text" io.close() io.output(io.stdout)
+      assert(os.rename("out", "moved"))
+      local both = assert(io.open("moved", "r+"))
+      assert(both:read(2) == "te") both:seek("set") both:write "n" assert(both:close())
+      assert(io.lines("moved")() == "next")
+      assert(os.remove "moved" and not os.remove "moved")
+      assert(os.execute "echo ran >> log")
+      local pipe = io.popen "echo piped >> log; echo answer; exit 3"
+      assert(pipe:read() == "answer" and select(3, pipe:close()) == 3)
+      pipe = io.popen("cat >> log", "w") pipe:write "fed\n" assert(pipe:close())
+      assert(select(2, io.open("no/such", "w")):find "No such file")
+      assert(io.read "n" == 12)]], nil, "12\n")
+    assert.same({ status = 0, out = "once\n", err = "also once\n" }, result)
+    assert.equal("1\n2\nran\npiped\nfed\n", process.read_file(folder .. "/log"))
+  end)
+
+  it("the ranks agree on random numbers, clocks and the order of keys, in a script on standard input", function()
+    local result = run(3, "", "-", [[
+      local seen = { math.random(0), os.clock(), os.time(), os.date() }
+      math.randomseed()
+      seen[#seen + 1] = math.random(0)
+      for name in pairs(_G) do seen[#seen + 1] = name end
+      local text = table.concat(seen, " ")
+      assert(require("skoop.host").broadcast(text) == text)
+      print(require("skoop.core").settings().ranks)]])
+    assert.same({ status = 0, out = "3\n", err = "" }, result)
+  end)
+
+  it("ranks share the processors", function()
+    local processors = tonumber(process.run("nproc").out)
+    assert.is_true(tonumber(run(3, "print(sk.threads())").out) <= math.max(1, processors // 3))
+  end)
+
+  it("an error on all ranks gives one message", function()
+    local result = run(3, "print 'before' error 'everywhere'")
+    assert.same({ 1, "before\n" }, { result.status, result.out })
+    assert_one_message(result, "^skoop: job.lua:1: everywhere")
+  end)
+
+  it("an error on some ranks ends all with one message", function()
+    local result = run(3, RANK .. "if rank > 0 then error 'here' end os.clock() print 'went on'")
+    assert.same({ 1, "" }, { result.status, result.out })
+    assert_one_message(result, "^skoop: on rank 1: job.lua:2: here")
+  end)
+
+  it("an error on some ranks ends the others even in an endless loop", function()
+    local result = run(3, RANK .. "if rank > 0 then error 'here' end while true do end")
+    assert.equal(1, result.status)
+    assert_one_message(result, "skoop: on rank %d: job.lua:2: here")
+  end)
+
+  it("ranks that take different paths are stopped", function()
+    local result = run(2, RANK .. "if rank == 0 then\nos.clock() else\nos.time() end")
+    assert.equal(1, result.status)
+    assert_one_message(result, "job.lua:3: the ranks took different paths")
+  end)
+
+  it("os.exit and bad usage give their status", function()
+    assert.same({ status = 5, out = "kept", err = "" }, run(2, "io.write 'kept' os.exit(5)"))
+    local result = run(2, "", "--nonsense")
+    assert.equal(2, result.status)
+    assert_one_message(result, "unknown option")
+  end)
+
+  it("a skoop without its MPI module refuses, rather than run twice", function()
+    process.run(("cp %s %s"):format(process.skoop, folder))
+    local result = process.run(("%s %s/skoop -e 'print(1)'"):format(MPIRUN:format(2), folder))
+    assert.same({ 1, "" }, { result.status, result.out })
+    assert_one_message(result, "has no MPI")
+  end)
+
+  it("and without it, nothing of MPI is loaded", function()
+    assert.not_matches("libmpi", run(nil, "print(io.open('/proc/self/maps'):read 'a')").out)
+  end)
+end)

@@ -1,0 +1,66 @@
+local process = require "tests.support.process"
+local start = require "tests.support.session"
+
+local CTRL_C = "\3"
+
+-- None of these ends by itself within a test's patience.
+local ENDLESS = {
+  ["a Lua loop"] = "while true do end",
+  ["a coroutine"] = "coroutine.wrap(function() while true do end end)()",
+  ["a loop that catches errors"] = "while true do pcall(function() while true do end end) end",
+  ["coroutines in a loop"] = "repeat coroutine.resume(coroutine.create(function() repeat until nil end)) until nil",
+  ["a read"] = "io.read()",
+  ["the library's Lua code"] = "while true do sk.zeros(1000, 1000):totable() end",
+}
+
+local function script(code)
+  local running = start("-e " .. process.quote("print('run' .. 'ning') " .. code))
+  running:expect "running\n"
+  return running
+end
+
+describe("Ctrl-C", function()
+  for name, code in pairs(ENDLESS) do
+    it("ends a script in " .. name .. " with 130", function()
+      local running <close> = script(code .. " print 'went on'")
+      running:type(CTRL_C)
+      local status, output = running:finish()
+      assert.equal(130, status)
+      assert.matches("interrupted", output)
+      assert.not_matches("went on", output)
+    end)
+
+    -- A signal that comes just before a read starts cannot end it, hence the pause.
+    it("stops " .. name .. " and leaves the REPL usable", function()
+      local repl <close> = start()
+      repl:expect "> $"
+      repl:type("kept = 7 print('run' .. 'ning') " .. code .. " kept = 8\r")
+      repl:expect "running\n"
+      if name == "a read" then require("system").sleep(0.3) end
+      repl:type(CTRL_C)
+      repl:expect "interrupted.*\n> $"
+      assert.equal("7\t3", repl:enter "kept, #sk.linspace(0, 1, 3)")
+    end)
+  end
+
+  it("ends a script in a C call that never looks for it, and keeps what was written", function()
+    local running <close> = script("io.write 'unflushed' io.stderr:write 'ready' "
+      .. "string.find(('a'):rep(1e4), ('a*'):rep(9) .. 'b')")
+    running:expect "ready"
+    running:type(CTRL_C)
+    local status, output = running:finish()
+    assert.equal(130, status)
+    assert.matches("unflushed", output)
+  end)
+
+  it("runs __close handlers", function()
+    local repl <close> = start()
+    repl:expect "> $"
+    repl:enter "guard = setmetatable({}, { __close = function() closed = true end })"
+    repl:type "do local _ <close> = guard print(6 * 7) repeat until nil end\r"
+    repl:expect "42\n"
+    repl:type(CTRL_C)
+    repl:expect "interrupted.*\n> $"
+    assert.equal("true", repl:enter "closed")
+  end)
+end)
