@@ -53,6 +53,10 @@ add_custom_command(
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.c)
 list(FILTER library_sources EXCLUDE REGEX "/src/host/(mpi/)?[^/]*$")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set_source_files_properties(src/kernel/isa/avx2.c PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
+  set_source_files_properties(src/kernel/isa/avx512.c PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512dq;-mfma")
+endif()
 add_library(skoop_objects OBJECT ${library_sources} lua_modules.c)
 # OpenBLAS comes first so that it, and not the reference BLAS, serves LAPACKE and GSL.
 target_link_libraries(skoop_objects PUBLIC

@@ -12,6 +12,7 @@ typedef enum {
     SK_NO_MEMORY,   /* an allocation failed, or would */
     SK_NUMERIC,     /* an iteration failed, or a path diverged */
     SK_IO,          /* a file or library could not be read or written */
+    SK_CALLBACK,    /* a callback failed; its message already says where */
     SK_INTERRUPTED, /* the interrupt flag was raised */
 } sk_status;
 

@@ -1,0 +1,9 @@
+/* The evaluator for processors with AVX2 and FMA. The build gives this file the flags for it. */
+#ifdef __x86_64__
+#include "kernel/isa/evaluator.h"
+#include "kernel/isa/lanes.h"
+
+const sk_isa sk_isa_avx2 = {"avx2", run, seed_lanes, may_be_nonfinite, accumulate};
+#else
+typedef int sk_no_such_instruction_set;
+#endif

@@ -1,0 +1,83 @@
+/* The work on a block between runs of a tape: seeding, checking and summing. See sk_isa for what each does.
+ */
+#ifndef SK_KERNEL_ISA_LANES_H
+#define SK_KERNEL_ISA_LANES_H
+
+#include "core/vector.h"
+#include "kernel/machine.h"
+
+static void seed_lanes(sk_machine *m, uint64_t seed, sk_purpose purpose, const uint64_t *points,
+                       const uint64_t *paths) {
+    size_t lanes = m->lanes;
+    for (uint32_t half = 0; half < 2; half++) {
+        uint64_t *first = m->streams[half ? 2 : 0], *second = m->streams[half ? 3 : 1];
+        for (size_t i = 0; i < lanes; i++)
+            sk_stream_half(seed, purpose, points[i], paths[i], half, &first[i], &second[i]);
+    }
+    m->has_spare = false;
+}
+
+/* A sum is finite only if all its terms are. */
+static bool may_be_nonfinite(const sk_machine *m, const uint32_t *slots, size_t count) {
+    enum { VECTORS = SK_LANES / SK_WIDTH };
+    double total = 0;
+    if (m->lanes < SK_LANES) {
+        for (size_t k = 0; k < count; k++)
+            for (size_t i = 0; i < m->lanes; i++)
+                total += m->slots[slots[k]][i];
+        return !isfinite(total);
+    }
+    sk_vector sums[4] = {0};
+    for (size_t k = 0; k < count; k++) {
+        const sk_vector *x = (const sk_vector *)m->slots[slots[k]];
+        for (int first = 0; first < VECTORS; first += 8) {
+            SK_UNROLLED(j, 4) sums[j] += x[first + j] + x[first + j + 4];
+        }
+    }
+    sk_vector sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    SK_UNROLLED(i, SK_WIDTH) total += sum[i];
+    return !isfinite(total);
+}
+
+enum { BATCH_VECTORS = SK_BATCHES / SK_WIDTH };
+
+/* Halves SK_BATCHES terms until `batches` are left, and adds those to `to`. */
+SK_INLINE void fold_into(const sk_vector *terms, size_t batches, double *to) {
+    double t[SK_BATCHES];
+    SK_UNROLLED(i, SK_BATCHES) t[i] = terms[i / SK_WIDTH][i % SK_WIDTH];
+    SK_UNROLLED(level, 5) {
+        int width = SK_BATCHES >> level;
+        if (batches == (size_t)width) {
+#pragma omp simd
+            for (int i = 0; i < width; i++)
+                to[i] += t[i];
+            return;
+        }
+#pragma omp simd
+        for (int i = 0; i < width / 2; i++)
+            t[i] += t[i + width / 2];
+    }
+}
+
+static void accumulate(const sk_machine *m, const uint32_t *slots, size_t count, const uint64_t *live,
+                       const double *shifts, size_t batches, double *sums, double *squares) {
+    const sk_bits *mask = (const sk_bits *)live;
+    for (size_t k = 0; k < count; k++) {
+        const sk_vector *x = (const sk_vector *)m->slots[slots[k]];
+        sk_vector sum[BATCH_VECTORS], square[BATCH_VECTORS];
+        SK_UNROLLED(j, BATCH_VECTORS) {
+            sk_vector d[4];
+            SK_UNROLLED(i, 4) {
+                int at = i * BATCH_VECTORS + j;
+                d[i] = (sk_vector)((sk_bits)(x[at] - shifts[k]) & mask[at]);
+            }
+            sum[j] = (d[0] + d[1]) + (d[2] + d[3]);
+            square[j] = (d[0] * d[0] + d[1] * d[1]) + (d[2] * d[2] + d[3] * d[3]);
+        }
+        fold_into(sum, batches, sums + k * batches);
+        if (squares)
+            fold_into(square, batches, squares + k * batches);
+    }
+}
+
+#endif

@@ -1,0 +1,306 @@
+/* Turns a schedule into instructions, and gives values slots that are reused as soon as they are free. */
+#include "kernel/tape.h"
+
+#include "kernel/schedule.h"
+
+#define NO_SLOT UINT32_MAX
+enum { NO_NODE = -1 };
+
+typedef struct {
+    sk_arena *arena;
+    const sk_graph *g;
+    sk_schedule s; /* whose `uses` count down */
+    sk_tape *tape;
+    size_t inputs, capacity, call_slot_count;
+    int held;       /* the node in the accumulator */
+    uint32_t *slot; /* of each node, or NO_SLOT */
+    int *reader;    /* for each input slot, its node, or 0 */
+    uint32_t
+        *waiting; /* for each input slot, where its next value waits until the old one is used up; or 0 */
+    uint32_t *free_slots;
+    size_t free_count;
+} compiler;
+
+/* Merges an instruction into the one before, if there is a code for the pair. */
+static bool merge(sk_instruction *last, sk_instruction next) {
+    uint32_t first = last->code, second = next.code;
+    if (first == SK_DO_MUL + 1 && second == SK_DO_ADD)
+        *last = (sk_instruction){SK_DO_SCALE_ADD, .a = next.a, .k = last->k};
+    else if (first == SK_DO_MUL && second == SK_DO_SUB)
+        *last = (sk_instruction){SK_DO_MUL_SUB, .a = last->a, .b = next.a};
+    else if (first == SK_DO_LOAD && second == SK_DO_MUL + 1)
+        *last = (sk_instruction){SK_DO_LOAD_SCALED, .a = last->a, .k = next.k};
+    else if (first == SK_DO_LOAD && (second == SK_DO_MUL || second == SK_DO_SUB))
+        *last = (sk_instruction){second == SK_DO_MUL ? SK_DO_LOAD_PRODUCT : SK_DO_LOAD_DIFFERENCE,
+                                 .a = last->a, .b = next.a};
+    return last->code != first;
+}
+
+static void emit(compiler *c, sk_instruction instruction) {
+    sk_tape *tape = c->tape;
+    if (tape->length > 0 && merge(&tape->instructions[tape->length - 1], instruction))
+        return;
+    if (tape->length == c->capacity) {
+        sk_instruction *grown =
+            sk_arena_resize(c->arena, tape->instructions, 2 * c->capacity + 32, sizeof *grown);
+        if (!grown)
+            return;
+        tape->instructions = grown;
+        c->capacity = 2 * c->capacity + 32;
+    }
+    tape->instructions[tape->length++] = instruction;
+}
+
+static uint32_t take_slot(compiler *c) {
+    return c->free_count > 0 ? c->free_slots[--c->free_count] : (uint32_t)c->tape->slots++;
+}
+
+static void give_back(compiler *c, uint32_t slot) {
+    c->free_slots[c->free_count++] = slot;
+}
+
+static void release_if_unused(compiler *c, int node) {
+    uint32_t slot = c->slot[node];
+    if (c->s.uses[node] > 0 || slot == NO_SLOT)
+        return;
+    if (slot >= c->inputs) {
+        give_back(c, slot);
+    } else if (c->waiting[slot]) {
+        emit(c, (sk_instruction){SK_DO_MOVE, .a = slot, .b = c->waiting[slot]});
+        give_back(c, c->waiting[slot]);
+        c->waiting[slot] = 0;
+    }
+    c->slot[node] = NO_SLOT;
+}
+
+static void use(compiler *c, int node) {
+    c->s.uses[node]--;
+    release_if_unused(c, node);
+}
+
+static bool is_constant(const compiler *c, int node) {
+    return c->g->nodes[node].kind == SK_CONSTANT;
+}
+
+static void store_held(compiler *c) {
+    c->slot[c->held] = take_slot(c);
+    emit(c, (sk_instruction){SK_DO_STORE, .a = c->slot[c->held]});
+}
+
+/* Before the accumulator is overwritten: stores its node if that has more than `coming` uses left. */
+static void save(compiler *c, int coming) {
+    if (c->held != NO_NODE && c->slot[c->held] == NO_SLOT && c->s.uses[c->held] > coming &&
+        !is_constant(c, c->held))
+        store_held(c);
+}
+
+/* An instruction whose operand y is the node: its slot, or the constant itself. */
+static sk_instruction with_operand(const compiler *c, uint32_t code, int node) {
+    if (is_constant(c, node))
+        return (sk_instruction){code + 1, .k = c->g->nodes[node].value};
+    return (sk_instruction){code, .a = c->slot[node]};
+}
+
+/* Brings a node into the accumulator, for an instruction that reads it `times` times from there. */
+static void hold(compiler *c, int node, int times) {
+    if (c->held != node) {
+        save(c, 0);
+        emit(c, with_operand(c, SK_DO_LOAD, node));
+        c->held = node;
+    }
+    save(c, times);
+}
+
+static uint32_t slot_of(compiler *c, int node) {
+    if (c->slot[node] == NO_SLOT) {
+        hold(c, node, c->s.uses[node]);
+        store_held(c);
+    }
+    return c->slot[node];
+}
+
+static void compile_fused(compiler *c, int node) {
+    const sk_node *n = &c->g->nodes[node];
+    int product = c->s.product[node], other = n->operands[n->operands[0] == product];
+    int a = c->g->nodes[product].operands[0], b = c->g->nodes[product].operands[1];
+    bool adds = n->kind == SK_ADD;
+    sk_instruction fused = {adds ? SK_DO_ADD_PRODUCT : SK_DO_SUB_PRODUCT, .a = slot_of(c, a)};
+    if (is_constant(c, b)) {
+        fused.code = SK_DO_ADD_SCALED;
+        fused.k = adds ? c->g->nodes[b].value : -c->g->nodes[b].value;
+    } else {
+        fused.b = slot_of(c, b);
+    }
+    hold(c, other, 1);
+    emit(c, fused);
+    use(c, a);
+    use(c, b);
+    use(c, other);
+}
+
+/* The codes of the operations that work in the accumulator: with it as the first operand, and as the second.
+ */
+static const struct {
+    uint32_t forward, reversed;
+} codes[SK_OPERATIONS] = {
+    [SK_ADD] = {SK_DO_ADD, SK_DO_ADD},
+    [SK_SUB] = {SK_DO_SUB, SK_DO_SUB_REVERSED},
+    [SK_MUL] = {SK_DO_MUL, SK_DO_MUL},
+    [SK_DIV] = {SK_DO_DIV, SK_DO_DIV_REVERSED},
+    [SK_MIN] = {SK_DO_MIN, 0},
+    [SK_MAX] = {SK_DO_MAX, 0},
+    [SK_LT] = {SK_DO_LT, SK_DO_LT_REVERSED},
+    [SK_LE] = {SK_DO_LE, SK_DO_LE_REVERSED},
+    [SK_EQ] = {SK_DO_EQ, SK_DO_EQ},
+    [SK_NEG] = {SK_DO_NEG, 0},
+    [SK_ABS] = {SK_DO_ABS, 0},
+    [SK_SQRT] = {SK_DO_SQRT, 0},
+};
+
+static void compile_arithmetic(compiler *c, const sk_node *n) {
+    int a = n->operands[0], b = n->operands[1];
+    if (!sk_is_binary((sk_operation)n->kind)) {
+        hold(c, a, 1);
+        emit(c, (sk_instruction){.code = codes[n->kind].forward});
+        use(c, a);
+        return;
+    }
+    if (n->kind == SK_MUL && a == b) {
+        hold(c, a, 2);
+        emit(c, (sk_instruction){.code = SK_DO_SQUARE});
+    } else if (c->held == b && codes[n->kind].reversed) {
+        hold(c, b, 1);
+        emit(c, with_operand(c, codes[n->kind].reversed, a));
+    } else {
+        hold(c, a, 1);
+        emit(c, with_operand(c, codes[n->kind].forward, b));
+    }
+    use(c, a);
+    use(c, b);
+}
+
+static void compile_select(compiler *c, const sk_node *n) {
+    uint32_t yes = slot_of(c, n->operands[1]), no = slot_of(c, n->operands[2]);
+    hold(c, n->operands[0], 1);
+    emit(c, (sk_instruction){SK_DO_SELECT, .a = yes, .b = no});
+    for (int k = 0; k < 3; k++)
+        use(c, n->operands[k]);
+}
+
+/* Draws, calls and the elementary functions, which go from slots to slots. */
+static void compile_in_slots(compiler *c, int node) {
+    const sk_node *n = &c->g->nodes[node];
+    const int *operands;
+    size_t count = sk_graph_operands(c->g, node, &operands);
+    for (size_t k = 0; k < count; k++)
+        slot_of(c, operands[k]);
+    save(c, 0);
+    c->held = NO_NODE;
+    int first = n->kind == SK_CALL ? node + 1 : node,
+        end = n->kind == SK_CALL ? first + (int)n->external->results : node + 1;
+    for (int result = first; result < end; result++)
+        c->slot[result] = take_slot(c);
+
+    if (n->kind == SK_CALL) {
+        emit(c, (sk_instruction){SK_DO_CALL, .a = (uint32_t)c->call_slot_count, .external = n->external});
+        for (size_t k = 0; k < count; k++)
+            c->tape->call_slots[c->call_slot_count++] = c->slot[operands[k]];
+        for (int result = first; result < end; result++)
+            c->tape->call_slots[c->call_slot_count++] = c->slot[result];
+        c->tape->serial |= n->external->serial;
+        if (c->tape->widest_call < count + n->external->results)
+            c->tape->widest_call = count + n->external->results;
+    } else if (count == 0) {
+        emit(c, (sk_instruction){n->kind == SK_NORMAL ? SK_DO_NORMAL : SK_DO_UNIFORM, .a = c->slot[node]});
+        c->tape->draws = true;
+    } else {
+        emit(c, (sk_instruction){SK_DO_FUNCTION, c->slot[operands[0]], c->slot[operands[count - 1]],
+                                 c->slot[node], .op = (sk_operation)n->kind});
+    }
+    for (size_t k = 0; k < count; k++)
+        use(c, operands[k]);
+    for (int result = first; result < end; result++)
+        release_if_unused(c, result);
+}
+
+static void compile_node(compiler *c, int node) {
+    const sk_node *n = &c->g->nodes[node];
+    if (c->s.product[node]) {
+        compile_fused(c, node);
+    } else if (n->kind == SK_SELECT) {
+        compile_select(c, n);
+    } else if (n->kind < SK_OPERATIONS && codes[n->kind].forward) {
+        compile_arithmetic(c, n);
+    } else {
+        compile_in_slots(c, node);
+        return;
+    }
+    c->held = node;
+}
+
+static void assign(compiler *c, uint32_t target, int node) {
+    int reader = c->reader[target];
+    if (node != reader || !reader) {
+        hold(c, node, 1);
+        bool still_read = reader && c->s.uses[reader] > 0;
+        if (still_read)
+            c->waiting[target] = take_slot(c);
+        emit(c, (sk_instruction){SK_DO_STORE, .a = still_read ? c->waiting[target] : target});
+    }
+    use(c, node);
+}
+
+static sk_status find_inputs(compiler *c) {
+    for (int node = 0; node < c->g->count; node++) {
+        const sk_node *n = &c->g->nodes[node];
+        c->slot[node] = NO_SLOT;
+        if (n->kind != SK_INPUT || c->s.uses[node] == 0)
+            continue;
+        if (n->slot >= c->inputs)
+            return sk_fail(c->arena->cx, SK_INVALID, "the expression reads input %zu of %zu", n->slot + 1,
+                           c->inputs);
+        c->slot[node] = (uint32_t)n->slot;
+        c->reader[n->slot] = node;
+    }
+    return SK_OK;
+}
+
+static sk_status compile(sk_arena *scratch, compiler *c, const int *values, const uint32_t *targets,
+                         size_t count) {
+    size_t nodes = (size_t)c->g->count;
+    SK_TRY(sk_schedule_make(scratch, c->g, values, count, &c->s));
+    c->slot = sk_arena_take(scratch, nodes, sizeof *c->slot);
+    c->reader = sk_arena_take(scratch, c->inputs, sizeof *c->reader);
+    c->waiting = sk_arena_take(scratch, c->inputs, sizeof *c->waiting);
+    c->free_slots = sk_arena_take(scratch, nodes + count, sizeof *c->free_slots);
+    SK_TRY(scratch->status);
+    c->tape->outputs = sk_arena_take(c->arena, count, sizeof(uint32_t));
+    c->tape->call_slots =
+        sk_arena_take(c->arena, c->g->argument_count ? c->g->argument_count + nodes : 0, sizeof(uint32_t));
+    SK_TRY(c->arena->status);
+    SK_TRY(find_inputs(c));
+    for (size_t i = 0; i < c->s.length; i++) {
+        int step = c->s.steps[i], k = -1 - step;
+        if (step >= 0) {
+            compile_node(c, step);
+        } else if (targets) {
+            assign(c, targets[k], values[k]);
+            c->tape->outputs[k] = targets[k];
+        } else {
+            /* Its use is never counted off, so it keeps the slot. */
+            c->tape->outputs[k] = slot_of(c, values[k]);
+        }
+    }
+    emit(c, (sk_instruction){.code = SK_DO_END});
+    return c->arena->status;
+}
+
+sk_status sk_tape_compile(sk_arena *arena, const sk_graph *g, const int *values, const uint32_t *targets,
+                          size_t count, size_t inputs, sk_tape *tape) {
+    *tape = (sk_tape){.slots = inputs, .output_count = count};
+    compiler c = {.arena = arena, .g = g, .tape = tape, .inputs = inputs, .held = NO_NODE};
+    sk_arena scratch = sk_arena_open(arena->cx);
+    sk_status status = compile(&scratch, &c, values, targets, count);
+    sk_arena_close(&scratch);
+    return status;
+}
