@@ -1,0 +1,245 @@
+#include "ensemble/block.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+/* One pass of a block through time. */
+typedef struct {
+    sk_worker *worker;
+    const sk_ensemble *e;
+    const sk_program *program;
+    sk_machine *m;
+    sk_block *block;
+    bool careful;  /* keep the state before each step and check after it, to say exactly where a path diverged
+                    */
+    double before; /* the time of worker->previous */
+} journey;
+
+static sk_status run_tape(const journey *j, const sk_tape *tape) {
+    return tape->length > 1 ? j->worker->run->isa->run(tape, j->m) : SK_OK;
+}
+
+static void set_control(const journey *j, size_t control, double value) {
+    double *lanes = j->m->slots[j->program->state + control];
+    for (size_t first = 0; first < j->m->lanes; first += 8)
+        for (size_t i = 0; i < 8; i++)
+            lanes[first + i] = value;
+}
+
+static sk_status report(sk_worker *w) {
+    sk_run *run = w->run;
+    size_t done = atomic_fetch_add_explicit(&run->steps_done, w->steps_unreported, memory_order_relaxed);
+    w->steps_unreported = 0;
+    if (w->reports && run->cx->progress && done > 0)
+        run->cx->progress(run->cx->progress_user, fmin((double)done / run->total_steps, 0.999));
+    if (!sk_interrupted(run->cx) && atomic_load_explicit(&run->first_failed, memory_order_relaxed) >= w->task)
+        return SK_OK;
+    (void)snprintf(w->machine->message, SK_MESSAGE_SIZE, "interrupted");
+    return SK_INTERRUPTED;
+}
+
+static sk_status count_step(sk_worker *w) {
+    return ++w->steps_unreported < w->run->steps_a_report ? SK_OK : report(w);
+}
+
+/* A path that has finished the step must not use up draws while it waits for the others. */
+static sk_status repeat_step(const journey *j, double h) {
+    const double *left = j->m->slots[j->program->state + SK_LEFT];
+    set_control(j, SK_LEFT, h);
+    for (;;) {
+        uint64_t streams[4][SK_LANES];
+        bool waits[SK_LANES], any_left = false;
+        for (size_t i = 0; i < j->m->lanes; i++) {
+            waits[i] = !(left[i] > 0);
+            any_left |= !waits[i];
+        }
+        if (!any_left)
+            return SK_OK;
+        memcpy(streams, j->m->streams, sizeof streams);
+        j->m->has_spare = false;
+        SK_TRY(run_tape(j, &j->program->step));
+        for (size_t i = 0; i < j->m->lanes; i++)
+            for (size_t word = 0; word < 4 && waits[i]; word++)
+                j->m->streams[word][i] = streams[word][i];
+        SK_TRY(count_step(j->worker));
+    }
+}
+
+static bool lane_is_finite(const sk_machine *m, const uint32_t *slots, size_t count, size_t lane) {
+    for (size_t k = 0; k < count; k++)
+        if (!isfinite(m->slots[slots[k]][lane]))
+            return false;
+    return true;
+}
+
+static void format_state(char *text, size_t size, const double *lanes, size_t dim) {
+    enum { MOST_SHOWN = 8 };
+    size_t used = 0;
+    for (size_t k = 0; k < dim && k < MOST_SHOWN; k++)
+        used += (size_t)snprintf(text + used, size - used, "%s%.6g", k ? ", " : "", lanes[k * SK_LANES]);
+    (void)snprintf(text + used, size - used, "%s", dim > MOST_SHOWN ? ", ..." : "");
+}
+
+static sk_status refuse(const journey *j, size_t lane, double t) {
+    char state[256], *message = j->m->message;
+    size_t dim = j->program->dim;
+    unsigned long long path = j->block->path[lane] + 1, point = j->block->point[lane] + 1;
+    bool observable = lane_is_finite(j->m, j->worker->run->checked, dim, lane);
+    format_state(state, sizeof state, (observable ? j->m->slots[0] : j->worker->previous[0]) + lane, dim);
+    if (j->e->steps == 0)
+        (void)snprintf(message, SK_MESSAGE_SIZE, "an observable is not finite at point %llu, x = (%s)", point,
+                       state);
+    else if (observable)
+        (void)snprintf(
+            message, SK_MESSAGE_SIZE,
+            "an observable is not finite at t = %.6g, where x = (%s), on path %llu from start point %llu", t,
+            state, path, point);
+    else
+        (void)snprintf(message, SK_MESSAGE_SIZE,
+                       "path %llu from start point %llu diverged at t = %.6g: its last finite state was x = "
+                       "(%s), at t = %.6g",
+                       path, point, t, state, j->before);
+    return SK_NUMERIC;
+}
+
+/* Checks the first `count` of the slots that must stay finite. */
+static sk_status check(const journey *j, size_t count, double t) {
+    const sk_run *run = j->worker->run;
+    if (j->e->divergence == SK_KEEP || !run->isa->may_be_nonfinite(j->m, run->checked, count))
+        return SK_OK;
+    bool any_live = false;
+    for (size_t lane = 0; lane < j->m->lanes; lane++) {
+        if (j->block->live[lane] && !lane_is_finite(j->m, run->checked, count, lane)) {
+            if (j->e->divergence == SK_REFUSE)
+                return refuse(j, lane, t);
+            j->block->live[lane] = 0;
+        }
+        any_live |= j->block->live[lane] != 0;
+    }
+    return any_live ? SK_OK : SK_NUMERIC;
+}
+
+static sk_status take_step(journey *j, double t, double h) {
+    if (j->careful) {
+        memcpy(j->worker->previous, j->m->slots, j->program->dim * sizeof *j->m->slots);
+        j->before = t;
+    }
+    if (j->program->timed) {
+        set_control(j, SK_TIME, t);
+        set_control(j, SK_STEP, h);
+    }
+    SK_TRY(j->program->repeats ? repeat_step(j, h) : run_tape(j, &j->program->step));
+    SK_TRY(count_step(j->worker));
+    return j->careful ? check(j, j->program->dim, t + h) : SK_OK;
+}
+
+/* Times that differ by less than this are one: 3 * 0.1 is not 0.3. */
+static double slack(double t, double interval) {
+    return 1e-9 * interval + 1e-15 * fabs(t);
+}
+
+/* From t to `end`, stopping at every event on the way. */
+static sk_status step_through_events(journey *j, double t, double end) {
+    const sk_event *events = j->program->events;
+    double *next = j->worker->next_events, h = end - t;
+    while (t < end) {
+        double stop = end;
+        for (size_t k = 0; k < j->program->event_count; k++)
+            if (next[k] * events[k].interval < end - slack(end, fmin(h, events[k].interval)))
+                stop = fmin(stop, next[k] * events[k].interval);
+        SK_TRY(take_step(j, t, stop - t));
+        t = stop;
+        for (size_t k = 0; k < j->program->event_count; k++)
+            if (next[k] * events[k].interval <= t + slack(t, fmin(h, events[k].interval))) {
+                SK_TRY(run_tape(j, &events[k].tape));
+                next[k]++;
+            }
+    }
+    return SK_OK;
+}
+
+static sk_status advance(journey *j, size_t sample) {
+    const sk_ensemble *e = j->e;
+    double from = e->t0 + (double)sample * e->dt, h = e->dt / (double)e->substeps;
+    for (size_t i = 0; i < e->substeps; i++) {
+        double t = from + (double)i * h;
+        SK_TRY(j->program->event_count ? step_through_events(j, t, t + h) : take_step(j, t, h));
+    }
+    return SK_OK;
+}
+
+static sk_status start(journey *j) {
+    const sk_ensemble *e = j->e;
+    const sk_program *program = j->program;
+    const sk_block *block = j->block;
+    uint64_t streams[SK_LANES];
+    j->m->lanes = block->lanes;
+    /* The idle lanes repeat the first, so that they hold ordinary numbers. */
+    for (size_t i = 0; i < SK_LANES; i++) {
+        size_t lane = i < block->lanes ? i : 0;
+        for (size_t k = 0; k < program->state; k++)
+            j->m->slots[k][i] = k < program->dim ? e->points[block->point[lane] * program->dim + k] : 0;
+        j->m->slots[program->state + SK_SIGN][i] = e->antithetic && block->path[lane] % 2 ? -1 : 1;
+        streams[i] = e->antithetic ? block->path[lane] / 2 : block->path[lane];
+    }
+    if (program->start.draws || program->step.draws || program->event_count)
+        j->worker->run->isa->seed(j->m, e->seed, e->purpose, block->point, streams);
+    for (size_t k = 0; k < program->event_count; k++) {
+        double interval = program->events[k].interval;
+        j->worker->next_events[k] = floor((e->t0 + slack(e->t0, interval)) / interval) + 1;
+    }
+    SK_TRY(count_step(j->worker));
+    return run_tape(j, &program->start);
+}
+
+static sk_status travel(journey *j, sk_visitor visit, void *user) {
+    const sk_ensemble *e = j->e;
+    SK_TRY(start(j));
+    for (size_t sample = 0; sample <= e->steps; sample++) {
+        if (sample > 0)
+            SK_TRY(advance(j, sample - 1));
+        bool wanted = sample >= e->first_sample;
+        if (wanted)
+            SK_TRY(run_tape(j, &j->program->observe));
+        SK_TRY(check(j, wanted ? j->worker->run->checked_count : j->program->dim,
+                     e->t0 + (double)sample * e->dt));
+        if (wanted && visit)
+            visit(user, j->worker, j->block, sample - e->first_sample);
+    }
+    return SK_OK;
+}
+
+/* Half a pair would not be balanced, so its other half goes too. */
+static void drop_partners(sk_block *block, const uint64_t *was_live) {
+    for (size_t i = 0; i < block->lanes; i++)
+        for (size_t k = 0; k < block->lanes && was_live[i] && !block->live[i]; k++)
+            if (block->point[k] == block->point[i] && block->path[k] / 2 == block->path[i] / 2)
+                block->live[k] = 0;
+}
+
+sk_status sk_block_run(sk_worker *worker, sk_block *block, sk_visitor visit, void *user) {
+    const sk_ensemble *e = worker->run->ensemble;
+    /* A callback with state would not repeat itself, so such a run is careful from the start. */
+    journey j = {worker, e, &e->program, worker->machine, block, e->program.step.widest_call > 0, e->t0};
+    if (e->divergence == SK_DROP) {
+        uint64_t was_live[SK_LANES];
+        memcpy(was_live, block->live, sizeof was_live);
+        sk_status status = travel(&j, NULL, NULL);
+        if (status != SK_OK)
+            return status == SK_NUMERIC ? SK_OK : status;
+        if (e->antithetic)
+            drop_partners(block, was_live);
+        /* Should one diverge only the second time, that is an error. */
+        sk_ensemble strict = *e;
+        strict.divergence = SK_REFUSE;
+        j.e = &strict;
+        return travel(&j, visit, user);
+    }
+    sk_status status = travel(&j, visit, user);
+    if (status != SK_NUMERIC || j.careful)
+        return status;
+    j.careful = true;
+    status = travel(&j, NULL, NULL);
+    return status == SK_OK ? SK_NUMERIC : status;
+}
