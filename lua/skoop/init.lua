@@ -1,6 +1,7 @@
 -- The public interface: every name that `require "skoop"` gives.
 local array = require "skoop.array"
 local complex = require "skoop.complex"
+local points = require "skoop.points"
 local settings = require "skoop.settings"
 
 local sk = {}
@@ -18,5 +19,12 @@ sk.linspace = array.linspace
 sk.concat = array.concat
 sk.linalg = require "skoop.linalg"
 for name, f in pairs(require "skoop.elementary") do sk[name] = f end
+for name, f in pairs(require "skoop.logic") do sk[name] = f end
+sk.grid = points.grid
+sk.points = { uniform = points.uniform, sobol = points.sobol }
+
+for name, f in pairs(require "skoop.system") do sk[name] = f end
+sk.noise = require("skoop.noise").constructors
+sk.dict = require "skoop.dict"
 
 return sk

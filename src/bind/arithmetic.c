@@ -1,5 +1,5 @@
-/* Operators and elementary functions, for any mix of numbers, complex numbers and arrays. */
-#include "bind/bind.h"
+/* Operators and elementary functions, for any mix of numbers, complex numbers, arrays and traced values. */
+#include "bind/traced.h"
 #include "core/operation.h"
 
 enum { FIRST = 1, SECOND = 2 };
@@ -25,6 +25,12 @@ static sk_array operand(lua_State *L, int index, sk_operation op, double *cell) 
 
 /* Replaces the two operands, which are the whole stack, by the result. */
 static void apply(lua_State *L, sk_operation op) {
+    if (sk_bind_test_traced(L, FIRST) || sk_bind_test_traced(L, SECOND)) {
+        sk_bind_push_traced_result(L, op, FIRST, SECOND);
+        lua_replace(L, FIRST);
+        lua_settop(L, FIRST);
+        return;
+    }
     double cells[3][2];
     sk_array a = operand(L, FIRST, op, cells[0]), b = operand(L, SECOND, op, cells[1]);
     check_domain(L, op, a.is_complex || b.is_complex);

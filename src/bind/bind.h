@@ -16,8 +16,17 @@
 /* The context of this state, made on first use. It lives as long as the state. */
 sk_context *sk_bind_context(lua_State *L);
 
-/* Pushes "file:line: " for the innermost caller that is not part of the library, or "". */
-void sk_bind_push_where(lua_State *L);
+/* Whether a frame, with its source filled in, runs the library's own Lua code. */
+bool sk_bind_is_library(const lua_Debug *frame);
+
+/* Pushes "file:line: " for the innermost caller, from a stack level on, that is not part of the library; or
+ * "". */
+void sk_bind_push_where_from(lua_State *L, int level);
+
+/* The same, from the caller of the running function on. */
+static inline void sk_bind_push_where(lua_State *L) {
+    sk_bind_push_where_from(L, 1);
+}
 
 /* Raises a printf-style message at the user's line. */
 _Noreturn void sk_bind_error(lua_State *L, const char *format, ...) __attribute__((format(printf, 2, 3)));
@@ -63,6 +72,12 @@ void sk_bind_open_complex(lua_State *L);
 void sk_bind_open_arithmetic(lua_State *L);
 void sk_bind_open_array(lua_State *L);
 void sk_bind_open_array_functions(lua_State *L);
+void sk_bind_open_points(lua_State *L);
+void sk_bind_open_traced(lua_State *L);
+void sk_bind_open_graph(lua_State *L);
+void sk_bind_open_watch(lua_State *L);
+void sk_bind_open_callback(lua_State *L);
+void sk_bind_open_ensemble(lua_State *L);
 void sk_bind_open_matrix(lua_State *L);
 
 #endif

@@ -21,12 +21,16 @@ sk_context *sk_bind_context(lua_State *L) {
     return cx;
 }
 
-void sk_bind_push_where(lua_State *L) {
+bool sk_bind_is_library(const lua_Debug *frame) {
     static const char library[] = "@skoop/";
+    return strncmp(frame->source, library, sizeof library - 1) == 0;
+}
+
+void sk_bind_push_where_from(lua_State *L, int level) {
     lua_Debug frame;
-    for (int level = 1; lua_getstack(L, level, &frame); level++) {
+    for (; lua_getstack(L, level, &frame); level++) {
         lua_getinfo(L, "Sl", &frame);
-        if (frame.currentline > 0 && strncmp(frame.source, library, sizeof library - 1) != 0) {
+        if (frame.currentline > 0 && !sk_bind_is_library(&frame)) {
             lua_pushfstring(L, "%s:%d: ", frame.short_src, frame.currentline);
             return;
         }
@@ -54,6 +58,10 @@ void sk_bind_check(lua_State *L, sk_status status) {
     sk_context *cx = sk_bind_context(L);
     if (status == SK_INTERRUPTED)
         atomic_store(&cx->interrupt, false);
+    if (status == SK_CALLBACK) {
+        lua_pushstring(L, cx->message);
+        lua_error(L);
+    }
     sk_bind_error(L, "%s", cx->message);
 }
 

@@ -1,0 +1,175 @@
+-- Writes a model and a scheme as the graphs that the ensemble driver runs (sk_program in src/ensemble/ensemble.h).
+local core = require "skoop.core"
+local lists = require "skoop.engine.lists"
+local diffusion = require "skoop.engine.diffusion"
+local sources = require "skoop.engine.sources"
+local wiener = require "skoop.engine.wiener"
+
+local operations, joined, inputs, slots = core.operations, lists.joined, lists.inputs, lists.range
+
+-- The driver's inputs, which follow the state.
+local TIME, STEP, SIGN, LEFT = 1, 2, 3, 4
+
+---One tape in the making. `states` holds the state of each noise process, and changes as time passes.
+---@class skoop.Writer
+---@field model skoop.Model
+---@field scheme? skoop.Scheme
+---@field graph userdata
+---@field draws skoop.Draws
+---@field states any[][]
+---@private
+
+---The value of each noise now; distributions are drawn.
+---@param writer skoop.Writer
+---@return any[]
+local function noise_values(writer)
+  local w = {}
+  for j, source in ipairs(writer.model.sources) do w[j] = source.draw and source:draw(writer.draws) or writer.states[j][1] end
+  return w
+end
+
+---@param writer skoop.Writer
+---@param how "flow"|"jump"
+---@param h any
+local function move_processes(writer, how, h)
+  for j, source in ipairs(writer.model.sources) do
+    if source[how] then writer.states[j] = source[how](source, writer.draws, writer.states[j], h) end
+  end
+end
+
+-- For each kind of system: the noise of one step, the noise of two steps as one, and the step itself.
+local motions = {}
+
+motions.map = {
+  draw = noise_values,
+  step = function(writer, x, t, _, w) return writer.model.drift:apply(writer.graph, joined(x, w, { t })) end,
+}
+
+-- The noise is the values of the processes at the start, the middle and the end of the step.
+motions.rde = {
+  draw = function(writer, h)
+    local w = { noise_values(writer) }
+    for k = 2, 3 do
+      move_processes(writer, "flow", h / 2)
+      w[k] = noise_values(writer)
+    end
+    return w
+  end,
+  join = function(a, b) return { a[1], a[3], b[3] } end,
+  step = function(writer, x, t, h, w)
+    return writer.scheme.step({
+      fields = 0,
+      drift = function(y, c) return writer.model.drift:apply(writer.graph, joined(y, w[1 + 2 * c], { t + h * c })) end,
+    }, x, h)
+  end,
+}
+
+motions.ode = motions.rde
+
+motions.sde = {
+  draw = function(writer, h)
+    local layout = writer.model.layout
+    return wiener.draw(writer.draws, layout.processes, h, writer.scheme, layout.structure == "general")
+  end,
+  join = wiener.join,
+  step = function(writer, x, t, h, w)
+    return writer.scheme.step(diffusion.equation(writer.model, writer.graph, t, h), x, h, w)
+  end,
+}
+
+---One step of h from `coarse`, and two of h / 2 from `fine`, under the same noise.
+---@param writer skoop.Writer
+---@param coarse any[]
+---@param fine any[]
+---@param t any
+---@param h any
+---@return any[] coarse
+---@return any[] fine
+local function both_steps(writer, coarse, fine, t, h)
+  local motion = motions[writer.model.kind]
+  local first = motion.draw(writer, h / 2)
+  local second = motion.draw(writer, h / 2)
+  fine = motion.step(writer, motion.step(writer, fine, t, h / 2, first), t + h / 2, h / 2, second)
+  return motion.step(writer, coarse, t, h, motion.join(first, second, h / 2)), fine
+end
+
+-- What a program carries, as one or two lists of the system's dimension.
+local modes = {
+  -- The state.
+  plain = function(writer, t, h, x)
+    local motion = motions[writer.model.kind]
+    return motion.step(writer, x, t, h, motion.draw(writer, h))
+  end,
+  -- The state under steps of h, and under steps of h / 2.
+  coupled = function(writer, t, h, coarse, fine) return joined(both_steps(writer, coarse, fine, t, h)) end,
+  -- The state under steps of h / 2, and the sum of the distances at which single steps of h land from it.
+  local_error = function(writer, t, h, x, errors)
+    local coarse, fine = both_steps(writer, x, x, t, h)
+    for i = 1, #x do errors[i] = errors[i] + operations.abs(coarse[i] - fine[i]) end
+    return joined(fine, errors)
+  end,
+}
+
+---@class skoop.ProgramPlan
+---@field mode "plain"|"coupled"|"local_error"
+---@field h number
+---@field antithetic? boolean
+---@field observe fun(graph: userdata, first: any[], second?: any[]): any[] of what the mode carries
+---@private
+
+---@param model skoop.Model
+---@param scheme? skoop.Scheme
+---@param plan skoop.ProgramPlan
+---@return table job the program's fields of a job for core.record or core.average
+local function program(model, scheme, plan)
+  local dim = model.dim
+  local carried = plan.mode == "plain" and dim or 2 * dim
+  local job, first_slot = { state = carried, events = {} }, {}
+  for j, source in ipairs(model.sources) do
+    first_slot[j], job.state = job.state + 1, job.state + (source.size or 0)
+    job.repeats = job.repeats or source.jump ~= nil
+  end
+
+  ---@return skoop.Writer
+  local function new_writer()
+    local graph = core.graph()
+    local draws = sources.draws(graph, plan.antithetic and graph:input(job.state + SIGN) or nil)
+    return { model = model, scheme = scheme, graph = graph, draws = draws, states = {} }
+  end
+
+  local start, writer = new_writer(), new_writer()
+  job.start = { graph = start.graph, values = {}, slots = slots(carried + 1, job.state - carried) }
+  for j, source in ipairs(model.sources) do
+    writer.states[j] = inputs(writer.graph, first_slot[j], source.size or 0)
+    if source.start then job.start.values = joined(job.start.values, source:start(start.draws)) end
+    if source.noise.interval then
+      local event = new_writer()
+      table.insert(job.events, { graph = event.graph, values = source:start(event.draws),
+        slots = slots(first_slot[j], source.size), interval = source.noise.interval })
+    end
+  end
+
+  local graph = writer.graph
+  local t, h = graph:input(job.state + TIME), #job.events > 0 and graph:input(job.state + STEP) or plan.h
+  local left = graph:input(job.state + LEFT)
+  if job.repeats then
+    -- Each path goes as far as its next jump, and the driver repeats the tape until all have finished the step.
+    t, h = t + (h - left), left
+    for j, source in ipairs(model.sources) do
+      if source.jump then h = operations.min(h, writer.states[j][2]) end
+    end
+  end
+  local values = modes[plan.mode](writer, t, h, inputs(graph, 1, dim), inputs(graph, dim + 1, carried - dim))
+  move_processes(writer, "jump", h)
+  for _, state in ipairs(writer.states) do values = joined(values, state) end
+  job.step = { graph = graph, values = values, slots = slots(1, job.state) }
+  if job.repeats then values[job.state + 1], job.step.slots[job.state + 1] = left - h, job.state + LEFT end
+  local used = graph:inputs_of(values)
+  job.timed = used[job.state + TIME] or used[job.state + STEP]
+
+  graph = core.graph()
+  job.observe = { graph = graph, values = plan.observe(graph, inputs(graph, 1, dim), inputs(graph, dim + 1, carried - dim)) }
+  return job
+end
+
+return program

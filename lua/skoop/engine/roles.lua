@@ -1,0 +1,180 @@
+-- The kinds of callback: how each is called, and what it must return.
+local check = require "skoop.check"
+local core = require "skoop.core"
+
+local traced_kind = core.traced_kind
+
+---@class skoop.Role
+---@field name string as the user wrote it
+---@field dim integer
+---@field noises integer
+---@field call fun(f: function, x: any[], w: any[], p: table, t: any): any, any
+---@field time_argument? integer the place of t among the arguments
+---@field size? integer how many values it returns, if that is known beforehand
+---@field read fun(role: skoop.Role, result: any): any[]?, integer|string|nil the values and, for a matrix, its number
+---of columns; or nil and a complaint
+---@private
+
+local roles = {}
+
+---@param value any
+---@return boolean
+local function is_real(value)
+  return type(value) == "number" or traced_kind(value) == "real"
+end
+
+---@param value any
+---@return boolean
+function roles.is_complex(value)
+  return check.is_complex(value) or traced_kind(value) == "complex"
+end
+
+---A result as a list: a single value becomes a list of one, and an array becomes tables.
+---@param result any
+---@return any[]
+local function as_list(result)
+  if type(result) == "table" then return result end
+  return check.is_array(result) and result:totable() or { result }
+end
+
+---@param value any
+---@return string
+local function describe(value)
+  local kind = traced_kind(value)
+  return kind and ({ real = "a number", complex = "a complex number", condition = "a boolean" })[kind] or core.describe(value)
+end
+
+---@param result any
+---@param size integer
+---@return any[]? values
+---@return string? complaint
+local function read_reals(result, size)
+  local list = as_list(result)
+  for i = 1, size do
+    if not is_real(list[i]) then
+      local whole = list ~= result or #list ~= size
+      return nil, whole and describe(result) or ("%s as entry %d"):format(describe(list[i]), i)
+    end
+  end
+  if #list ~= size then return nil, ("%d values"):format(#list) end
+  return list
+end
+
+---@param role skoop.Role
+---@param result any
+---@return any[]? values
+---@return string? complaint
+local function read_state(role, result)
+  local values, given = read_reals(result, role.size)
+  return values, given and ("%s, got %s"):format(role.size == 1 and "one real number"
+    or ("a list of %d real numbers, one for each component"):format(role.size), given)
+end
+
+---@param role skoop.Role
+---@param result any
+---@return any[]? values row by row
+---@return integer|string|nil columns or a complaint
+local function read_diffusion(role, result)
+  local rows, values, given = as_list(result), nil, nil
+  if type(rows[1]) ~= "table" and not check.is_array(rows[1]) then
+    values, given = read_reals(result, role.dim)
+    if values then return values end
+  elseif #rows == role.dim and #rows[1] > 0 then
+    values = {}
+    for i = 1, role.dim do
+      local row, complaint = read_reals(rows[i], #rows[1])
+      given = given or complaint and ("%s in row %d"):format(complaint, i)
+      table.move(row or {}, 1, #rows[1], #values + 1, values)
+    end
+    if not given then return values, #rows[1] end
+  end
+  return nil, ("a list of %d real numbers, or of %d rows of equal length, got %s"):format(role.dim, role.dim,
+    given or ("%d rows of %d"):format(#rows, #rows[1]))
+end
+
+---@param _ skoop.Role
+---@param result any
+---@return any[]? values
+---@return string? complaint
+local function read_observables(_, result)
+  local list = as_list(result)
+  for i = 1, math.max(#list, 1) do
+    if not is_real(list[i]) and not roles.is_complex(list[i]) then
+      return nil, "a real or complex number, or a list of them, got "
+        .. (list == result and #list > 0 and ("%s as entry %d"):format(describe(list[i]), i) or describe(result))
+    end
+  end
+  return list
+end
+
+---A drift, a right-hand side or the step of a map.
+---@param name string
+---@param dim integer
+---@param noises? integer given if the callback takes w
+---@return skoop.Role
+function roles.state(name, dim, noises)
+  return {
+    name = name, dim = dim, noises = noises or 0, size = dim, read = read_state, time_argument = noises and 4 or 3,
+    call = noises and function(f, x, w, p, t) return f(x, w, p, t) end or function(f, x, _, p, t) return f(x, p, t) end,
+  }
+end
+
+---@param dim integer
+---@return skoop.Role
+function roles.diffusion(dim)
+  local role = roles.state("diffusion", dim)
+  role.size, role.read = nil, read_diffusion
+  return role
+end
+
+---@param dim integer
+---@return skoop.Role
+function roles.observables(dim)
+  return { name = "observables", dim = dim, noises = 0, read = read_observables,
+    call = function(f, x, _, p) return f(x, p) end }
+end
+
+---@return skoop.Role
+function roles.quantile()
+  return { name = "quantile", dim = 1, noises = 0, size = 1, read = read_state,
+    call = function(f, x, _, p) return f(x[1], p) end }
+end
+
+---Where a function was written, as "file:line: "; for the library's own, where the user is.
+---@param f function
+---@return string
+function roles.origin(f)
+  local info = debug.getinfo(f, "S")
+  if info.what == "C" or info.source:find "^@skoop/" then return core.where() end
+  return ("%s:%d: "):format(info.short_src, info.linedefined)
+end
+
+---Checks what a callback returned. A wrong result is an error at the callback's own line.
+---@param role skoop.Role
+---@param f function
+---@param result any
+---@param extra any a second result
+---@return any[] values
+---@return integer? columns
+function roles.read(role, f, result, extra)
+  local values, more = role:read(result)
+  if extra ~= nil then values, more = nil, "one value or one list, got several values; put them in braces" end
+  if not values then error(("%s%s must return %s"):format(roles.origin(f), role.name, more), 0) end
+  return values, more
+end
+
+---A copy of the parameters in which reading a name that is not there is an error.
+---@param params? table
+---@return table
+function roles.guard(params)
+  local copy = {}
+  for key, value in pairs(params or {}) do copy[key] = value end
+  return setmetatable(copy, {
+    __index = function(_, key)
+      if math.type(key) == "integer" and key == #copy + 1 and key > 1 then return nil end
+      check.fail("unknown parameter '%s'; %s", tostring(key), check.suggest(key, copy))
+    end,
+  })
+end
+
+return roles

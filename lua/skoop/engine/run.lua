@@ -1,0 +1,213 @@
+-- One call of a system's method: its options settled, its callbacks checked, and its ensembles started.
+local Model = require "skoop.engine.model"
+local check = require "skoop.check"
+local core = require "skoop.core"
+local joined = require("skoop.engine.lists").joined
+local observe = require "skoop.observe"
+local pilot = require "skoop.engine.pilot"
+local program = require "skoop.engine.program"
+local samples = require "skoop.engine.samples"
+local schemes = require "skoop.engine.schemes"
+local settings = require "skoop.settings"
+
+local DEFAULT_PATHS, MOST_STEPS = 1000, 1e14
+
+---@class skoop.Run
+---@field caller string
+---@field model skoop.Model
+---@field observer skoop.Observer
+---@field scheme? skoop.Scheme
+---@field dt number
+---@field t0 number
+---@field seed integer
+---@field paths integer
+---@field point_count integer
+---@field substeps integer
+---@field keeps_paths boolean whether single paths are the result
+---@field dropped integer
+---@private
+local Run = {}
+Run.__index = Run
+
+local scheme_names = {}
+for k, scheme in ipairs(schemes) do scheme_names[k] = scheme.name end
+
+---@class skoop.RunOptions
+---@field dt? number the time between samples; required in continuous time, and 1 by default for maps
+---@field t0? number the time at the start (default 0)
+---@field paths? integer paths from each start point (default 1000, or 1 without noise)
+---@field seed? integer by default, the next of the seeds that `--seed` starts
+---@field scheme? string "euler", "milstein", "sra1", "sriw1", "sri2", "ri1", "split" or "rk4"; by default, chosen to suit the noise
+---@field h? number the largest step of the integrator; by default, a pilot run chooses it
+---@field antithetic? boolean run the paths in pairs with opposite noise; `paths` must be even
+---@field on_divergence? string "error" (the default), or "drop" to leave such paths out, with a warning
+---@field engine? string "tape" (the default), or "lua" to call the callbacks at every step
+Run.rules = {
+  dt = check.positive,
+  t0 = { check.number, default = 0 },
+  paths = check.count,
+  seed = settings.check_seed,
+  scheme = check.one_of(table.unpack(scheme_names)),
+  h = check.positive,
+  antithetic = check.boolean,
+  on_divergence = { check.one_of("error", "drop"), default = "error" },
+  engine = { check.one_of("tape", "lua"), default = "tape" },
+}
+
+---@return skoop.Kernel[]
+function Run:kernels()
+  return joined(self.model.kernels, self.observer.kernels)
+end
+
+---A job for core.record or core.average. `given` has a mode, an `observe` and fields of the job, and what it
+---leaves out is as for one plain path of this run.
+---@param points skoop.Array
+---@param given table
+---@return table
+function Run:job(points, given)
+  local dt, substeps = given.dt or self.dt, given.substeps or self.substeps
+  local job = program(self.model, self.scheme, {
+    mode = given.mode or "plain", h = dt / substeps, antithetic = given.antithetic,
+    observe = given.observe or function(_, x) return x end,
+  })
+  job.points, job.t0, job.dt, job.substeps, job.seed = points, self.t0, dt, substeps, self.seed
+  for key, value in pairs(given) do
+    if key ~= "observe" then job[key] = value end
+  end
+  return job
+end
+
+---Refuses work that would never finish.
+---@param run skoop.Run
+---@param steps number samples a path
+local function check_effort(run, steps)
+  local each = run.substeps + 0.0
+  for _, source in ipairs(run.model.sources) do
+    each = each + run.dt / (source.noise.interval or math.huge)
+    for k, row in ipairs(source.noise.rates or {}) do each = each - run.dt * row[k] end
+  end
+  local total = each * (steps + 1) * run.paths * run.point_count
+  if total > MOST_STEPS * core.settings().ranks or each * steps > MOST_STEPS / 100 then
+    check.fail("%s: this run would take %.3g steps, which cannot finish; lower paths or steps, or raise h", run.caller, total)
+  end
+  if steps > 0 and run.t0 + run.dt / each * 1e-3 == run.t0 or run.t0 + run.dt * steps == math.huge then
+    check.fail("%s: t0 = %g and dt = %g give times that a float cannot hold", run.caller, run.t0, run.dt)
+  end
+end
+
+---Checks the traces at states that the first paths of this very run visit.
+---@param run skoop.Run
+---@param points skoop.Array
+---@param steps integer
+---@return boolean kept
+local function verify_on_paths(run, points, steps)
+  local needed = false
+  for _, kernel in ipairs(run:kernels()) do
+    -- Extra calls of a function with effects would change its results.
+    if kernel.obstacle and kernel.obstacle.has_effects then return true end
+    needed = needed or kernel.graph and not kernel.trusted
+  end
+  if not needed or steps == 0 then return true end
+  steps = math.min(steps, 255)
+  local visited = core.record(run:job(points:slice { 1, math.min(#points, 2) }, {
+    steps = steps, paths = math.min(run.paths, 2), on_divergence = "keep", antithetic = run.antithetic, is_local = true,
+  }))
+  local count = visited.shape[1] * visited.shape[2] * (steps + 1)
+  local stride = (count + 31) // 32 | 1
+  visited = visited:reshape(count, run.model.dim):slice { -1, 1, -stride }
+  local kept = run.model:verify(visited, function(i) return run.t0 + (count - 1 - (i - 1) * stride) % (steps + 1) * run.dt end)
+  return run.observer:verify(visited) and kept
+end
+
+---Chooses the scheme and the step for an ensemble from these points, and has the last word on the engine.
+---@param points skoop.Array
+---@param steps integer
+function Run:settle(points, steps)
+  local options = self.options
+  self.point_count = #points
+  repeat
+    self.scheme, self.substeps = self.model:scheme(options.scheme), 1
+    if options.h then self.substeps = math.ceil(math.min(self.dt / options.h * (1 - 1e-12), 1e18)) end
+    self.substeps = math.max(self.substeps, 1)
+    check_effort(self, steps)
+    if self.scheme and not options.h then self.substeps = pilot(self, points, steps) end
+  until verify_on_paths(self, points, steps)
+  check_effort(self, steps)
+  for _, kernel in ipairs(self:kernels()) do
+    if options.engine ~= "lua" then kernel:warn_if_slow() end
+  end
+end
+
+---@param system skoop.System
+---@param caller string
+---@param options table checked against Run.rules, with `observables` if the method has them
+---@param points skoop.Array states at which the callbacks can be called
+---@return skoop.Run
+function Run.new(system, caller, options, points)
+  if system.kind == "map" and (options.scheme or options.h) then
+    check.fail("%s: a map has no %s; that option is for systems in continuous time", caller, options.h and "h" or "scheme")
+  elseif system.kind ~= "map" and not options.dt then
+    check.fail("%s: the option 'dt' is required, the time between samples", caller)
+  end
+  local model = Model.new(system, points, options.t0)
+  local run = setmetatable({
+    caller = caller, options = options, model = model, dt = options.dt or 1, t0 = options.t0, dropped = 0,
+    seed = options.seed or settings.next_seed(), observer = observe.observer(options.observables, model.params, points),
+    paths = model:is_random() and (options.paths or DEFAULT_PATHS) or 1,
+    antithetic = model:is_random() and options.antithetic or false,
+  }, Run)
+  run.keeps_paths = run.paths == 1
+  check.that(not run.antithetic or run.paths % 2 == 0, run.paths, caller .. ": paths", "even for antithetic pairs")
+  for _, kernel in ipairs(options.engine == "lua" and run:kernels() or {}) do
+    if not kernel.external and not kernel.trusted then kernel:fall_back() end
+  end
+  return run
+end
+
+---"lua" if any callback is called at each step, else "tape".
+---@return string
+function Run:engine()
+  for _, kernel in ipairs(self:kernels()) do
+    if kernel.external and not kernel.is_native then return "lua" end
+  end
+  return self.options.engine
+end
+
+---Raises the driver's report of a path that diverged, with what may help.
+---@param message string
+function Run:refuse(message)
+  local remedy = "keep the observables finite wherever the state can go"
+  if message:find "diverged" then
+    remedy = (self.scheme and ("try a smaller h (now %g), "):format(self.dt / self.substeps) or "")
+      .. "keep the state where the callbacks are defined, as with math.sqrt(math.max(x[1], 0))"
+  end
+  check.fail('%s: %s. To go on, %s, or set on_divergence = "drop" to leave such paths out', self.caller, message, remedy)
+end
+
+---Counts the paths that an ensemble dropped, and says so.
+---@param kept skoop.Array for each start point, the paths left
+---@param paths integer that each had
+function Run:count_dropped(kept, paths)
+  local total = paths * #kept
+  local dropped = total - math.tointeger(kept:sum())
+  if kept:min() == 0 then
+    check.fail("%s: every path from %s diverged, so nothing is left of it; without on_divergence = \"drop\" the error "
+      .. "says when and where", self.caller, #kept == 1 and "the start point" or "one of the start points")
+  elseif dropped > 0 then
+    self.dropped = self.dropped + dropped
+    check.warn("%s: dropped %d of %d paths, which diverged; the results are conditional on not diverging", self.caller,
+      dropped, total)
+  end
+end
+
+---What snapshots record of the run.
+---@return table
+function Run:info()
+  local h = self.dt / self.substeps
+  return {
+    seed = self.seed, scheme = self.scheme and self.scheme.name or "map", h = h, step = h, t0 = self.t0,
+    paths = self.paths, engine = self:engine(), antithetic = self.antithetic, dropped = self.dropped,
+  }
+end
+
+return Run

@@ -1,0 +1,35 @@
+-- Picks the arguments at which traces are compared with their functions.
+local core = require "skoop.core"
+
+local samples = {}
+
+---At most `most` rows of an array, evenly spread, with the first among them.
+---@param points skoop.Array
+---@param most integer
+---@return skoop.Array
+function samples.spread(points, most)
+  return #points <= most and points or points:slice { 1, -1, (#points + most - 1) // most }
+end
+
+---Rows of x, w and t, in which every state and every listed value of every noise appears.
+---@param states skoop.Array m x dim; rows that are not finite are left out
+---@param noise_values number[][] for each noise, values that it takes
+---@param time fun(i: integer): number the time of the i-th state
+---@return number[][]
+function samples.rows(states, noise_values, time)
+  local rows, repeats = {}, 1
+  for _, values in ipairs(noise_values) do repeats = math.max(repeats, #values) end
+  local count = #states * repeats <= 256 and #states * repeats or math.max(#states, repeats, 256)
+  for n = 0, count - 1 do
+    local i = n % #states + 1
+    if not core.find_nonfinite(states[i]) then
+      local row, turn = states[i]:totable(), count == #states * repeats and n // #states or n
+      for j, values in ipairs(noise_values) do row[#row + 1] = values[(turn + (j - 1) * i) % #values + 1] + 0.0 end
+      row[#row + 1] = time(i) + 0.0
+      rows[#rows + 1] = row
+    end
+  end
+  return rows
+end
+
+return samples

@@ -1,0 +1,58 @@
+-- The type of all systems. The other files of this folder add its methods.
+local check = require "skoop.check"
+
+---A random dynamical system. The options that made it are its fields. Callbacks are traced anew at each run, so a
+---change to `params` or to an upvalue is seen.
+---@class skoop.System
+---@field kind string "map", "ode", "rde" or "sde"
+---@field dim integer the dimension of the state
+---@field params table what the callbacks get as p
+---@field name? string
+local System = {}
+
+local metatable = { __name = "system", __index = System }
+
+metatable.__tostring = function(self)
+  local params = {}
+  for key, value in pairs(self.params) do
+    params[#params + 1] = ("%s = %s"):format(key, type(value) == "number" and ("%g"):format(value) or type(value))
+  end
+  table.sort(params)
+  local noises = {}
+  for j, noise in ipairs(self.noise or {}) do noises[j] = tostring(noise) end
+  return (self.name and self.name .. ": " or "") .. (self.calculus == "stratonovich" and "Stratonovich " or "")
+    .. ("%s of dimension %d"):format(self.kind == "map" and "map" or self.kind:upper(), self.dim)
+    .. (#params > 0 and " with " .. table.concat(params, ", ") or "")
+    .. (#noises > 0 and "; noise " .. table.concat(noises, ", ") or "")
+end
+
+local class = { methods = System, metatable = metatable }
+
+---@param value any
+---@param method string
+---@return skoop.System
+function class.self(value, method)
+  return check.that(getmetatable(value) == metatable, value, ("self (write sys:%s, with a colon)"):format(method), "a system")
+end
+
+---A rule for check.options: one state of the system, as a 1 x dim array.
+---@param system skoop.System
+---@return skoop.Checker
+function class.state(system)
+  return function(value, name)
+    local x = check.vector(value, name)
+    if #x ~= system.dim then
+      check.fail("%s must be a list of %d numbers, the system's dim, got %d", name, system.dim, #x)
+    end
+    return x:copy():reshape(1, #x)
+  end
+end
+
+---A rule for check.options: states of the system, one a row, as a copy.
+---@param system skoop.System
+---@return skoop.Checker
+function class.states(system)
+  return function(value, name) return check.points(value, name, system.dim):copy() end
+end
+
+return class

@@ -1,0 +1,71 @@
+-- Says how a system will run.
+local Model = require "skoop.engine.model"
+local check = require "skoop.check"
+local class = require "skoop.system.class"
+local core = require "skoop.core"
+local observe = require "skoop.observe"
+
+local STRUCTURES = {
+  none = "none",
+  additive = "additive",
+  scalar = "scalar (multiplicative)",
+  diagonal = "diagonal (multiplicative; each component depends only on itself)",
+  general = "general (multiplicative)",
+}
+
+---@param model skoop.Model
+---@return string
+local function noise_text(model)
+  if model.layout then
+    local count = model.layout.processes
+    return STRUCTURES[model.layout.structure]
+      .. (count > 0 and (", %d Wiener process%s"):format(count, count > 1 and "es" or "") or "")
+  end
+  local texts = {}
+  for j, source in ipairs(model.sources) do texts[j] = tostring(source.noise) end
+  return #texts > 0 and table.concat(texts, ", ") or "none"
+end
+
+---@class skoop.System
+local System = class.methods
+
+---@class skoop.ExplainOptions
+---@field x0? number[] a state at which the callbacks are checked (default: 0.5 in every component)
+---@field observables? function|skoop.Dictionary to explain these too
+
+---Text that says how the system will run: on the tape or by Lua calls and why, the structure of its noise, and the scheme.
+---```lua
+---print(sk.sde { dim = 1, drift = function(x) return -x[1] end, diffusion = { 0.1 } }:explain())
+---```
+---@param options? skoop.ExplainOptions
+---@return string
+function System:explain(options)
+  local o = check.options(options, "explain", { x0 = class.state(class.self(self, "explain")), observables = observe.check })
+  local x0 = o.x0 or core.zeros { 1, self.dim } + 0.5
+  local model = Model.new(self, x0, 0)
+  local kernels = table.move(model.kernels, 1, #model.kernels, 1, {})
+  for _, kernel in ipairs(o.observables and observe.observer(o.observables, model.params, x0).kernels or {}) do
+    kernels[#kernels + 1] = kernel
+  end
+  local notes, slow = {}, false
+  for _, kernel in ipairs(kernels) do
+    local obstacle = kernel.obstacle
+    slow = slow or obstacle ~= nil
+    if obstacle then
+      notes[#notes + 1] = ("  %s is called as plain Lua at each step: %s%s"):format(kernel.role.name, obstacle.where, obstacle.text)
+    elseif kernel.is_native then
+      notes[#notes + 1] = ("  %s is a native function"):format(kernel.role.name)
+    end
+  end
+  local threads, scheme = core.settings().threads, model:scheme()
+  table.insert(notes, 1, slow and "engine: lua, on one thread"
+    or ("engine: tape, with %s on %d thread%s"):format(core.isa(), threads, threads > 1 and "s" or ""))
+  table.insert(notes, 1, tostring(self))
+  notes[#notes + 1] = "noise: " .. noise_text(model)
+  if scheme then
+    notes[#notes + 1] = ("scheme: %s, of %s"):format(scheme.name, model.layout and model:is_random()
+      and ("weak order %g and strong order %g"):format(scheme.weak, scheme.strong) or ("order %g"):format(scheme.order))
+  end
+  if model:is_timed() then notes[#notes + 1] = "it depends on time, so its spectrum is that of a family" end
+  return table.concat(notes, "\n")
+end

@@ -1,0 +1,7 @@
+-- The constructors of systems, with every method of theirs loaded.
+require "skoop.system.paths"
+require "skoop.system.pairs"
+require "skoop.system.hankel"
+require "skoop.system.explain"
+
+return require "skoop.system.constructors"

@@ -1,0 +1,88 @@
+-- Paths and their means over time.
+local Ensemble = require "skoop.engine.ensemble"
+local Run = require "skoop.engine.run"
+local check = require "skoop.check"
+local class = require "skoop.system.class"
+local core = require "skoop.core"
+local observe = require "skoop.observe"
+
+local operations = core.operations
+
+---@class skoop.System
+local System = class.methods
+
+---@class skoop.SimulateOptions: skoop.RunOptions
+---@field x0 number[] the start
+---@field steps integer samples after the start
+
+---@param system skoop.System
+---@return table
+local function path_rules(system)
+  return { x0 = { class.state(system), required = true }, steps = { check.whole(0), required = true } }
+end
+
+---The paths of an array that were not dropped.
+---@param values skoop.Array paths x samples x dim
+---@param kept skoop.Array
+---@return skoop.Array
+local function survivors(values, kept)
+  local rows = {}
+  for path = 1, #kept do
+    if kept[path] == 1 then rows[#rows + 1] = values[path] end
+  end
+  return core.concat(rows, 1):reshape(#rows, values.shape[2], values.shape[3])
+end
+
+---One path, as a (steps + 1) x dim array whose first row is x0; with `paths`, an array paths x (steps + 1) x dim.
+---```lua
+---local walk = sk.sde { dim = 1, drift = function() return 0 end, diffusion = { 1 } }
+---print(walk:simulate { x0 = { 0 }, dt = 0.5, steps = 4, seed = 1 })
+---```
+---@param options skoop.SimulateOptions
+---@return skoop.Array
+function System:simulate(options)
+  local o = check.options(options, "simulate", Run.rules, path_rules(class.self(self, "simulate")))
+  local paths, several = o.paths or 1, o.paths ~= nil
+  core.check_bytes(8.0 * paths * (o.steps + 1) * self.dim, "the result of simulate")
+  o.paths = paths
+  local run = Run.new(self, "simulate", o, o.x0)
+  run.keeps_paths = true
+  run:settle(o.x0, o.steps)
+  local values, kept = core.record(run:job(o.x0,
+    { steps = o.steps, paths = paths, antithetic = run.antithetic, on_divergence = o.on_divergence }))
+  if not values then run:refuse(kept) end
+  run:count_dropped(kept:sum(2), paths)
+  values = run.dropped > 0 and survivors(values[1], kept[1]) or values[1]
+  return several and values or values[1]
+end
+
+---@class skoop.ExpectOptions: skoop.SimulateOptions
+---@field observables? function|skoop.Dictionary by default, the state
+
+---The mean of the observables over paths from x0, and its standard error, each as a (steps + 1) x n array. One noisy
+---path says nothing of the error, which is then infinite.
+---```lua
+---local walk = sk.sde { dim = 1, drift = function() return 0 end, diffusion = { 1 } }
+---local mean, se = walk:expect { observables = function(x) return x[1] ^ 2 end, x0 = { 0 }, dt = 1, steps = 2 }
+---print(mean[3][1], se[3][1])
+---```
+---@param options skoop.ExpectOptions
+---@return skoop.Array mean
+---@return skoop.Array standard_error
+function System:expect(options)
+  local o = check.options(options, "expect", Run.rules, path_rules(class.self(self, "expect")), { observables = observe.check })
+  core.check_bytes(24.0 * (o.steps + 1), "the result of expect")
+  local run = Run.new(self, "expect", o, o.x0)
+  run:settle(o.x0, o.steps)
+  local ensemble = Ensemble.new(run, o.x0, { steps = o.steps, variance = true })
+  local mean, independent = ensemble.mean[1], ensemble.counts:sum() / (run.antithetic and 2 or 1)
+  if core.find_nonfinite(mean) or ensemble.variance and core.find_nonfinite(ensemble.variance) then
+    check.fail("expect: the observables grow too large for their mean and variance to be held in a float; rescale them")
+  end
+  if independent == 1 then
+    local unknown = core.zeros(mean.shape) + (run.model:is_random() and math.huge or 0)
+    unknown[1] = core.zeros { mean.shape[2] }
+    return mean, unknown
+  end
+  return mean, operations.sqrt((ensemble.variance[1].re + ensemble.variance[1].im) / independent)
+end

@@ -1,0 +1,214 @@
+/* Runs ensembles. The table that describes one has the fields of sk_ensemble and sk_program, where a tape is
+ * { graph, values, slots } (no slots for `observe`; an event also has `interval`). */
+#include "ensemble/ensemble.h"
+
+#include "bind/traced.h"
+
+enum { JOB = 1, MOST_EVENTS = 4096 };
+
+/* A tape before it is compiled. What it points to is on the Lua stack. */
+typedef struct {
+    const sk_graph *graph;
+    const int *values;
+    uint32_t *slots;
+    size_t count;
+    double interval;
+} recipe;
+
+enum { OBSERVE, START, STEP, FIRST_EVENT };
+
+typedef struct {
+    sk_ensemble e;
+    recipe *recipes;
+    bool is_complex;
+} job;
+
+static size_t size_field(lua_State *L, const char *name, size_t otherwise) {
+    lua_getfield(L, JOB, name);
+    lua_Integer value = luaL_optinteger(L, -1, (lua_Integer)otherwise);
+    luaL_argcheck(L, value >= 0, JOB, name);
+    lua_pop(L, 1);
+    return (size_t)value;
+}
+
+static double number_field(lua_State *L, int table, const char *name) {
+    lua_getfield(L, table, name);
+    double value = luaL_optnumber(L, -1, 0);
+    lua_pop(L, 1);
+    return value;
+}
+
+static bool flag_field(lua_State *L, const char *name) {
+    lua_getfield(L, JOB, name);
+    bool value = lua_toboolean(L, -1);
+    lua_pop(L, 1);
+    return value;
+}
+
+static int option_field(lua_State *L, const char *name, const char *const *options) {
+    lua_getfield(L, JOB, name);
+    int value = luaL_checkoption(L, -1, options[0], options);
+    lua_pop(L, 1);
+    return value;
+}
+
+/* Reads the table on top of the stack, if it is one. */
+static recipe read_recipe(lua_State *L, size_t inputs) {
+    int table = lua_gettop(L);
+    luaL_checkstack(L, LUA_MINSTACK, NULL);
+    if (!lua_istable(L, table))
+        return (recipe){0};
+    recipe r = {.interval = number_field(L, table, "interval")};
+    lua_getfield(L, table, "graph");
+    r.graph = sk_bind_check_graph(L, -1);
+    lua_getfield(L, table, "values");
+    r.values = sk_bind_check_nodes(L, -2, -1, &r.count);
+    if (lua_getfield(L, table, "slots") != LUA_TTABLE)
+        return r;
+    r.slots = lua_newuserdatauv(L, r.count * sizeof *r.slots, 0);
+    for (size_t k = 0; k < r.count; k++) {
+        lua_rawgeti(L, -2, (lua_Integer)k + 1);
+        lua_Integer slot = luaL_checkinteger(L, -1);
+        luaL_argcheck(L, slot >= 1 && (size_t)slot <= inputs, JOB, "slots");
+        r.slots[k] = (uint32_t)slot - 1;
+        lua_pop(L, 1);
+    }
+    return r;
+}
+
+static void read_program(lua_State *L, job *j) {
+    static const char *const names[] = {"observe", "start", "step"};
+    sk_program *p = &j->e.program;
+    p->state = size_field(L, "state", p->dim);
+    p->timed = flag_field(L, "timed");
+    p->repeats = flag_field(L, "repeats");
+    p->event_count = lua_getfield(L, JOB, "events") == LUA_TTABLE ? lua_rawlen(L, -1) : 0;
+    int events = lua_gettop(L);
+    luaL_argcheck(L, p->state >= p->dim && p->state <= SK_MAX_NODES && p->event_count <= MOST_EVENTS, JOB,
+                  "too large");
+    j->recipes = lua_newuserdatauv(L, (FIRST_EVENT + p->event_count) * sizeof(recipe), 0);
+    for (size_t k = 0; k < FIRST_EVENT + p->event_count; k++) {
+        if (k < FIRST_EVENT)
+            lua_getfield(L, JOB, names[k]);
+        else
+            lua_rawgeti(L, events, (lua_Integer)(k - FIRST_EVENT) + 1);
+        j->recipes[k] = read_recipe(L, p->state + SK_CONTROLS);
+    }
+}
+
+static job read_job(lua_State *L) {
+    static const char *const policies[] = {"error", "drop", "keep", NULL};
+    luaL_checktype(L, JOB, LUA_TTABLE);
+    lua_getfield(L, JOB, "points");
+    const sk_array *points = luaL_checkudata(L, -1, SK_ARRAY_TYPE);
+    luaL_argcheck(L, points->axes == 2 && !points->is_complex && points->shape[0] > 0, JOB, "points");
+    job j = {.is_complex = flag_field(L, "is_complex")};
+    j.e = (sk_ensemble){.program = {.dim = points->shape[1]},
+                        .points = points->data,
+                        .point_count = points->shape[0],
+                        .paths = size_field(L, "paths", 1),
+                        .first_path = size_field(L, "first_path", 0),
+                        .seed = size_field(L, "seed", 0),
+                        .purpose = (sk_purpose)option_field(L, "purpose", sk_purpose_names),
+                        .antithetic = flag_field(L, "antithetic"),
+                        .local = flag_field(L, "is_local"),
+                        .divergence = (sk_divergence)option_field(L, "on_divergence", policies),
+                        .t0 = number_field(L, JOB, "t0"),
+                        .dt = number_field(L, JOB, "dt"),
+                        .steps = size_field(L, "steps", 0),
+                        .substeps = size_field(L, "substeps", 1),
+                        .first_sample = size_field(L, "first_sample", 0)};
+    read_program(L, &j);
+    size_t outputs = j.recipes[OBSERVE].count;
+    luaL_argcheck(L,
+                  j.e.paths > 0 && j.e.first_sample <= j.e.steps && outputs > 0 &&
+                      (!j.is_complex || outputs % 2 == 0),
+                  JOB, "nothing to compute");
+    return j;
+}
+
+static sk_status compile(sk_arena *arena, job *j) {
+    sk_program *p = &j->e.program;
+    sk_event *events = sk_arena_take(arena, p->event_count, sizeof *events);
+    SK_TRY(arena->status);
+    p->events = events;
+    for (size_t k = 0; k < FIRST_EVENT + p->event_count; k++) {
+        const recipe *r = &j->recipes[k];
+        sk_tape *tape = k == OBSERVE ? &p->observe
+                        : k == START ? &p->start
+                        : k == STEP  ? &p->step
+                                     : &events[k - FIRST_EVENT].tape;
+        if (k >= FIRST_EVENT)
+            events[k - FIRST_EVENT].interval = r->interval;
+        if (r->graph)
+            SK_TRY(sk_tape_compile(arena, r->graph, r->values, r->slots, r->count, p->state + SK_CONTROLS,
+                                   tape));
+    }
+    return SK_OK;
+}
+
+/* Pushes an array of `outer` x `inner` x samples x outputs; without `inner` when that is 0. */
+static double *push_result(lua_State *L, const job *j, size_t outer, size_t inner) {
+    size_t shape[] = {outer, inner ? inner : outer, sk_ensemble_samples(&j->e),
+                      j->recipes[OBSERVE].count / (j->is_complex ? 2 : 1)};
+    return sk_bind_new_array(L, inner ? 4 : 3, shape + !inner, j->is_complex)->data;
+}
+
+/* Returns the `results` on top of the stack; or nil and the message, if a path diverged. */
+static int finish(lua_State *L, sk_arena *arena, sk_status status, int results) {
+    sk_arena_close(arena);
+    if (status != SK_NUMERIC) {
+        sk_bind_check(L, status);
+        return results;
+    }
+    lua_pushnil(L);
+    lua_pushstring(L, arena->cx->message);
+    return 2;
+}
+
+/* core.record(job) -> values (points x paths x samples x outputs), kept (points x paths) */
+static int record(lua_State *L) {
+    job j = read_job(L);
+    double *values = push_result(L, &j, j.e.point_count, j.e.paths);
+    double *kept = sk_bind_new_matrix(L, j.e.point_count, j.e.paths, false)->data;
+    sk_bind_allow_callbacks(L);
+    sk_arena arena = sk_arena_open(sk_bind_context(L));
+    sk_status status = compile(&arena, &j);
+    return finish(L, &arena, status == SK_OK ? sk_ensemble_record(arena.cx, &j.e, values, kept) : status, 2);
+}
+
+/* core.average(job) -> mean, batch means, counts, and the variance if job.variance; see sk_means */
+static int average(lua_State *L) {
+    job j = read_job(L);
+    sk_means out = {.batches = size_field(L, "batches", 1)};
+    luaL_argcheck(L, out.batches > 0 && SK_BATCHES % out.batches == 0, JOB, "batches");
+    bool with_variance = flag_field(L, "variance");
+    out.mean = push_result(L, &j, j.e.point_count, 0);
+    out.batch_means = push_result(L, &j, out.batches, j.e.point_count);
+    out.counts = sk_bind_new_matrix(L, j.e.point_count, out.batches, false)->data;
+    out.variance = with_variance ? push_result(L, &j, j.e.point_count, 0) : NULL;
+    sk_bind_allow_callbacks(L);
+    sk_arena arena = sk_arena_open(sk_bind_context(L));
+    sk_status status = compile(&arena, &j);
+    return finish(L, &arena, status == SK_OK ? sk_ensemble_average(arena.cx, &j.e, &out) : status,
+                  3 + with_variance);
+}
+
+/* core.isa() -> the name of the instruction set in use, and a list of those that this processor runs */
+static int isa(lua_State *L) {
+    const sk_isa *chosen;
+    sk_bind_check(L, sk_isa_choose(sk_bind_context(L), &chosen));
+    lua_pushstring(L, chosen->name);
+    lua_newtable(L);
+    for (size_t i = 0; sk_isa_available(i); i++) {
+        lua_pushstring(L, sk_isa_available(i)->name);
+        lua_rawseti(L, -2, (lua_Integer)i + 1);
+    }
+    return 2;
+}
+
+void sk_bind_open_ensemble(lua_State *L) {
+    static const luaL_Reg functions[] = {
+        {"record", record}, {"average", average}, {"isa", isa}, {NULL, NULL}};
+    luaL_setfuncs(L, functions, 0);
+}

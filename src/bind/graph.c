@@ -1,0 +1,135 @@
+/* Expression graphs as Lua objects. Inputs are counted from 1. */
+#include "bind/traced.h"
+#include "kernel/transform.h"
+
+enum { SELF = 1 };
+
+static int push_node(lua_State *L, int node) {
+    sk_bind_push_traced(L, SELF, (sk_traced){SK_TRACED_REAL, {node, SK_ZERO}});
+    return 1;
+}
+
+/* Pushes the list of the given nodes or, without them, of `count` nodes from `first` on. */
+static int push_nodes(lua_State *L, const int *nodes, int first, size_t count) {
+    lua_createtable(L, (int)count, 0);
+    for (size_t k = 0; k < count; k++) {
+        push_node(L, nodes ? nodes[k] : first + (int)k);
+        lua_rawseti(L, -2, (lua_Integer)k + 1);
+    }
+    return 1;
+}
+
+/* core.graph() */
+static int make(lua_State *L) {
+    sk_context *cx = sk_bind_context(L);
+    sk_graph *g = lua_newuserdatauv(L, sizeof *g, 2);
+    *g = (sk_graph){.arena = sk_arena_open(cx)};
+    luaL_setmetatable(L, SK_GRAPH_TYPE);
+    lua_newtable(L);
+    lua_setiuservalue(L, -2, SK_GRAPH_EXTERNALS);
+    sk_bind_check(L, sk_graph_open(cx, g));
+    return 1;
+}
+
+static int collect(lua_State *L) {
+    sk_graph_close(luaL_checkudata(L, SELF, SK_GRAPH_TYPE));
+    return 0;
+}
+
+/* graph:input(i) */
+static int input(lua_State *L) {
+    lua_Integer i = luaL_checkinteger(L, 2);
+    luaL_argcheck(L, i >= 1 && i <= SK_MAX_NODES, 2, "out of range");
+    return push_node(L, sk_graph_input(sk_bind_check_graph(L, SELF), (size_t)i - 1));
+}
+
+/* graph:draw("normal" | "uniform") */
+static int draw(lua_State *L) {
+    static const char *const kinds[] = {"normal", "uniform", NULL};
+    int kind = luaL_checkoption(L, 2, NULL, kinds) == 0 ? SK_NORMAL : SK_UNIFORM;
+    return push_node(L, sk_graph_draw(sk_bind_check_graph(L, SELF), kind));
+}
+
+/* graph:on_branch(decide | nil); see sk_bind_decide */
+static int on_branch(lua_State *L) {
+    sk_bind_check_graph(L, SELF);
+    lua_settop(L, 2);
+    lua_setiuservalue(L, SELF, SK_GRAPH_DECIDE);
+    return 0;
+}
+
+/* graph:substitute(from, values of from, arguments) -> the values, with the arguments for the inputs */
+static int substitute(lua_State *L) {
+    enum { FROM = 2, VALUES, ARGUMENTS };
+    size_t count, inputs;
+    int *values = sk_bind_check_nodes(L, FROM, VALUES, &count);
+    const int *arguments = sk_bind_check_nodes(L, SELF, ARGUMENTS, &inputs);
+    sk_bind_check(L, sk_graph_substitute(sk_bind_check_graph(L, SELF), sk_bind_check_graph(L, FROM),
+                                         arguments, inputs, values, count));
+    return push_nodes(L, values, 0, count);
+}
+
+/* graph:derivative(values, directions) -> sum over i of directions[i] * d value / d input i, for each value
+ */
+static int derivative(lua_State *L) {
+    enum { VALUES = 2, DIRECTIONS };
+    size_t count, inputs;
+    int *values = sk_bind_check_nodes(L, SELF, VALUES, &count);
+    const int *directions = sk_bind_check_nodes(L, SELF, DIRECTIONS, &inputs);
+    sk_bind_check(L, sk_graph_differentiate(sk_bind_check_graph(L, SELF), directions, inputs, values, count));
+    return push_nodes(L, values, 0, count);
+}
+
+/* graph:call(external, arguments) -> its results */
+static int call(lua_State *L) {
+    enum { EXTERNAL = 2, ARGUMENTS };
+    const sk_external *external = luaL_checkudata(L, EXTERNAL, SK_EXTERNAL_TYPE);
+    size_t count;
+    const int *arguments = sk_bind_check_nodes(L, SELF, ARGUMENTS, &count);
+    luaL_argcheck(L, count == external->arguments, ARGUMENTS, "wrong number of arguments");
+    lua_getiuservalue(L, SELF, SK_GRAPH_EXTERNALS);
+    lua_pushvalue(L, EXTERNAL);
+    lua_pushboolean(L, true);
+    lua_rawset(L, -3);
+    sk_graph *g = sk_bind_check_graph(L, SELF);
+    int first = sk_graph_call(g, external, arguments);
+    sk_bind_check(L, g->arena.status);
+    return push_nodes(L, NULL, first, external->results);
+}
+
+/* graph:inputs_of(values) -> the set of the inputs that they depend on */
+static int inputs_of(lua_State *L) {
+    size_t count, found = 0;
+    const int *values = sk_bind_check_nodes(L, SELF, 2, &count);
+    const sk_graph *g = sk_bind_check_graph(L, SELF);
+    int nodes = g->count;
+    uint32_t *slots = lua_newuserdatauv(L, (size_t)nodes * sizeof *slots, 0);
+    sk_arena arena = sk_arena_open(g->arena.cx);
+    const bool *needed = sk_graph_reach(&arena, sk_bind_check_graph(L, SELF), values, count);
+    for (int node = 0; needed && node < nodes; node++)
+        if (needed[node] && g->nodes[node].kind == SK_INPUT)
+            slots[found++] = (uint32_t)g->nodes[node].slot;
+    sk_status status = arena.status;
+    sk_arena_close(&arena);
+    sk_bind_check(L, status);
+    lua_newtable(L);
+    for (size_t k = 0; k < found; k++) {
+        lua_pushboolean(L, true);
+        lua_rawseti(L, -2, (lua_Integer)slots[k] + 1);
+    }
+    return 1;
+}
+
+void sk_bind_open_graph(lua_State *L) {
+    static const luaL_Reg methods[] = {
+        {"input", input},           {"draw", draw}, {"on_branch", on_branch}, {"substitute", substitute},
+        {"derivative", derivative}, {"call", call}, {"inputs_of", inputs_of}, {NULL, NULL}};
+    luaL_newmetatable(L, SK_GRAPH_TYPE);
+    luaL_newlib(L, methods);
+    lua_setfield(L, -2, "__index");
+    lua_pushcfunction(L, collect);
+    lua_setfield(L, -2, "__gc");
+    lua_pop(L, 1);
+    lua_pushcfunction(L, make);
+    lua_setfield(L, -2, "graph");
+}
