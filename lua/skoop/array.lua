@@ -255,8 +255,11 @@ end
 function array.linspace(a, b, n)
   a, b = check.number(a, "sk.linspace: a"), check.number(b, "sk.linspace: b")
   n = check.count(n, "sk.linspace: n")
-  local fraction = core.range(n) / math.max(n - 1, 1)
-  return a * (1 - fraction) + b * fraction
+  -- Whole steps give whole numbers exactly. Working in halves keeps b - a from overflowing.
+  local grid = 2 * (a / 2 + core.range(n) * ((b / 2 - a / 2) / math.max(n - 1, 1)))
+  grid[n] = b
+  grid[1] = a
+  return grid
 end
 
 ---Joins arrays along an axis.
