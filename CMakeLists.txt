@@ -32,6 +32,15 @@ pkg_check_modules(OPENBLAS REQUIRED IMPORTED_TARGET openblas)
 pkg_check_modules(SLEEF REQUIRED IMPORTED_TARGET sleef)
 find_library(READLINE_LIBRARY readline REQUIRED)
 find_library(GSL_LIBRARY gsl REQUIRED)
+find_library(CSV_LIBRARY csv REQUIRED)
+
+# These are loaded at their first use, by the name of the version whose headers we compile against.
+foreach(name zip matio z)
+  find_library(${name}_LIBRARY ${name} REQUIRED)
+  get_filename_component(real_path ${${name}_LIBRARY} REALPATH)
+  string(REGEX MATCH "lib${name}\\.so\\.[0-9]+" ${name}_SONAME ${real_path})
+  add_compile_definitions(SK_${name}_SONAME="${${name}_SONAME}")
+endforeach()
 
 # Without contraction, a * b + c on the tape rounds exactly as it does in plain Lua.
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes
@@ -64,6 +73,8 @@ target_link_libraries(skoop_objects PUBLIC
   PkgConfig::LAPACKE
   PkgConfig::SLEEF
   ${GSL_LIBRARY}
+  ${CSV_LIBRARY}
+  ${CMAKE_DL_LIBS}
   OpenMP::OpenMP_C
   m)
 

@@ -27,4 +27,7 @@ for name, f in pairs(require "skoop.system") do sk[name] = f end
 sk.noise = require("skoop.noise").constructors
 sk.dict = require "skoop.dict"
 
+local files = require "skoop.files"
+sk.read, sk.write = files.read, files.write
+
 return sk

@@ -68,6 +68,7 @@ void sk_bind_set_arithmetic(lua_State *L);
 
 /* Each adds its functions to the table on top of the stack, which is the module skoop.core. */
 void sk_bind_open_context(lua_State *L);
+void sk_bind_open_files(lua_State *L);
 void sk_bind_open_complex(lua_State *L);
 void sk_bind_open_arithmetic(lua_State *L);
 void sk_bind_open_array(lua_State *L);

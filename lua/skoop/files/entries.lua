@@ -1,0 +1,114 @@
+-- Turns what a user hands to sk.write into the entries of a file.
+local check = require "skoop.check"
+local dataset = require "skoop.files.dataset"
+
+---@alias skoop.FileEntry { name: string, array?: skoop.Array, text?: string, scalar?: boolean }
+
+local entries = {}
+
+---A string, a number or a list of them, as strings end to end, each ended by a zero byte.
+---@param value any
+---@param name string
+---@return string
+function entries.strings(value, name)
+  local list, parts = type(value) == "table" and value or { value }, {}
+  for i = 1, math.max(rawlen(list), 1) do
+    local text = rawget(list, i)
+    -- %.17g gives the number back; its decimal mark is the locale's.
+    if type(text) == "number" then text = ("%.17g"):format(text):gsub("[^%w+-]+", ".") end
+    check.that(type(text) == "string" and not text:find "\0" and utf8.len(text), text,
+      list == value and ("%s[%d]"):format(name, i) or name, "text in UTF-8")
+    parts[i] = text
+  end
+  return table.concat(parts, "\0") .. "\0"
+end
+
+---@param name string
+---@param value any
+---@param label string for messages
+---@return skoop.FileEntry
+local function entry_of(name, value, label)
+  local scalar = type(value) == "string" or type(value) == "number" or check.is_complex(value)
+  if type(value) == "string" or type(value) == "table" and type(rawget(value, 1)) == "string" then
+    return { name = name, text = entries.strings(value, label), scalar = scalar }
+  end
+  return { name = name, array = check.array(scalar and { value } or value, label), scalar = scalar }
+end
+
+---@param names any
+---@param name string
+---@return string[]
+function entries.check_names(names, name)
+  check.that(type(names) == "table" and rawlen(names) > 0, names, name, "a list of strings")
+  local list, seen = {}, {}
+  for i = 1, rawlen(names) do
+    local text = rawget(names, i)
+    check.that(type(text) == "string" and text ~= "" and not seen[text], text, ("%s[%d]"):format(name, i),
+      "a name that is not empty and not repeated")
+    entries.strings(text, ("%s[%d]"):format(name, i))
+    list[i], seen[text] = text, true
+  end
+  return list
+end
+
+---@param held skoop.FileContents
+---@param name string
+---@return skoop.FileEntry
+local function entry_of_file(held, name)
+  local item = held.items[held.positions[name]]
+  if check.is_array(item) then return { name = name, array = item } end
+  return { name = name, text = dataset.text_at(held, held.positions[name], "sk.write") }
+end
+
+---@param value table
+---@return string[]
+local function sorted_keys(value)
+  local keys = {}
+  for key in pairs(value) do
+    keys[#keys + 1] = check.that(type(key) == "string", key, "sk.write: a key of value", "a name")
+  end
+  table.sort(keys)
+  return entries.check_names(keys, "sk.write: the keys of value")
+end
+
+---An array as one entry or, given names, as one entry a column.
+---@param value any
+---@param names? string[]
+---@return skoop.FileEntry[]
+local function of_array(value, names)
+  check.that(check.is_array(value) or type(value) == "table" and not getmetatable(value), value, "sk.write: value",
+    "an array, a table of named arrays or a data set")
+  local whole = entry_of(names and names[1] or "data", value, "sk.write: value")
+  if not names or #names == 1 then return { whole } end
+  local shape, list = whole.array and whole.array.shape or {}, {}
+  check.that(#shape == 2 and shape[2] == #names, whole.array or value, "sk.write: value",
+    ("an array of %d columns, one for each of names"):format(#names))
+  for j, name in ipairs(names) do list[j] = { name = name, array = whole.array:slice(nil, j) } end
+  return list
+end
+
+---The entries for a value, and whether their names are the user's own.
+---@param value any
+---@param names? string[] which to write, in which order; for an array, the names of its columns
+---@return skoop.FileEntry[]
+---@return boolean named
+function entries.of(value, names)
+  local held, list = dataset.contents(value), {}
+  if not held and (type(value) ~= "table" or getmetatable(value) or value[1] ~= nil and #value > 0) then
+    for key in pairs(type(value) == "table" and not getmetatable(value) and value or {}) do
+      check.that(math.type(key) == "integer", key, "sk.write: a key of value, which is a list,", "a position")
+    end
+    return of_array(value, names), names ~= nil
+  end
+  check.that(next(held and held.names or value), value, "sk.write: value", "something to write, not empty")
+  local known = held and held.positions or value
+  for i, name in ipairs(names or held and held.names or sorted_keys(value)) do
+    if known[name] == nil then
+      check.fail("sk.write: names: value has no '%s'; %s", name, check.suggest(name, known))
+    end
+    list[i] = held and entry_of_file(held, name) or entry_of(name, value[name], "sk.write: value." .. name)
+  end
+  return list, not (held and held.unnamed)
+end
+
+return entries

@@ -1,0 +1,144 @@
+#include "io/csv/rows.h"
+
+#include <string.h>
+
+#include "io/csv/cell.h"
+
+sk_status sk_rows_open(sk_rows *rows, sk_reading *r) {
+    *rows = (sk_rows){0};
+    (void)csv_init(&rows->parser, 0);
+    /* libcsv grows its buffer by this much at a time; its default would make a long cell slow. */
+    csv_set_blk_size(&rows->parser, 1 << 16);
+    return sk_lines_open(&rows->lines, r);
+}
+
+void sk_rows_close(sk_rows *rows) {
+    csv_free(&rows->parser);
+    sk_lines_close(&rows->lines);
+}
+
+sk_status sk_rows_start(sk_rows *rows, char delimiter, size_t skip) {
+    rows->delimiter = delimiter;
+    (void)csv_fini(&rows->parser, NULL, NULL, NULL);
+    csv_set_delim(&rows->parser, (unsigned char)delimiter);
+    SK_TRY(sk_lines_rewind(&rows->lines));
+    for (size_t i = 0; i < skip && (i == 0 || rows->lines.text); i++)
+        SK_TRY(sk_lines_next(&rows->lines));
+    return SK_OK;
+}
+
+/* The length of the blank (a space, a tab or a no-break space) that starts `size` bytes, or 0. */
+static size_t blank_length(const char *at, size_t size) {
+    if (size > 0 && (*at == ' ' || *at == '\t'))
+        return 1;
+    return size > 1 && at[0] == '\xC2' && at[1] == '\xA0' ? 2 : 0;
+}
+
+static sk_status store_cell(sk_rows *rows, const char *text, size_t size) {
+    sk_arena *arena = rows->lines.reading->arena;
+    if (rows->width == SK_MAX_ENTRIES)
+        return sk_fail(arena->cx, SK_INVALID, "line %zu has more than %d cells", rows->line, SK_MAX_ENTRIES);
+    for (size_t blank; (blank = blank_length(text, size)); size -= blank)
+        text += blank;
+    while (size > 0 &&
+           (blank_length(text + size - 1, 1) || (size > 1 && blank_length(text + size - 2, 2) == 2)))
+        size -= text[size - 1] == '\xA0' ? 2 : 1;
+    SK_TRY(sk_text_reserve(arena, &rows->cells, size));
+    rows->offsets = sk_reserve(arena, rows->offsets, &rows->capacity, rows->width + 1, sizeof *rows->offsets);
+    if (!rows->offsets)
+        return SK_NO_MEMORY;
+    rows->offsets[rows->width++] = rows->cells.end;
+    if (size > 0) {
+        rows->used = rows->width;
+        memcpy(rows->cells.data + rows->cells.end, text, size);
+    }
+    rows->cells.end += size;
+    rows->cells.data[rows->cells.end++] = '\0';
+    return SK_OK;
+}
+
+static void on_cell(void *text, size_t size, void *user) {
+    sk_rows *rows = user;
+    if (rows->status == SK_OK)
+        rows->status = store_cell(rows, text, size);
+}
+
+static void on_end(int terminator, void *user) {
+    (void)terminator;
+    ((sk_rows *)user)->ended = true;
+}
+
+/* Leaves one space between cells, and none around them. */
+static size_t squeeze_blanks(char *text, bool quoted) {
+    char *to = text;
+    for (const char *from = text; *from; from++) {
+        quoted ^= *from == '"';
+        if (quoted || (*from != ' ' && *from != '\t'))
+            *to++ = *from;
+        else if (to > text && to[-1] != ' ')
+            *to++ = ' ';
+    }
+    return (size_t)(to - text) - (!quoted && to > text && to[-1] == ' ');
+}
+
+/* Returns where the cells of the line start, having noted whether it is a comment. */
+static char *skip_comment_mark(sk_rows *rows, char *text) {
+    const char *marks = rows->lines.reading->csv.comment;
+    char *mark = text + strspn(text, " ");
+    if (!*mark || !strchr(marks ? marks : "#%", *mark))
+        return text;
+    /* A spreadsheet's #N/A is a cell, and so is a lone # that names a column. */
+    char *end = mark + strcspn(mark, (char[]){rows->delimiter, ' ', '\t', '\0'}), after = *end;
+    *end = '\0';
+    bool is_cell = sk_cell_classify(mark, NULL) == SK_CELL_MISSING ||
+                   (end == mark + 1 && (after == ',' || after == ';') && end[1] && end[1] != after);
+    *end = after;
+    if (is_cell)
+        return text;
+    rows->is_comment = true;
+    rows->is_marked = mark[1] != ' ' && mark[1] != *mark;
+    return mark + strspn(mark, (char[]){*mark, ' ', '\t', '\0'});
+}
+
+static sk_status feed(sk_rows *rows, const char *text, size_t size) {
+    if (csv_parse(&rows->parser, text, size, on_cell, on_end, rows) != size)
+        return sk_fail(rows->lines.reading->arena->cx, SK_NO_MEMORY, "not enough memory for line %zu",
+                       rows->line);
+    return rows->status;
+}
+
+/* Feeds lines until the row ends. Only an odd number of quotation marks lets it run on, so that text such as
+ * `"Alpha" station` cannot swallow the lines below it. */
+static sk_status parse_row(sk_rows *rows, char *text) {
+    sk_lines *lines = &rows->lines;
+    bool open = false;
+    for (size_t total = 0; total <= SK_MAX_LINE && text; text = lines->text) {
+        size_t size = rows->delimiter == ' ' ? squeeze_blanks(text, open) : strlen(text);
+        for (const char *quote = text; (quote = memchr(quote, '"', size - (size_t)(quote - text))); quote++) {
+            open = !open;
+            rows->is_quoted = true;
+        }
+        SK_TRY(feed(rows, text, size));
+        if (!open || rows->is_comment) {
+            (void)csv_fini(&rows->parser, on_cell, on_end, rows);
+            return rows->status;
+        }
+        SK_TRY(feed(rows, "\n", 1));
+        if (rows->ended)
+            return SK_OK;
+        total += size + 1;
+        SK_TRY(sk_lines_next(lines));
+    }
+    return sk_fail(lines->reading->arena->cx, SK_INVALID, "the quotation mark on line %zu is never closed",
+                   rows->line);
+}
+
+sk_status sk_rows_next(sk_rows *rows) {
+    rows->width = rows->used = rows->cells.end = 0;
+    rows->is_comment = rows->is_marked = rows->is_quoted = rows->ended = false;
+    rows->status = SK_OK;
+    SK_TRY(sk_lines_next(&rows->lines));
+    rows->line = rows->lines.number;
+    rows->found = rows->lines.text != NULL;
+    return rows->found ? parse_row(rows, skip_comment_mark(rows, rows->lines.text)) : SK_OK;
+}

@@ -1,0 +1,27 @@
+/* The table of file formats, and reading and writing through it. */
+#ifndef SK_IO_FORMAT_H
+#define SK_IO_FORMAT_H
+
+#include "io/contents.h"
+
+typedef struct {
+    const char *name;
+    const char *extensions; /* in lower case, separated by spaces */
+    /* Adds the entries of r->file, which is open at its start. */
+    sk_status (*read)(sk_reading *r);
+    /* Fills the empty file at `path`. On failure it may leave anything there. */
+    sk_status (*write)(const sk_writing *w, const char *path);
+} sk_format;
+
+extern const sk_format sk_format_csv, sk_format_mat, sk_format_npy, sk_format_npz;
+
+/* All formats, then NULL. */
+extern const sk_format *const sk_formats[];
+
+/* Reads r->path, which must be a regular file. No message of either function names the path. */
+sk_status sk_format_read(const sk_format *format, sk_reading *r);
+
+/* Replaces the file at `path`, as sk_replace_file does. */
+sk_status sk_format_write(const sk_format *format, const sk_writing *w, const char *path);
+
+#endif

@@ -1,0 +1,19 @@
+#include "io/library.h"
+
+#include <dlfcn.h>
+#include <string.h>
+
+sk_status sk_library_load(sk_context *cx, const char *soname, const char *package, const char *names,
+                          void *functions) {
+    void *library = dlopen(soname, RTLD_LAZY | RTLD_LOCAL);
+    if (!library)
+        return sk_fail(cx, SK_IO, "this format needs %s; on Debian, install %s (%s)", soname, package,
+                       dlerror());
+    for (char *slot = functions; *names; names += strlen(names) + 1, slot += sizeof(void *)) {
+        void *function = dlsym(library, names);
+        if (!function)
+            return sk_fail(cx, SK_IO, "%s is too old: it lacks %s", soname, names);
+        memcpy(slot, &function, sizeof function);
+    }
+    return SK_OK;
+}

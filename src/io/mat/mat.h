@@ -1,0 +1,37 @@
+/* MATLAB's .mat, versions 4, 5 to 7, and 7.3, through matio: what reading and writing share. */
+#ifndef SK_IO_MAT_MAT_H
+#define SK_IO_MAT_MAT_H
+
+#include <matio.h>
+
+#include "io/contents.h"
+#include "io/library.h"
+
+// clang-format off
+#define SK_MATIO_FUNCTIONS(X)                                                                                \
+    X(Mat_LogInitFunc) X(Mat_Open) X(Mat_CreateVer) X(Mat_Close) X(Mat_VarReadNextInfo)                      \
+    X(Mat_VarReadDataAll) X(Mat_VarFree) X(Mat_VarCreate) X(Mat_VarWrite) X(Mat_VarGetNumberOfFields)        \
+    X(Mat_VarGetStructFieldnames) X(Mat_VarGetStructFieldByIndex)
+// clang-format on
+
+typedef struct {
+    SK_MATIO_FUNCTIONS(SK_LIBRARY_FIELD)
+} sk_matio;
+
+enum { SK_MAT_NAME = 63, SK_MAT_HEADER = 128 };
+
+/* Loads matio, and forgets its last complaint. */
+sk_status sk_matio_load(sk_context *cx, sk_matio *lib);
+
+/* The first error that matio has logged on this thread since then, or "". */
+const char *sk_matio_complaint(void);
+
+/* Fails if a file of version 5 is cut short, fails a checksum or unpacks to too much. matio notices none of
+ * these: it gives zeros, fewer variables or other numbers. */
+sk_status sk_mat_verify(const sk_reading *r);
+
+/* As in sk_format. */
+sk_status sk_mat_read(sk_reading *r);
+sk_status sk_mat_write(const sk_writing *w, const char *path);
+
+#endif
