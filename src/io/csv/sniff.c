@@ -321,7 +321,7 @@ static sk_status choose_delimiter(sample *s, sk_rows *rows, size_t skip, char *d
                 continue;
         }
         /* "1,5" under a name is one number; under a title it is two. */
-        if (candidates[i] == SK_NO_DELIMITER && commas_split && !commas_named && m.is_headed &&
+        if (candidates[i] == SK_NO_DELIMITER && commas_split && !commas_named && m.is_headed > 0 &&
             m.few_words == 0 && reading->csv.decimal != ',')
             return sk_fail(reading->arena->cx, SK_INVALID,
                            "the comma on line %zu may be a decimal mark or may separate two columns; pass "
