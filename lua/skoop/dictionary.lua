@@ -27,7 +27,7 @@ end
 ---@param name string
 ---@return any
 function dictionary.check(value, name)
-  local ok = type(value) == "function" or getmetatable(value) == Dictionary or core.external_sizes(value)
+  local ok = type(value) == "function" or getmetatable(value) == Dictionary or core.native(value)
   return check.that(ok, value, name, "a function of the state or a dictionary (see sk.dict)")
 end
 

@@ -13,6 +13,9 @@
 #define SK_ARRAY_TYPE "skoop.array"
 #define SK_COMPLEX_TYPE "skoop.complex"
 
+/* Opens the library in this state, unless that has been done. */
+void sk_bind_require(lua_State *L);
+
 /* The context of this state, made on first use. It lives as long as the state. */
 sk_context *sk_bind_context(lua_State *L);
 
@@ -76,6 +79,7 @@ void sk_bind_open_array_functions(lua_State *L);
 void sk_bind_open_points(lua_State *L);
 void sk_bind_open_traced(lua_State *L);
 void sk_bind_open_graph(lua_State *L);
+void sk_bind_open_native(lua_State *L);
 void sk_bind_open_watch(lua_State *L);
 void sk_bind_open_callback(lua_State *L);
 void sk_bind_open_ensemble(lua_State *L);

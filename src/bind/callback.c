@@ -114,16 +114,6 @@ static int make(lua_State *L) {
     return 1;
 }
 
-/* core.external_sizes(value) -> the numbers of arguments and results of an external; nothing for other values */
-static int external_sizes(lua_State *L) {
-    const sk_external *external = luaL_testudata(L, 1, SK_EXTERNAL_TYPE);
-    if (!external)
-        return 0;
-    lua_pushinteger(L, (lua_Integer)external->arguments);
-    lua_pushinteger(L, (lua_Integer)external->results);
-    return 2;
-}
-
 /* Stands in for math.random. The upvalues are the original's own, the original, the caller and the message.
  */
 static int guarded_random(lua_State *L) {
@@ -148,7 +138,7 @@ static int guard_random(lua_State *L) {
 }
 
 void sk_bind_open_callback(lua_State *L) {
-    static const luaL_Reg functions[] = {{"callback", make}, {"external_sizes", external_sizes}, {"guard_random", guard_random}, {NULL, NULL}};
+    static const luaL_Reg functions[] = {{"callback", make}, {"guard_random", guard_random}, {NULL, NULL}};
     luaL_setfuncs(L, functions, 0);
     luaL_newmetatable(L, SK_EXTERNAL_TYPE);
     lua_pop(L, 1);

@@ -2,6 +2,8 @@
 -- otherwise as a call of the function itself for every lane.
 local check = require "skoop.check"
 local core = require "skoop.core"
+local lists = require "skoop.engine.lists"
+local native = require "skoop.engine.native"
 local roles = require "skoop.engine.roles"
 local trace = require "skoop.engine.trace"
 
@@ -18,6 +20,8 @@ local operations = core.operations
 ---@field external? userdata if it is called
 ---@field obstacle? skoop.Obstacle why it is called
 ---@field is_native? boolean
+---@field uses_time? boolean if it is native
+---@field constants? number[] a native function's further arguments
 ---@private
 local Kernel = {}
 Kernel.__index = Kernel
@@ -92,20 +96,6 @@ function Kernel:fall_back(obstacle)
     self.role.noises, self.size)
 end
 
----@param kernel skoop.Kernel
----@param arguments integer
----@param results integer
-local function adopt_native(kernel, arguments, results)
-  local role = kernel.role
-  local fits = role.size == results or not role.size and (role.name ~= "diffusion" or results % role.dim == 0)
-  if arguments ~= role.dim + role.noises + 1 or not fits then
-    check.fail("%s: a native function of %d inputs and %d outputs does not fit a system of dimension %d with %d noises",
-      role.name, arguments - 1, results, role.dim, role.noises)
-  end
-  kernel.external, kernel.size, kernel.is_native = kernel.f, results, true
-  kernel.columns = role.name == "diffusion" and results > role.dim and results // role.dim or nil
-end
-
 ---@param f function|userdata
 ---@param role skoop.Role
 ---@param params table from roles.guard
@@ -114,10 +104,7 @@ end
 ---@return skoop.Kernel
 function Kernel.new(f, role, params, sample, trusted)
   local kernel = setmetatable({ f = f, role = role, params = params, trusted = trusted, is_complex = false }, Kernel)
-  if core.external_sizes(f) then
-    adopt_native(kernel, core.external_sizes(f))
-    return kernel
-  end
+  if native.adopt(kernel) then return kernel end
   local traced, obstacle = trace(f, role, params, trusted)
   if traced then
     take_shape(kernel, traced.values, traced.columns)
@@ -147,7 +134,7 @@ end
 ---@param which? integer[] the values wanted; all if left out
 ---@return any[]
 function Kernel:apply(graph, arguments, which)
-  if self.external then return pick(graph:call(self.external, arguments), which) end
+  if self.external then return pick(graph:call(self.external, lists.joined(arguments, self.constants)), which) end
   return graph:substitute(self.graph, pick(self.values, which), arguments)
 end
 
@@ -183,7 +170,8 @@ end
 function Kernel:is_timed()
   local role = self.role
   if self.graph then return self.graph:inputs_of(self.values)[role.dim + role.noises + 1] or false end
-  return not self.is_native and debug.getinfo(self.f, "u").nparams >= (role.time_argument or math.huge)
+  if self.is_native then return self.uses_time end
+  return debug.getinfo(self.f, "u").nparams >= (role.time_argument or math.huge)
 end
 
 ---@param plain number

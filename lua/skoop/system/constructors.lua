@@ -19,7 +19,7 @@ end
 ---@param name string
 ---@return any
 local function callback(value, name)
-  return check.that(type(value) == "function" or core.external_sizes(value), value, name, "a function")
+  return check.that(type(value) == "function" or core.native(value), value, name, "a function")
 end
 
 ---@class skoop.SystemOptions
@@ -138,7 +138,7 @@ function constructors.sde(options)
     calculus = { check.one_of("ito", "stratonovich"), default = "ito" },
   })
   local given = system.diffusion
-  if type(given) == "function" or core.external_sizes(given) then return system end
+  if type(given) == "function" or core.native(given) then return system end
   if type(given) == "number" then given = core.zeros { system.dim } + given end
   check.that(type(given) == "table" or check.is_array(given), given, "sk.sde: diffusion", "a function, a list or a number")
   system.diffusion = check.finite_array(given, "sk.sde: diffusion"):totable()
