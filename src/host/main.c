@@ -1,5 +1,6 @@
 /* The skoop command: sets up a Lua state and runs what the command line asks for. */
 #include <lualib.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -90,7 +91,7 @@ static int run_script(lua_State *L, const sk_options *options) {
 /* Returns the exit status. Unless that is SK_EXIT_OK, the message is on top of the stack. */
 static int run(lua_State *L, const sk_options *options) {
     int status = SK_EXIT_OK;
-    if (options->version)
+    if (options->version && !options->self_check)
         status = call_session(L, "print_version", NULL);
     if (status == SK_EXIT_OK && options->self_check)
         status = call_session(L, "self_check", NULL);
@@ -139,6 +140,7 @@ static int run_in_new_state(sk_options *options) {
 }
 
 int main(int argc, char **argv) {
+    signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error of the write */
     sk_cluster_start();
     sk_options options = {.argc = argc, .argv = argv, .actions = calloc((size_t)argc + 1, sizeof(sk_action))};
     int status = SK_EXIT_OK;

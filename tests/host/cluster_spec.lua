@@ -1,11 +1,8 @@
 -- Runs scripts on 1, 2 and 3 ranks of this machine.
+local mpirun = require "tests.support.mpirun"
 local paths = require "tests.paths"
 local process = require "tests.support.process"
 
--- Loopback only. Open MPI's leaks at exit are not ours to report.
-local MPIRUN = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 ASAN_OPTIONS=detect_leaks=0 "
-  .. "mpirun --quiet --oversubscribe --host localhost --mca plm isolated --mca pml ob1 --mca btl self,tcp "
-  .. "--mca btl_tcp_if_include lo --mca oob_tcp_if_include lo --mca odls_base_sigkill_timeout 0 -n %d"
 local RANK = 'local rank = require("skoop.core").settings().rank\n'
 
 if not process.read_file(paths.build .. "/skoop-mpi.so") then
@@ -20,7 +17,7 @@ describe("under mpirun", function()
   -- Without `ranks`, there is no mpirun.
   local function run(ranks, script, arguments, input)
     process.write_file(folder .. "/job.lua", script)
-    local launcher = ranks and MPIRUN:format(ranks) or ""
+    local launcher = ranks and mpirun(ranks) or ""
     return process.run(("cd %s && %s %s %s"):format(folder, launcher, process.skoop, arguments or "job.lua"), input)
   end
 
@@ -28,6 +25,47 @@ describe("under mpirun", function()
     assert.equal(1, select(2, result.err:gsub("skoop: ", "")), result.err)
     assert.matches(pattern, result.err)
   end
+
+  it("1, 2 and 3 ranks give the bits of one process", function()
+    local script = [[
+      local function show(a)
+        for _, v in ipairs(a:reshape(#a * a.shape[2]):totable()) do print(("%a"):format(v)) end
+      end
+      local vdp = sk.sde {
+        dim = 2, diffusion = { 0, 0.1 + math.random() / 10 },
+        drift = function(x) return { x[2], 0.3 * (1 - x[1]^2) * x[2] - x[1] } end,
+      }
+      local data = vdp:hankel { x0 = { 2, 0 }, dt = 0.1, rows = 30, cols = 10, paths = 300 }
+      show(data.H)
+      for _, pair in ipairs(sk.dmd(data)) do print(("%a %a %a"):format(pair.rate.re, pair.rate.im, pair.error or 0)) end
+      show(vdp:expect { x0 = { 2, 0 }, dt = 0.1, steps = 5, paths = 20000 })
+      show(vdp:expect { x0 = { 2, 0 }, dt = 0.1, steps = 2, paths = 700, engine = "lua" })
+      show(vdp:simulate { x0 = { 2, 0 }, dt = 0.1, steps = 1, paths = 700 }:slice(nil, 2))
+      sk.write("H.npy", data.H)
+      show(sk.read "H.npy")
+      assert(os.remove "H.npy")]]
+    local alone = run(nil, script)
+    assert.equal(0, alone.status, alone.err)
+    for ranks = 1, 3 do assert.same(alone, run(ranks, script)) end
+  end)
+
+  it("a divergence gives the message of one process", function()
+    local script = "sk.sde { dim = 1, drift = function(x) return x[1]^2 end, diffusion = { 1 } }"
+      .. ":expect { x0 = { -3 }, dt = 0.1, h = 0.1, steps = 30, paths = 20000 }"
+    local alone = run(nil, script)
+    assert_one_message(alone, "diverged")
+    assert.same(alone, run(3, script))
+  end)
+
+  it("an error in a callback on one rank gives one message", function()
+    local result = run(3, RANK .. [[
+      local function drift(x) if rank == 2 and x[1] > 0.5 then error "mine" end return -x[1] end
+      sk.sde { dim = 1, drift = drift, diffusion = { 1 } }:expect {
+        x0 = { 0 }, dt = 0.1, h = 0.1, steps = 5, paths = 20000, engine = "lua",
+      }]], "--quiet job.lua")
+    assert.equal(1, result.status)
+    assert_one_message(result, "job.lua:2: mine")
+  end)
 
   it("output, files and commands happen once, and all ranks see their results", function()
     local result = run(3, [[
@@ -104,7 +142,7 @@ describe("under mpirun", function()
 
   it("a skoop without its MPI module refuses, rather than run twice", function()
     process.run(("cp %s %s"):format(process.skoop, folder))
-    local result = process.run(("%s %s/skoop -e 'print(1)'"):format(MPIRUN:format(2), folder))
+    local result = process.run(("%s %s/skoop -e 'print(1)'"):format(mpirun(2), folder))
     assert.same({ 1, "" }, { result.status, result.out })
     assert_one_message(result, "has no MPI")
   end)

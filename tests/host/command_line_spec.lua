@@ -111,6 +111,30 @@ describe("the command line", function()
     assert.matches("^usage: skoop %[options%] %[script.lua %[args%]%]", result.out)
   end)
 
+  it("names its version, BLAS kernel and instruction set", function()
+    assert.matches("^skoop %d+%.%d+%.%d+ .*\nBLAS kernel: %w+.*\ninstruction set: %w+", skoop "--version".out)
+    assert.matches("instruction set: baseline", process.run("SKOOP_ISA=baseline " .. process.skoop .. " -v").out)
+  end)
+
+  it("passes its self-check on every instruction set", function()
+    for _, isa in ipairs(select(2, require("skoop.core").isa())) do
+      local result = process.run(("SKOOP_ISA=%s %s --self-check"):format(isa, process.skoop))
+      assert.equal(0, result.status, result.out)
+      assert.equal(6, select(2, result.out:gsub("\nok ", "")))
+    end
+  end)
+
+  it("fails its self-check, with a remedy, when a product is wrong", function()
+    script("faulty.lua", [[
+      local matmul = sk.linalg.matmul
+      sk.linalg.matmul = function(a, b) local c = matmul(a, b) c[131][113] = 0.5 return c end
+      require("skoop.host.session").self_check()]])
+    local result = skoop "faulty.lua"
+    assert.equal(1, result.status)
+    assert.matches("FAILED real matrix product", result.out)
+    assert.matches("OPENBLAS_CORETYPE", result.err)
+  end)
+
   it("keeps the library working when a script reuses a standard name", function()
     assert.equal("3\n", skoop "-e 'pairs, type, table = 1, 2, 3 print(#sk.concat { { 1 }, { 2, 3 } })'".out)
   end)

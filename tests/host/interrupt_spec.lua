@@ -9,13 +9,22 @@ local ENDLESS = {
   ["a coroutine"] = "coroutine.wrap(function() while true do end end)()",
   ["a loop that catches errors"] = "while true do pcall(function() while true do end end) end",
   ["coroutines in a loop"] = "repeat coroutine.resume(coroutine.create(function() repeat until nil end)) until nil",
+  ["an ensemble"] = "sk.sde { dim = 1, drift = function(x) return -x[1] end, diffusion = { 1 } }"
+    .. ":expect { x0 = { 1 }, dt = 1, h = 1e-3, steps = 1000, paths = 1e5 }",
+  ["an ensemble of Lua calls"] = "sk.ode { dim = 1, rhs = function(x) return -x[1] end }"
+    .. ":simulate { x0 = { 1 }, dt = 1, h = 1e-6, steps = 1e5, engine = 'lua' }",
+  ["a callback being traced"] = "sk.ode { dim = 1, rhs = function() while true do end end }:explain()",
   ["a read"] = "io.read()",
   ["the library's Lua code"] = "while true do sk.zeros(1000, 1000):totable() end",
 }
 
+-- So that the signal finds the code in the midst of its work.
+local function get_going() require("system").sleep(0.2) end
+
 local function script(code)
   local running = start("-e " .. process.quote("print('run' .. 'ning') " .. code))
   running:expect "running\n"
+  get_going()
   return running
 end
 
@@ -30,13 +39,12 @@ describe("Ctrl-C", function()
       assert.not_matches("went on", output)
     end)
 
-    -- A signal that comes just before a read starts cannot end it, hence the pause.
     it("stops " .. name .. " and leaves the REPL usable", function()
       local repl <close> = start()
       repl:expect "> $"
       repl:type("kept = 7 print('run' .. 'ning') " .. code .. " kept = 8\r")
       repl:expect "running\n"
-      if name == "a read" then require("system").sleep(0.3) end
+      get_going()
       repl:type(CTRL_C)
       repl:expect "interrupted.*\n> $"
       assert.equal("7\t3", repl:enter "kept, #sk.linspace(0, 1, 3)")
@@ -62,5 +70,23 @@ describe("Ctrl-C", function()
     repl:type(CTRL_C)
     repl:expect "interrupted.*\n> $"
     assert.equal("true", repl:enter "closed")
+  end)
+end)
+
+describe("the progress bar", function()
+  local LONG = "-e " .. process.quote(ENDLESS["an ensemble"])
+
+  it("shows the time left on a terminal, and is erased", function()
+    local running <close> = start(LONG)
+    running:expect "%[[#.]+%] +%d+%%, %d+ [hms].* left"
+    running:type(CTRL_C)
+    assert.matches("\r\27%[Kskoop: [^\n]*interrupted", (select(2, running:finish())))
+  end)
+
+  it("stays out of a pipe, and of a quiet run", function()
+    local quiet <close> = start("--quiet " .. LONG)
+    assert.not_matches("left", process.run(("timeout -s INT 1.5 %s %s"):format(process.skoop, LONG)).err)
+    quiet:type(CTRL_C)
+    assert.not_matches("left", (select(2, quiet:finish())))
   end)
 end)

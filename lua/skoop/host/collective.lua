@@ -24,6 +24,8 @@ end
 ---@param ... any
 ---@return any ...
 local function once(action, ...)
+  -- The tracer watches through a hook for the functions that these replace; it must not take one for a constant.
+  if debug.gethook() == "external hook" then error("a callback may not use the clock or write files under MPI", 2) end
   host.broadcast ""
   local text = host.broadcast(first and serialise(table.pack(pcall(action, ...))) or "")
   local results = load("return " .. text, "=results", "t", {})()

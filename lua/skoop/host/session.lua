@@ -21,7 +21,15 @@ function session.require_global(text)
 end
 
 function session.print_version()
+  local chosen, available = core.isa()
   print(("skoop %s (%s)"):format(sk.version, _VERSION))
+  print("BLAS kernel: " .. core.blas_kernel())
+  print(("instruction set: %s (this processor runs %s)"):format(chosen, table.concat(available, ", ")))
+end
+
+function session.self_check()
+  session.print_version()
+  require "skoop.host.self_check"()
 end
 
 ---@param greet boolean
