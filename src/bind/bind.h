@@ -84,5 +84,6 @@ void sk_bind_open_watch(lua_State *L);
 void sk_bind_open_callback(lua_State *L);
 void sk_bind_open_ensemble(lua_State *L);
 void sk_bind_open_matrix(lua_State *L);
+void sk_bind_open_dmd(lua_State *L);
 
 #endif

@@ -1,5 +1,5 @@
 local sk = require "skoop"
-local support = require "tests.spectral.support"
+local support = require "tests.support.spectral"
 
 local linalg, close, fails, random = sk.linalg, support.close, support.fails, support.random
 local matmul = linalg.matmul

@@ -1,4 +1,4 @@
--- Random matrices and comparisons that the specs of this folder share.
+-- Random matrices and comparisons that the specs of spectra share.
 local sk = require "skoop"
 local assert = require "luassert"
 
@@ -29,6 +29,27 @@ function support.fails(text, f, ...)
   local ok, message = pcall(f, ...)
   assert.is_false(ok)
   assert.matches(text, message, 1, true)
+end
+
+-- What f writes to standard error, and its result.
+function support.warnings(f, ...)
+  local stderr, parts = io.stderr, {}
+  rawset(io, "stderr", { write = function(_, text) parts[#parts + 1] = text end })
+  local ok, result = pcall(f, ...)
+  rawset(io, "stderr", stderr)
+  assert(ok, result)
+  return table.concat(parts), result
+end
+
+function support.matrices(X, Y)
+  return sk.data.matrices(X, Y, { dt = 1, snapshots = "columns" })
+end
+
+-- f(t) at t = 0, dt, ...: a row for each.
+function support.sampled(f, count, dt)
+  local rows = {}
+  for k = 1, count do rows[k] = f((k - 1) * dt) end
+  return sk.array(rows)
 end
 
 return support

@@ -1,0 +1,139 @@
+-- The verdict on each pair of a fit: its radius and residuals, whether to doubt it, and what would help.
+local core = require "skoop.core"
+local radii = require "skoop.dmd.radii"
+
+local operations = core.operations
+
+-- A pair is doubted when its radius, or the shift that its residual allows, is more than this share of its scale.
+local tolerated_radius, tolerated_residual = 0.1, 0.2
+
+-- Successive residuals of a Markov process are uncorrelated. Above this, part of the state is not observed.
+local tolerated_memory = 0.5
+
+local more_delays, richer = "more delays", "a richer dictionary"
+
+-- What shrinks each part of the error, by the kind of snapshots.
+local remedies = {
+  sampling = { "more paths" },
+  bias = { "more paths" },
+  step = { "a smaller step h" },
+  rounding = { "a larger tol, or better scaled observables" },
+  truncation = { "a higher rank, or more paths", hankel = "more paths or more delays (cols)", delays = more_delays },
+  samples = {
+    "a longer record", pairs = "more points or " .. richer,
+    hankel = "rows that explore more (more rows, or a larger stride)",
+  },
+  residual = { richer, hankel = "more paths or more delays (cols)", delays = more_delays },
+}
+
+---@param part string
+---@param fit skoop.Fit
+---@return string
+local function remedy_for(part, fit)
+  local data = fit.data
+  if part == "truncation" and not data.batches and data.kind ~= "delays" then return "a higher rank" end
+  return remedies[part][data.kind] or remedies[part][1]
+end
+
+---The part of the error that is largest.
+---@param parts skoop.ErrorParts
+---@param i integer
+---@return string
+local function largest_part(parts, i)
+  local best, most = "rounding", 0
+  for _, name in ipairs { "sampling", "samples", "bias", "truncation", "step", "rounding" } do
+    local size = type(parts[name]) == "userdata" and parts[name][i] or 0
+    -- `samples` holds the sampling error too, and is to blame only if it is well above that.
+    if name == "samples" and parts.sampling then size = size - parts.sampling[i] end
+    if size > most then best, most = name, size end
+  end
+  return best
+end
+
+---What an error of each eigenvalue is compared with: the greater of its distances from 1 (in the logarithm) and from
+---the nearest other eigenvalue, in units of the value.
+---@param fit skoop.Fit
+---@return number[]
+local function scales(fit)
+  local values, list = fit.values, {}
+  for i = 1, #values do
+    local value, gaps = values[i], (values - values[i]):abs()
+    gaps[i] = math.huge
+    local size = value:abs()
+    local gap = #values > 1 and math.min(gaps:min(), size) or size / fit.columns.count
+    list[i] = size > 0 and math.max(size * operations.log(value):abs(), gap) or 0
+  end
+  return list
+end
+
+---The residuals of Colbrook, Li, Raut and Townsend, "Beyond expectations". The misfit of the mean successors is the
+---true residual plus their sampling error; that of single successors is it plus the variance of the process.
+---@param fit skoop.Fit
+---@param parts skoop.ErrorParts
+---@param trust skoop.Trust receives `l2_residual` and `variance`
+---@return skoop.Array? # the part of the L2 residual that chance does not explain
+local function add_residuals(fit, parts, trust)
+  local data, misfit, noise = fit.data, parts.misfit, parts.noise
+  if not misfit then return nil end
+  ---@param squares skoop.Array
+  ---@return skoop.Array
+  local function relative(squares) return operations.sqrt(operations.max(squares, 0) / (misfit.signal + 1e-300)) end
+  if not noise then
+    local residual = relative(misfit.residual)
+    trust.variance, trust.l2_residual = residual:totable(), data.deterministic and residual:totable() or nil
+    return data.deterministic and residual or nil
+  end
+  local paths = 0
+  for _, count in ipairs(data.counts) do paths = paths + count end
+  trust.l2_residual = relative(misfit.residual - noise):totable()
+  -- Antithetic batches spread less than independent paths do, so they do not show the variance.
+  if not data.info.antithetic then trust.variance = relative(misfit.residual + noise * (paths - 1)):totable() end
+  return relative(misfit.residual - noise * (1 + 4 * math.sqrt(2 / fit.columns.count)))
+end
+
+---Whether the residuals of a record are far from rounding and follow one another.
+---@param fit skoop.Fit
+---@param parts skoop.ErrorParts
+---@param i integer
+---@return boolean
+local function has_memory(fit, parts, i)
+  local data, misfit = fit.data, parts.misfit
+  if not misfit or data.delays or not data.measured or (data.lag or 1) > 1 then return false end
+  if data.kind == "pairs" and not core.is_sequence(fit.columns) then return false end
+  return misfit.memory[i] > math.max(tolerated_memory, 3 / math.sqrt(fit.columns.count))
+    and misfit.residual[i] > 1e-12 * misfit.signal[i]
+end
+
+---@param fit skoop.Fit
+---@param residuals? skoop.Array the Ritz residuals, unless they are zero by construction
+---@return skoop.Trust
+local function judge(fit, residuals)
+  local parts = radii.estimate(fit)
+  local trust = { error = {}, reason = {}, marks = {}, remedies = {} }
+  local l2_residuals = add_residuals(fit, parts, trust)
+  for i, scale in ipairs(scales(fit)) do
+    local radius, size = parts.total and parts.total[i], fit.values[i]:abs()
+    local bounded = radius and radius < size
+    -- The farthest that the logarithm moves over a disc.
+    trust.error[i] = bounded and (radius < 1e-8 * size and radius / size or -math.log(1 - radius / size)) / fit.data.dt
+    trust.reason[i] = not bounded and (parts.reason or "the value cannot be told from 0")
+    local mark, remedy = false, false
+    if fit.drowned then
+      mark, remedy = "below the noise", fit.data.batches and "more paths" or more_delays
+    elseif has_memory(fit, parts, i) then
+      mark, remedy = "poor fit", "adding delays (sk.data.hankel): the samples do not hold the whole state"
+    elseif l2_residuals and l2_residuals[i] > tolerated_residual * scale then
+      mark, remedy = "l2_residual", richer
+    elseif residuals and residuals[i] > tolerated_residual * scale then
+      mark, remedy = "residual", remedy_for("residual", fit)
+    elseif radius and (not bounded or radius > tolerated_radius * scale) then
+      mark, remedy = "error", remedy_for(largest_part(parts, i), fit)
+    elseif not radius and not residuals then
+      mark, remedy = "unchecked", "more snapshots or a lower rank"
+    end
+    trust.marks[i], trust.remedies[i] = mark, remedy
+  end
+  return trust
+end
+
+return judge

@@ -1,0 +1,382 @@
+-- The spectrum: a list of entries over a source, which spectra filtered from it share.
+local check = require "skoop.check"
+local core = require "skoop.core"
+local functions = require "skoop.spectrum.functions"
+
+local spectrum = {}
+
+---What a method hands to `spectrum.new`. Arrays and lists have one entry or row an eigenvalue, in any one order.
+---The fields of skoop.Expansion may stand here in place of `expand`.
+---@class skoop.SpectrumSource
+---@field values? skoop.Array with `dt`
+---@field rates? skoop.Array in place of `values`; without `dt`, a value is exp(rate)
+---@field dt? number
+---@field residuals skoop.Array
+---@field quotients? skoop.Array Rayleigh quotients
+---@field exact_fit? boolean
+---@field rank? integer
+---@field singular_values? skoop.Array
+---@field cut? number
+---@field info? table
+---@field points? skoop.Array
+---@field origin? string what it was computed from, for the heading
+---@field kind? string of the snapshots
+---@field observe? function from points to observables
+---@field observed? boolean whether observables were used that `observe` no longer holds
+---@field lift? function
+---@field dim? integer
+---@field delays? integer
+---@field is_real? boolean whether the observables are
+---@field trust? skoop.Trust|fun(): skoop.Trust
+---@field expand? fun(): skoop.Expansion
+
+---Lists hold false where there is nothing to say.
+---@class skoop.Trust
+---@field error? (number|false)[]
+---@field reason? string|(string|false)[] why an error is absent
+---@field l2_residual? (number|false)[]
+---@field variance? (number|false)[]
+---@field marks? (string|false)[] why a pair should not be trusted
+---@field remedies? (string|false)[] what would help it
+---@field advice? string[] lines about the whole spectrum
+
+---One eigenvalue and what is known of it.
+---@class skoop.Entry
+---@field index integer its place in its spectrum
+---@field value skoop.Complex the operator's eigenvalue
+---@field rate skoop.Complex the generator's: log(value) / dt
+---@field frequency number cycles a unit of time, with the sign of the rate's imaginary part
+---@field period number 1 / |frequency|
+---@field residual number the norm of K v - value v for the unit vector v; no evidence under `exact_fit`
+---@field rayleigh? skoop.Complex the Rayleigh quotient of that vector
+---@field error? number a 95% radius around `rate`
+---@field error_reason? string why `error` is absent
+---@field l2_residual? number how far the eigenfunction is from being one, over the sampled states
+---@field variance? number the same for single successors, which takes in the spread of the process
+---@field trusted boolean whether every check that the data allow is passed
+---@field doubt? string why the pair should not be trusted
+---@field remedy? string what would help
+
+---Eigenvalues by falling modulus, the one with the positive imaginary part first. `s[i]` is a skoop.Entry; `#s` and
+---`ipairs(s)` work.
+---@class skoop.Spectrum
+---@field rank integer the number of singular values kept
+---@field singular_values? skoop.Array of X, after any scaling
+---@field cut? number the threshold that gives the rank
+---@field exact_fit boolean whether the residuals are zero by construction, and so no evidence
+---@field dt? number
+---@field info table the settings of the snapshots and of the decomposition
+---@field points? skoop.Array the states that were sampled, one a row, where they are known
+---@field advice string[] the lines below the printed table
+---@field private _source skoop.SpectrumSource
+local Spectrum = {}
+
+local metatable = { __name = "skoop.Spectrum" }
+
+---@param self skoop.Spectrum
+---@param key any
+---@return any
+function metatable.__index(self, key)
+  if key == "advice" then return require("skoop.spectrum.text").advice(self) end
+  return Spectrum[key]
+end
+
+---@param self skoop.Spectrum
+---@return string
+function metatable.__tostring(self)
+  return require("skoop.spectrum.text").table(self)
+end
+
+local estimated = {
+  error = true, error_reason = true, l2_residual = true, variance = true, trusted = true, doubt = true, remedy = true,
+}
+
+---Gives an entry the fields that cost time, if it lacks them.
+---@param entry table
+local function estimate(entry)
+  if rawget(entry, "trusted") ~= nil then return end
+  local source, at = entry._source, entry._position
+  if type(source.trust) == "function" then source.trust = source.trust() end
+  local trust = source.trust or {}
+  ---@param list? table
+  ---@return any
+  local function pick(list) return list and list[at] or nil end
+  entry.error, entry.l2_residual, entry.variance = pick(trust.error), pick(trust.l2_residual), pick(trust.variance)
+  if not pick(trust.error) then
+    entry.error_reason = type(trust.reason) == "string" and trust.reason or pick(trust.reason) or "none was estimated"
+  end
+  entry.doubt, entry.remedy, entry.trusted = pick(trust.marks), pick(trust.remedies), not pick(trust.marks)
+end
+
+local entry_metatable = {
+  __name = "skoop.Entry",
+  __index = function(entry, key)
+    if not estimated[key] then return nil end
+    estimate(entry)
+    return rawget(entry, key)
+  end,
+  __pairs = function(entry)
+    estimate(entry)
+    return function(_, key)
+      local value
+      repeat key, value = next(entry, key) until key ~= "_source" and key ~= "_position"
+      return key, value
+    end
+  end,
+  __tostring = function(entry) return require("skoop.spectrum.text").entry(entry) end,
+}
+
+---@param source skoop.SpectrumSource
+---@param at integer
+---@return skoop.Complex value
+---@return skoop.Complex rate
+local function eigenvalue(source, at)
+  if source.rates then
+    local rate = check.complex(source.rates[at], "a rate")
+    return core.operations.exp(rate * (source.dt or 1)), rate
+  end
+  local value = check.complex(source.values[at], "an eigenvalue")
+  -- On the negative axis, rounding must not choose the side of the logarithm's cut; and zero has no angle.
+  local re, im = value.re, value.im
+  local angle = re < 0 and math.abs(im) <= -re * 1e-15 and math.pi or im == 0 and 0 or math.atan(im, re)
+  return value, core.complex(math.log(core.operations.abs(value)) / source.dt, angle / source.dt)
+end
+
+---@param source skoop.SpectrumSource
+---@param at integer
+---@return skoop.Entry
+local function new_entry(source, at)
+  local value, rate = eigenvalue(source, at)
+  local frequency = rate.im / (2 * math.pi)
+  return setmetatable({
+    value = value, rate = rate, frequency = frequency, period = 1 / math.abs(frequency),
+    residual = source.residuals[at], rayleigh = source.quotients and source.quotients[at],
+    _source = source, _position = at,
+  }, entry_metatable)
+end
+
+---@param source skoop.SpectrumSource
+---@param entries skoop.Entry[]
+---@return skoop.Spectrum
+local function assemble(source, entries)
+  for i, entry in ipairs(entries) do entry.index = i end
+  entries.rank, entries.singular_values = source.rank or #source.residuals, source.singular_values
+  entries.cut, entries.exact_fit, entries.dt = source.cut, source.exact_fit or false, source.dt
+  entries.info, entries.points, entries._source = source.info or {}, source.points, source
+  return setmetatable(entries, metatable)
+end
+
+---@param a skoop.Entry
+---@param b skoop.Entry
+---@return boolean
+local function precedes(a, b)
+  local x, y = a.rate.re, b.rate.re
+  if x ~= y then return x > y end
+  if a.period ~= b.period then return a.period > b.period end
+  if a.frequency ~= b.frequency then return a.frequency > b.frequency end
+  return a._position < b._position
+end
+
+---@param source skoop.SpectrumSource which the spectrum then owns
+---@return skoop.Spectrum
+function spectrum.new(source)
+  local entries = {}
+  for at = 1, #source.residuals do entries[at] = new_entry(source, at) end
+  table.sort(entries, precedes)
+  -- From complex data, the moduli of a conjugate pair differ by rounding.
+  for i = 2, #entries do
+    local a, b = entries[i - 1], entries[i]
+    if a.frequency < 0 and b.frequency > 0 and (a.value - b.value:conj()):abs() < 1e-13 * a.value:abs()
+      and not (i > 2 and entries[i - 2].value == a.value:conj()) then
+      entries[i - 1], entries[i] = b, a
+    end
+  end
+  return assemble(source, entries)
+end
+
+---@param value any
+---@return boolean
+function spectrum.is(value)
+  return getmetatable(value) == metatable
+end
+
+---@param s any
+---@param method string
+---@return skoop.Spectrum
+local function self_of(s, method)
+  return check.that(spectrum.is(s), s, ("self (write s:%s, with a colon)"):format(method), "a spectrum")
+end
+
+---Where in the source an entry is.
+---@param s skoop.Spectrum
+---@param which any an index or an entry
+---@param method string
+---@return integer
+local function position(s, which, method)
+  self_of(s, method)
+  if getmetatable(which) == entry_metatable and which._source == s._source then return which._position end
+  if #s == 0 then check.fail("%s: the spectrum is empty", method) end
+  return s[check.whole(1, #s)(which, method .. ": the index (or an entry of this spectrum)")]._position
+end
+
+---@class skoop.NearestOptions
+---@field rate? number|skoop.Complex an eigenvalue of the generator
+---@field value? number|skoop.Complex an eigenvalue of the operator
+local nearest_rules = { rate = check.complex, value = check.complex }
+
+---The entry nearest to a rate or to a value.
+---```lua
+---local s = sk.dmd(sk.data.hankel(sk.sin(sk.linspace(0, 9.9, 100)), { dt = 0.1, delays = 5 }))
+---print(s:nearest { rate = sk.i }.period)
+---```
+---@param target skoop.NearestOptions exactly one of the two
+---@return skoop.Entry
+function Spectrum:nearest(target)
+  self_of(self, "nearest")
+  target = check.options(target, "nearest", nearest_rules)
+  if (target.rate == nil) == (target.value == nil) then check.fail("nearest: give either 'rate' or 'value'") end
+  if #self == 0 then check.fail("nearest: the spectrum is empty; a filter may have been too strict") end
+  local key, z = next(target)
+  local best, least = self[1], math.huge
+  for _, entry in ipairs(self) do
+    local distance = (entry[key] - z):abs()
+    if distance < least then best, least = entry, distance end
+  end
+  return best
+end
+
+---@param value any
+---@param name string
+---@return number
+local function bound(value, name)
+  return value == math.huge and value or check.nonnegative(value, name)
+end
+
+---An entry that lacks a bounded field is dropped.
+---@class skoop.FilterOptions
+---@field residual? number the most that `residual` may be
+---@field l2_residual? number the most that `l2_residual` may be
+---@field variance? number the most that `variance` may be
+---@field error? number the most that `error` may be
+---@field trusted? boolean keep the entries that are trusted, or those that are not
+local filter_rules = { residual = bound, l2_residual = bound, variance = bound, error = bound, trusted = check.boolean }
+
+---@param s skoop.Spectrum
+---@param given any
+---@return fun(entry: skoop.Entry): boolean
+local function within_bounds(s, given)
+  check.that(type(given) == "table", given, "filter: the argument", "a table of bounds or a function")
+  local bounds = check.options(given, "filter", filter_rules)
+  if bounds.residual and s.exact_fit then
+    check.warn("filter: the rank takes in every row, so each residual is zero by construction and no evidence; "
+      .. "filter by l2_residual or error")
+  end
+  for _, key in ipairs { "l2_residual", "variance", "error" } do
+    local absent = bounds[key] and #s > 0
+    for i = 1, absent and #s or 0 do absent = absent and not s[i][key] end
+    if absent then
+      check.warn("filter: no entry has %s, so none is kept: %s", key, key == "error" and s[1].error_reason
+        or "it needs pairs, and l2_residual needs several paths from each point")
+    end
+  end
+  return function(entry)
+    for key, most in pairs(bounds) do
+      local value = entry[key]
+      if value ~= most and (key == "trusted" or not value or value > most) then return false end
+    end
+    return true
+  end
+end
+
+---The spectrum of the entries that are within bounds, or that a function accepts. They are numbered anew.
+---```lua
+---local s = sk.dmd(sk.data.hankel(sk.sin(sk.linspace(0, 9.9, 100)), { dt = 0.1, delays = 5 }))
+---print(#s:filter { residual = 1e-6 }, #s:filter(function(entry) return entry.frequency > 0 end))
+---```
+---@param test skoop.FilterOptions|fun(entry: skoop.Entry): any
+---@return skoop.Spectrum
+function Spectrum:filter(test)
+  local source, kept = self_of(self, "filter")._source, {}
+  local accepts = type(test) == "function" and test or within_bounds(self, test)
+  for _, entry in ipairs(self) do
+    if accepts(entry) then kept[#kept + 1] = new_entry(source, entry._position) end
+  end
+  return assemble(source, kept)
+end
+
+---The refined Ritz vector of an entry, of norm 1. Of a system's Hankel matrix it samples the eigenfunction at the
+---rows; otherwise it is the Koopman mode.
+---```lua
+---local s = sk.dmd(sk.data.hankel(sk.sin(sk.linspace(0, 9.9, 100)), { dt = 0.1, delays = 5 }))
+---print(s:vector(1))
+---```
+---@param i integer|skoop.Entry
+---@return skoop.Array
+function Spectrum:vector(i)
+  local at = position(self, i, "vector")
+  local expansion = functions.expansion(self._source)
+  return (expansion.vectors or expansion.coefficients)[at] + core.complex(0, 0)
+end
+
+---The eigenfunction of an entry, as a function from points (one a row) to a complex array. For a system's Hankel
+---matrix, each call runs a fresh ensemble from the points. For a measured one it takes a series, and gives a value
+---for each run of `delays` samples.
+---```lua
+---local x = sk.linspace(-1, 1, 20)
+---local s = sk.dmd(sk.data.pairs(x, x * 0.5, { dt = 1, observables = sk.dict.monomials { degree = 2 } }))
+---print(s:eigenfunction(3) { 0, 1, 2 })
+---```
+---@param i integer|skoop.Entry
+---@return fun(points: skoop.Array|table): skoop.Array
+function Spectrum:eigenfunction(i)
+  local at = position(self, i, "eigenfunction")
+  return functions.eigenfunction(self._source, at)
+end
+
+---The Koopman modes, one a row: the observables are the sum of each row times its eigenfunction.
+---```lua
+---local x = sk.linspace(-1, 1, 20)
+---print(sk.dmd(sk.data.pairs(x, x * 0.5 + 1, { dt = 1, observables = sk.dict.monomials { degree = 1 } })):modes())
+---```
+---@return skoop.Array #s x n, complex
+function Spectrum:modes()
+  return functions.modes(self_of(self, "modes"))
+end
+
+---@class skoop.ForecastOptions
+---@field x0? number|skoop.Array|table the start; with delays, the samples up to it. Of a measured series: its end
+---@field steps integer required
+---@field dt? number the time between rows, for a spectrum of the generator, which has none of its own
+local forecast_rules = { x0 = check.any, steps = { check.whole(0), required = true }, dt = check.positive }
+
+---The expected observables from a start, by the Koopman mode expansion over the entries. Row 1 is at time 0.
+---```lua
+---local s = sk.dmd(sk.data.hankel(sk.sin(sk.linspace(0, 9.9, 100)), { dt = 0.1, delays = 5 }))
+---print(s:forecast { steps = 3 }, math.sin(10.2))
+---```
+---@param options skoop.ForecastOptions
+---@return skoop.Array (steps + 1) x n; real if the observables are and no conjugate was filtered out
+function Spectrum:forecast(options)
+  return functions.forecast(self_of(self, "forecast"), check.options(options, "forecast", forecast_rules))
+end
+
+---The named arrays and plain settings that sk.save writes.
+---@param s skoop.Spectrum
+---@return table<string, skoop.Array> arrays
+---@return table meta
+function spectrum.pack(s)
+  return require("skoop.spectrum.packing").pack(s)
+end
+
+---The reverse of `pack`. Nothing about the arguments is taken for granted.
+---@param arrays table<string, skoop.Array>
+---@param meta table
+---@param given? skoop.Restored
+---@return skoop.Spectrum
+function spectrum.unpack(arrays, meta, given)
+  local source, entries = require("skoop.spectrum.packing").unpack(arrays, meta, given), {}
+  for at = 1, #source.residuals do entries[at] = new_entry(source, at) end
+  return assemble(source, entries)
+end
+
+return spectrum
