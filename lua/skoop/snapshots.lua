@@ -24,7 +24,7 @@ local Snapshots = { __name = "skoop.Snapshots" }
 ---@field mean skoop.Array pairs: m x n successors; series and delays: the samples; hankel: H
 ---@field before? skoop.Array pairs: m x n
 ---@field batches? skoop.Array the means of independent batches of paths, along a first axis
----@field counts? integer[] the paths in each batch
+---@field counts? number[] the paths in each batch, on average over the points
 ---@field step_shift? skoop.Array an estimate of exact minus computed `mean`, owed to the integrator's step
 ---@field deterministic? boolean
 ---@field measured? boolean
@@ -64,7 +64,6 @@ end
 ---@return skoop.Snapshots
 function snapshots.from_ensemble(data)
   data.scale = data.kind ~= "pairs"
-  data.dim = data.dim or data.points and data.points.shape[2]
   return snapshots.new(data)
 end
 
@@ -162,7 +161,7 @@ local saved_fields = {
   scale = { check.boolean, required = true },
   observed = check.boolean, deterministic = check.boolean, measured = check.boolean,
   lag = check.whole(1, 1 << 31), delays = check.whole(1, 1 << 31), blocks = check.count, dim = check.count,
-  counts = stored.list_of(check.count),
+  counts = stored.list_of(check.positive),
 }
 
 ---The named arrays and plain settings that sk.save writes.

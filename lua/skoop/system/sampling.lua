@@ -48,7 +48,7 @@ function sampling.snapshots(ensemble, arrange, fields)
   fields.counts = ensemble.batches and ensemble.counts:mean(1):totable()
   fields.dt, fields.deterministic = fields.dt or run.dt, not run.model:is_random()
   fields.observe = function(points) return run.observer:at(points) end
-  fields.info = run:info()
+  fields.info, fields.dim = run:info(), run.model.dim
   fields.info.paths = ensemble.paths
   return require("skoop.snapshots").from_ensemble(fields)
 end
