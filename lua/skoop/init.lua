@@ -32,5 +32,7 @@ sk.dict = require "skoop.dict"
 
 local files = require "skoop.files"
 sk.read, sk.write = files.read, files.write
+local saved = require "skoop.files.saved"
+sk.save, sk.load = saved.save, saved.load
 
 return sk

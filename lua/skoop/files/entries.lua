@@ -77,7 +77,7 @@ end
 ---@return skoop.FileEntry[]
 local function of_array(value, names)
   check.that(check.is_array(value) or type(value) == "table" and not getmetatable(value), value, "sk.write: value",
-    "an array, a table of named arrays or a data set")
+    "an array, a table of named arrays, a data set or a spectrum (sk.save takes snapshots)")
   local whole = entry_of(names and names[1] or "data", value, "sk.write: value")
   if not names or #names == 1 then return { whole } end
   local shape, list = whole.array and whole.array.shape or {}, {}
@@ -87,6 +87,23 @@ local function of_array(value, names)
   return list
 end
 
+-- The columns of a spectrum's table: fields of its entries, the complex ones in two parts.
+local spectrum_columns = {
+  "value_re", "value_im", "rate_re", "rate_im", "frequency", "period", "residual", "l2_residual", "variance", "error",
+}
+
+---@param s skoop.Spectrum
+---@return table<string, number[]> columns with NaN for what is absent
+local function table_of(s)
+  local columns = {}
+  for _, name in ipairs(spectrum_columns) do
+    local field, part = name:match "^(%a+)_(..)$"
+    columns[name] = {}
+    for i, entry in ipairs(s) do columns[name][i] = field and entry[field][part] or entry[name] or 0 / 0 end
+  end
+  return columns
+end
+
 ---The entries for a value, and whether their names are the user's own.
 ---@param value any
 ---@param names? string[] which to write, in which order; for an array, the names of its columns
@@ -94,6 +111,9 @@ end
 ---@return boolean named
 function entries.of(value, names)
   local held, list = dataset.contents(value), {}
+  if not held and type(value) == "table" and getmetatable(value) and require("skoop.spectrum").is(value) then
+    value, names = table_of(value), names or spectrum_columns
+  end
   if not held and (type(value) ~= "table" or getmetatable(value) or value[1] ~= nil and #value > 0) then
     for key in pairs(type(value) == "table" and not getmetatable(value) and value or {}) do
       check.that(math.type(key) == "integer", key, "sk.write: a key of value, which is a list,", "a position")

@@ -143,15 +143,15 @@ local write_rules = {
   },
 }
 
----Writes an array, a table of named arrays, numbers and text, or a data set, in the format of the path's extension.
----The file is replaced atomically: after any failure, it is as it was.
+---Writes an array, a table of named arrays, numbers and text, a data set, or the table of a spectrum, in the format
+---of the path's extension. The file is replaced atomically: after any failure, it is as it was.
 ---```lua
 ---sk.write("matrix.npy", { { 1, 2 }, { 3, 4 } })
 ---sk.write("run.mat", { x = sk.linspace(0, 1, 5), mu = 0.3, label = "first run" })
 ---sk.write("path.csv", { { 0, 1 }, { 0.1, 0.9 } }, { names = { "t", "x" } })
 ---```
 ---@param path string
----@param value skoop.Array|table|skoop.DataSet
+---@param value skoop.Array|table|skoop.DataSet|skoop.Spectrum
 ---@param options? skoop.WriteOptions
 function files.write(path, value, options)
   options = prepare("sk.write", path, options, write_rules)

@@ -1,0 +1,98 @@
+-- sk.save and sk.load: results as a versioned .npz. docs/files.md describes the format.
+local check = require "skoop.check"
+local core = require "skoop.core"
+
+local saved = {}
+
+local VERSION, MAX_SETTINGS = 1, 1 << 24
+
+-- The modules that take a result apart and put it together again.
+local kinds = { spectrum = "skoop.spectrum", snapshots = "skoop.snapshots" }
+
+---Saves a spectrum or snapshots, with the settings and the seed that made them, as a .npz file that NumPy opens too.
+---The file is replaced atomically: after any failure, it is as it was.
+---```lua
+---local s = sk.dmd(sk.data.series({ 8, 4, 2, 1 }, { dt = 1 }))
+---sk.save("decay.npz", s)
+---```
+---@param path string
+---@param result skoop.Spectrum|skoop.Snapshots
+function saved.save(path, result)
+  local extension = check.string(path, "sk.save: path"):sub(-5):lower():match "%.(%a+)$"
+  for format, extensions in pairs(core.file_formats) do
+    check.that(format == "npz" or not (" " .. extensions .. " "):find((" %s "):format(extension), 1, true), path,
+      "sk.save: path", "that of a .npz file (sk.write makes the other formats)")
+  end
+  local kind
+  for name, module in pairs(kinds) do kind = require(module).is(result) and name or kind end
+  check.that(kind, result, "sk.save: result", "a spectrum or snapshots (sk.write takes arrays)")
+  local arrays, settings = require(kinds[kind]).pack(result)
+  settings.result, settings.written_by = kind, "skoop " .. core.version
+  local text = require("skoop.files.json").encode(settings)
+  if #text > MAX_SETTINGS then
+    check.fail("sk.save: the settings take %d bytes, over the limit of %d; remove some from .info", #text, MAX_SETTINGS)
+  end
+  local entries = {
+    { name = "format_version", array = check.array({ VERSION }, "the version"), scalar = true },
+    { name = "settings", text = text .. "\0", scalar = true },
+  }
+  for name, array in pairs(arrays) do entries[#entries + 1] = { name = name, array = array } end
+  table.sort(entries, function(a, b) return a.name < b.name end)
+  core.write_file(path, entries, "sk.save", "npz", {})
+end
+
+---@param members table<string, any>
+---@param given skoop.LoadOptions
+---@return skoop.Spectrum|skoop.Snapshots
+local function restore(members, given)
+  local version, text = members.format_version, members.settings
+  if not check.is_array(version) then check.fail "it was not written by sk.save; sk.read reads any .npz file" end
+  version = #version.shape == 1 and #version == 1 and not version.is_complex and math.tointeger(version[1])
+  if version and version > VERSION then
+    check.fail("it is in version %d of the saved format, and skoop %s reads up to version %d; upgrade skoop", version,
+      core.version, VERSION)
+  end
+  local stored = require "skoop.stored"
+  stored.require(version == VERSION, "format_version")
+  stored.require(type(text) == "table" and text.count == 1 and text.text and #text.text <= MAX_SETTINGS + 1, "settings")
+  local settings, arrays = require("skoop.files.json").decode(text.text:sub(1, -2)), {}
+  stored.require(type(settings) == "table" and kinds[settings.result], "result")
+  for name, member in pairs(members) do arrays[name] = check.is_array(member) and member or nil end
+  return require(kinds[settings.result]).unpack(arrays, settings, given)
+end
+
+---A file holds no functions. These give back what eigenfunctions and forecasts from new states need.
+---@class skoop.LoadOptions
+---@field observables? function|skoop.Dictionary the observables that made the result
+---@field params? table the parameters that they are called with; by default those of `system`
+---@field system? skoop.System for the result of a system's `hankel`, whose eigenfunctions need a fresh ensemble
+---@field max_bytes? number as for sk.read
+
+local load_rules = { observables = check.any, params = check.table, system = check.table, max_bytes = check.positive }
+
+---Loads a spectrum or snapshots that sk.save wrote. Loading never runs code from the file.
+---```lua
+---local observables = sk.dict.monomials { degree = 1 }
+---sk.save("decay.npz", sk.dmd(sk.data.series({ 8, 4, 2, 1 }, { dt = 1, observables = observables })))
+---local s = sk.load("decay.npz", { observables = observables })
+---print(s, s:eigenfunction(2) { 1, 2 })
+---```
+---@param path string
+---@param options? skoop.LoadOptions
+---@return skoop.Spectrum|skoop.Snapshots
+function saved.load(path, options)
+  check.string(path, "sk.load: path")
+  options = check.options(options, "sk.load", load_rules)
+  local found, members = {}, {}
+  core.read_file(path, found, "sk.load", "npz", options)
+  for i, name in ipairs(found.names) do members[name] = found[i] end
+  local ok, result = pcall(restore, members, options)
+  if ok then return result end
+  -- What is wrong with the file is said of the file; an interrupt or a want of memory passes as it is.
+  local where = core.where()
+  local reason = type(result) == "string" and result:sub(1, #where) == where and result:sub(#where + 1)
+  if not reason or reason == "interrupted" or reason:find "^sk%.load" then error(result, 0) end
+  check.fail("sk.load: %s: %s", path, reason)
+end
+
+return saved
