@@ -15,18 +15,18 @@ local vdp = noisy(function(x) return { x[2], 0.3 * (1 - x[1]^2) * x[2] - x[1] } 
 vdp:simulate(with { paths = 3000 })
 vdp:expect(with { antithetic = true })
 vdp:expect(with { paths = 1000, steps = 2, engine = "lua" })
-print(sk.dmd(vdp:hankel { x0 = { 2, 0 }, dt = 0.1, rows = 300, cols = 120, paths = 100 }, { rank = 100 }))
-print(sk.dmd(vdp:pairs {
+tostring(sk.dmd(vdp:hankel { x0 = { 2, 0 }, dt = 0.1, rows = 300, cols = 120, paths = 100 }, { rank = 100 }))
+tostring(sk.dmd(vdp:pairs {
   observables = sk.dict.monomials { degree = 5 }, dt = 0.1, paths = 8,
   points = sk.points.uniform { lower = { -1, -1 }, upper = { 1, 1 }, count = 20000 },
 }))
-print(sk.dmd(sk.data.hankel(sk.sin(sk.linspace(0, 3000, 30000)), { dt = 0.1, delays = 50 })))
+tostring(sk.dmd(sk.data.hankel(sk.sin(sk.linspace(0, 3000, 30000)), { dt = 0.1, delays = 50 })))
 
 sk.rde {
   dim = 2, noise = { sk.noise.markov { values = { -1, 1 }, rates = { { -3, 3 }, { 3, -3 } } } },
   rhs = function(x, w) return { w[1] * x[2], -x[1] } end,
 }:expect(run)
 
-local explosive = noisy(function(x) return { x[1]^2, -x[2] } end)
-assert(not pcall(explosive.expect, explosive, run))
-explosive:expect(with { on_divergence = "drop" })
+local fragile = noisy(function(x) return { math.sqrt(x[1]), -x[2] } end)
+assert(not pcall(fragile.expect, fragile, run))
+fragile:expect(with { on_divergence = "drop" })

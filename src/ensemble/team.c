@@ -3,6 +3,8 @@
 #include <omp.h>
 #include <string.h>
 
+#include "core/hash.h"
+
 /* What the tapes of a program need of a machine. */
 typedef struct {
     size_t slots, widest_call, length;
@@ -47,6 +49,33 @@ static void equip(sk_arena *arena, const sk_program *program, needs n, sk_worker
     worker->machine->call_blocks = sk_arena_take(arena, n.widest_call, sizeof(double *));
 }
 
+static uint64_t hash_tape(uint64_t hash, const sk_tape *tape) {
+    for (size_t i = 0; i < tape->length; i++) {
+        const sk_instruction *in = &tape->instructions[i];
+        double constant = in->code == SK_DO_CALL ? 0 : in->code == SK_DO_FUNCTION ? (double)in->op : in->k;
+        hash = sk_hash(sk_hash(hash, in, offsetof(sk_instruction, k)), &constant, sizeof constant);
+    }
+    return hash;
+}
+
+/* Pieces of different runs would join into a wrong result without any sign. */
+static sk_status agree_on_run(const sk_team *team, const sk_ensemble *e) {
+    if (team->ranks.size == 1)
+        return SK_OK;
+    uint64_t hash = sk_hash(SK_HASH_START, &e->seed, sizeof e->seed);
+    hash = sk_hash(hash, (double[]){e->t0, e->dt, (double)e->paths, (double)e->substeps}, 4 * sizeof(double));
+    hash = sk_hash(hash, e->points, e->point_count * e->program.dim * sizeof *e->points);
+    hash = hash_tape(hash_tape(hash_tape(hash, &e->program.start), &e->program.step), &e->program.observe);
+    uint64_t bits[] = {hash, ~hash};
+    sk_team_share(team, bits, sizeof bits);
+    if (bits[0] & bits[1])
+        return sk_fail(
+            team->run.cx, SK_INVALID,
+            "the ranks disagree on the system, points or seed of this run; all must make the same calls "
+            "in the same order, so loop with ipairs, and give them the same files and SKOOP_ISA");
+    return SK_OK;
+}
+
 sk_status sk_team_start(sk_arena *arena, const sk_ensemble *e, size_t tasks, double blocks, sk_team *team) {
     /* Instructions between two looks at the interrupt flag, and the least that are worth waking threads for.
      */
@@ -73,6 +102,7 @@ sk_status sk_team_start(sk_arena *arena, const sk_ensemble *e, size_t tasks, dou
         equip(arena, &e->program, n, &team->workers[i]);
     }
     SK_TRY(arena->status);
+    SK_TRY(agree_on_run(team, e));
     size_t most_threads = (size_t)team->threads;
     sk_team_share(team, &most_threads, sizeof most_threads);
     team->size = most_threads * (size_t)team->ranks.size;

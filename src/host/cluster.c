@@ -15,15 +15,17 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "core/hash.h"
 #include "host/clock.h"
 #include "host/interrupt.h"
 #include "host/options.h"
 #include "host/transport.h"
 
-static const double PATIENCE = 3; /* seconds that a failed rank waits for the others */
+static const double PATIENCE = 5; /* seconds that a failed rank waits for the others */
 
 static sk_transport job = {.size = 1};
 static int voice = STDERR_FILENO; /* standard error as it was at the start */
+static lua_Integer exchanges, bytes_exchanged;
 
 /* What a rank is about to do. */
 typedef struct {
@@ -60,13 +62,9 @@ static void find_place(errand *mine) {
     }
 }
 
-/* FNV-1a */
 static uint64_t fingerprint(const errand *mine) {
-    const uint64_t prime = 0x100000001b3;
-    uint64_t hash = (((0xcbf29ce484222325 ^ mine->size) * prime) ^ (uint64_t)mine->status) * prime;
-    for (const char *c = mine->place; *c; c++)
-        hash = (hash ^ (unsigned char)*c) * prime;
-    return hash;
+    uint64_t hash = sk_hash(SK_HASH_START, &mine->size, sizeof mine->size);
+    return sk_hash(sk_hash(hash, &mine->status, sizeof mine->status), mine->place, strlen(mine->place));
 }
 
 /* The lowest rank that has failed, or -1. */
@@ -125,6 +123,8 @@ static void share(void *unused, void *bytes, size_t size) {
     find_place(&mine);
     meet(&mine);
     job.share(bytes, size);
+    exchanges++;
+    bytes_exchanged += (lua_Integer)size;
 }
 
 void sk_cluster_finish(int status, const char *message) {
@@ -248,8 +248,16 @@ static int finish(lua_State *L) {
     return 0;
 }
 
+/* host.traffic() -> the number of exchanges so far, and their bytes */
+static int traffic(lua_State *L) {
+    lua_pushinteger(L, exchanges);
+    lua_pushinteger(L, bytes_exchanged);
+    return 2;
+}
+
 void sk_cluster_open(lua_State *L) {
-    luaL_setfuncs(L, (luaL_Reg[]){{"broadcast", broadcast}, {"finish", finish}, {NULL, NULL}}, 0);
+    luaL_setfuncs(
+        L, (luaL_Reg[]){{"broadcast", broadcast}, {"finish", finish}, {"traffic", traffic}, {NULL, NULL}}, 0);
     lua_pushinteger(L, job.rank);
     lua_setfield(L, -2, "rank");
 }

@@ -13,7 +13,7 @@ void sk_cluster_start(void);
 /* Gives the context its ranks and their share of the threads. */
 void sk_cluster_configure(sk_context *cx);
 
-/* Adds rank, broadcast and finish to the table on top of the stack. */
+/* Adds rank, broadcast, finish and traffic to the table on top of the stack. */
 void sk_cluster_open(lua_State *L);
 
 /* Ends this rank's part. The message, if any, appears once. If another rank failed, the process ends here. */

@@ -133,6 +133,18 @@ describe("under mpirun", function()
     assert_one_message(result, "job.lua:3: the ranks took different paths")
   end)
 
+  it("ranks that would run different systems are stopped", function()
+    local result = run(2, RANK .. "sk.sde { dim = 1, drift = function(x) return -(2 + rank) * x[1] end, diffusion = 1 }"
+      .. ":expect { x0 = { 0 }, dt = 0.1, h = 0.1, steps = 5, paths = 20000 }")
+    assert.equal(1, result.status)
+    assert_one_message(result, "job.lua:2: .*the ranks disagree on the system")
+  end)
+
+  it("a callback that reads the clock is not taken for a constant", function()
+    local result = run(2, "print(sk.ode { dim = 1, rhs = function() return os.clock() end }:explain())")
+    assert.matches("engine: lua", result.out)
+  end)
+
   it("os.exit and bad usage give their status", function()
     assert.same({ status = 5, out = "kept", err = "" }, run(2, "io.write 'kept' os.exit(5)"))
     local result = run(2, "", "--nonsense")
