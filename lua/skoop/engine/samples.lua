@@ -8,7 +8,11 @@ local samples = {}
 ---@param most integer
 ---@return skoop.Array
 function samples.spread(points, most)
-  return #points <= most and points or points:slice { 1, -1, (#points + most - 1) // most }
+  if #points <= most then return points end
+  -- A fixed stride could fall in step with a grid, and meet only the zeros of a wave.
+  local picked = core.zeros({ most }, false)
+  for k = 1, most - 1 do picked[k + 1] = math.floor((k + k * k * 0.6180339887 % 1) * #points / most) end
+  return core.take_rows(points, picked)
 end
 
 ---Rows of x, w and t, in which every state and every listed value of every noise appears.
