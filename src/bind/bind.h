@@ -73,6 +73,7 @@ void sk_bind_set_arithmetic(lua_State *L);
 void sk_bind_open_context(lua_State *L);
 void sk_bind_open_files(lua_State *L);
 void sk_bind_open_complex(lua_State *L);
+void sk_bind_open_integrate(lua_State *L);
 void sk_bind_open_arithmetic(lua_State *L);
 void sk_bind_open_array(lua_State *L);
 void sk_bind_open_array_functions(lua_State *L);
