@@ -1,0 +1,246 @@
+-- sk.plot: pictures, drawn by gnuplot. Each kind of plot makes a panel, and `show` draws panels.
+local check = require "skoop.check"
+local core = require "skoop.core"
+local curves = require "skoop.plot.curves"
+local gnuplot = require "skoop.plot.gnuplot"
+local script = require "skoop.plot.script"
+local spectra = require "skoop.plot.spectra"
+
+local plot = {}
+
+local KINDS = {
+  lines = curves.lines, trajectory = curves.trajectory, spectrum = spectra.spectrum,
+  singular_values = spectra.singular_values, pseudospectrum = spectra.pseudospectrum,
+  eigenfunction = spectra.eigenfunction,
+}
+
+---@type skoop.Checker
+local function text(value, name)
+  return check.that(#check.string(value, name) <= 1000, #value, name .. ": the length", "at most 1000") and value
+end
+
+---@type skoop.Checker
+local function interval(value, name)
+  local ends = check.vector(value, name)
+  check.that(#ends == 2 and ends[1] < ends[2], value, name, "{ least, greatest }")
+  return ends:totable()
+end
+
+---@type skoop.Checker
+local function size(value, name)
+  check.that(type(value) == "table" and #value == 2, value, name, "{ width, height }")
+  local length = check.whole(10, 8000)
+  return { length(value[1], name .. ": the width"), length(value[2], name .. ": the height") }
+end
+
+---@class skoop.FigureOptions
+---@field file? string a .png, .svg or .pdf file; without it the plot is printed as text
+---@field size? integer[] { width, height }: pixels, hundredths of an inch in a PDF, characters in text
+---@field title? string shown as it is, like every text
+local FIGURE = { file = check.string, size = size, title = text }
+
+---@class skoop.PlotOptions: skoop.FigureOptions
+---@field xlabel? string the name of the horizontal axis
+---@field ylabel? string the name of the vertical axis
+---@field xrange? number[] { least, greatest }
+---@field yrange? number[] { least, greatest }
+---@field logx? boolean a logarithmic horizontal axis
+---@field logy? boolean a logarithmic vertical axis
+---@field equal? boolean one unit is as long on both axes
+local FRAME = {
+  title = text, xlabel = text, ylabel = text, xrange = interval, yrange = interval,
+  logx = check.boolean, logy = check.boolean, equal = check.boolean,
+}
+
+---@param kind string
+---@param subject any
+---@param options table checked
+---@param caller string
+---@return skoop.PlotPanel
+local function make_panel(kind, subject, options, caller)
+  local panel = KINDS[kind].panel(subject, options, caller)
+  for key in pairs(FRAME) do
+    if options[key] ~= nil then panel[key] = options[key] end
+  end
+  for _, axis in ipairs { "x", "y" } do
+    local ends = panel["log" .. axis] and panel[axis .. "range"]
+    if ends then check.positive(ends[1], ("%s: %srange[1], on a logarithmic axis,"):format(caller, axis)) end
+  end
+  return panel
+end
+
+---@param file? string
+---@param caller string
+---@return string
+local function format_of(file, caller)
+  if not file then return "text" end
+  local extension = file:lower():match "%.(%a+)$"
+  check.that(extension == "png" or extension == "svg" or extension == "pdf", file, caller .. ": file",
+    "a name that ends in .png, .svg or .pdf")
+  return extension
+end
+
+---The picture is complete before the file is touched, so a failure leaves an old file whole.
+---@param panels skoop.PlotPanel[]
+---@param figure table
+---@param caller string
+local function show(panels, figure, caller)
+  local picture = gnuplot.run(script.write(panels, figure), caller)
+  if figure.file then
+    core.write_bytes(figure.file, picture, caller)
+  else
+    io.stdout:write((picture:gsub(" +\n", "\n"):gsub("^\n+", ""):match "^.*%S" or ""), "\n")
+  end
+end
+
+---@param kind string
+---@param subject any
+---@param given any
+---@param key? string an option that was given as an argument of its own
+---@param value? any
+local function draw(kind, subject, given, key, value)
+  local caller, rules = "sk.plot." .. kind, KINDS[kind].rules
+  local options = check.options(given, caller, FIGURE, FRAME, rules, key and { [key] = false } or {})
+  if key then options[key] = rules[key](value, caller .. ": " .. key) end
+  local figure = { file = options.file, format = format_of(options.file, caller), size = options.size, columns = 1 }
+  show({ make_panel(kind, subject, options, caller) }, figure, caller)
+end
+
+---@class skoop.SpectrumPlotOptions: skoop.PlotOptions
+---@field plane? "values"|"rates" values with the unit circle (the default where there is a dt), or rates
+---@field color? "residual"|"l2_residual"|"error"|"none" what colours the points; the residual, where it means something
+---@field reference? table|skoop.Array known eigenvalues in the same plane, drawn as rings
+---@field radii? boolean draw the 95% error radii; true if left out
+
+---Draws eigenvalues with their error radii, and crosses out the doubtful ones.
+---```lua
+---local s = sk.dmd(sk.data.hankel(sk.cos(sk.linspace(0, 30, 61)), { dt = 0.5, delays = 8 }))
+---sk.plot.spectrum(s, { file = "spectrum.svg", plane = "rates", reference = { sk.i, -sk.i } })
+---```
+---@param s skoop.Spectrum
+---@param options? skoop.SpectrumPlotOptions
+function plot.spectrum(s, options) draw("spectrum", s, options) end
+
+---Draws the singular values of the data, and the cut between those kept and those dropped.
+---```lua
+---sk.plot.singular_values(sk.dmd(sk.data.hankel(sk.cos(sk.linspace(0, 30, 61)), { dt = 0.5, delays = 8 })))
+---```
+---@param s skoop.Spectrum
+---@param options? skoop.PlotOptions
+function plot.singular_values(s, options) draw("singular_values", s, options) end
+
+---@class skoop.PseudospectrumPlotOptions: skoop.PlotOptions
+---@field re? number[]|skoop.Array the real parts of the grid; for snapshots, from -1.2 to 1.2 if left out
+---@field im? number[]|skoop.Array the imaginary parts, likewise
+---@field spectrum? skoop.Spectrum eigenvalues to mark
+
+---Draws the residual over the plane of values, from snapshots or from the array that `sk.pseudospectrum` gave.
+---```lua
+---local points = sk.linspace(-1, 1, 20)
+---local data = sk.models.ou():pairs { observables = sk.dict.monomials { degree = 3 }, points = points, dt = 0.5 }
+---sk.plot.pseudospectrum(data, { re = sk.linspace(0, 1.2, 40), im = sk.linspace(-0.3, 0.3, 15) })
+---```
+---@param subject skoop.Snapshots|skoop.Array
+---@param options? skoop.PseudospectrumPlotOptions
+function plot.pseudospectrum(subject, options) draw("pseudospectrum", subject, options) end
+
+---@class skoop.EigenfunctionPlotOptions: skoop.PlotOptions
+---@field index? integer|table an index or an entry, or in one dimension a list of them; the first after the constant
+---@field lower? number|number[] one corner of the grid; the box around the spectrum's own points if left out
+---@field upper? number|number[] the opposite corner
+---@field resolution? integer grid points an axis: 201 in one dimension, 61 in two
+---@field points? table|skoop.Array evaluate here instead, one point a row, in any dimension
+---@field components? integer[] the one or two coordinates on the axes
+---@field part? "re"|"im"|"abs"|"arg" the real part if left out
+
+---Draws an eigenfunction, scaled so that its largest value is 1: a curve in one dimension, colours in two.
+---`sk.plot.eigenfunction(s, index, options)` is also accepted.
+---```lua
+---local points = sk.linspace(-2, 2, 20)
+---local s = sk.models.ou():generator_spectrum { observables = sk.dict.monomials { degree = 4 }, points = points }
+---sk.plot.eigenfunction(s, { index = { 2, 3 }, lower = -2, upper = 2 })
+---```
+---@param s skoop.Spectrum
+---@param options? skoop.EigenfunctionPlotOptions
+---@param ... any
+function plot.eigenfunction(s, options, ...)
+  if ... ~= nil or type(options) == "number" or type(options) == "table" and (options.rate or options[1]) then
+    draw("eigenfunction", s, ..., "index", options)
+  else
+    draw("eigenfunction", s, options)
+  end
+end
+
+---@class skoop.TrajectoryPlotOptions: skoop.PlotOptions
+---@field dt? number the time between samples; without it the axis counts steps
+---@field t0? number the time of the first sample
+---@field components? integer[] the coordinates to draw; the first seven if left out
+---@field labels? string[] their names
+---@field phase? boolean draw one coordinate against another
+---@field paths? integer how many paths to draw beside their mean; 20 if left out
+---@field band? boolean draw the mean of the paths and one standard deviation either side
+---@field error? table|skoop.Array standard errors, as from `sys:expect`: a band of two either side
+
+---Draws what `sys:simulate` or `sys:expect` gave: paths, means with bands, or a phase portrait.
+---```lua
+---local mean, se = sk.models.ou():expect { x0 = 2, dt = 0.1, steps = 50, paths = 20 }
+---sk.plot.trajectory(mean, { dt = 0.1, error = se })
+---```
+---@param states skoop.Array|table samples x dim, or paths x samples x dim
+---@param options? skoop.TrajectoryPlotOptions
+function plot.trajectory(states, options) draw("trajectory", states, options) end
+
+---@class skoop.LinesOptions: skoop.PlotOptions
+---@field x? number[]|skoop.Array the horizontal values; 1, 2, ... if left out
+---@field labels? string[] a name for each curve
+---@field style? "lines"|"dashed"|"points"|"dots"|"both"|"rings"|"crosses" "lines" if left out
+
+---Draws curves: the columns of an array, or a list of `{ x, y, label, style, color }` with `color` from 1 to 7.
+---NaN leaves a gap. `sk.plot.lines(x, y, options)` is also accepted.
+---```lua
+---local x = sk.linspace(0, 6, 50)
+---sk.plot.lines({ { y = sk.sin(x), label = "sine" }, { y = sk.cos(x), label = "cosine" } }, { x = x })
+---```
+---@param data skoop.Array|table
+---@param options? skoop.LinesOptions
+---@param ... any
+function plot.lines(data, options, ...)
+  if ... ~= nil or check.is_array(options) or type(options) == "table" and options[1] then
+    draw("lines", options, ..., "x", data)
+  else
+    draw("lines", data, options)
+  end
+end
+
+---@class skoop.PanelsOptions: skoop.FigureOptions
+---@field columns? integer panels a row; near the square root of their number if left out
+
+---Draws several plots in one figure. Each is `{ kind, subject, options }`, where `kind` names a function of `sk.plot`.
+---```lua
+---local x = sk.linspace(0, 6, 50)
+---sk.plot.panels({ { "lines", sk.sin(x), { title = "sine" } }, { "lines", sk.cos(x) } }, { file = "both.svg" })
+---```
+---@param list table[]
+---@param options? skoop.PanelsOptions
+function plot.panels(list, options)
+  local caller = "sk.plot.panels"
+  check.that(type(list) == "table" and #list >= 1 and #list <= 36, list, caller .. ": the panels", "a list of 1 to 36")
+  local figure = check.options(options, caller, FIGURE, { columns = check.whole(1, 36) })
+  figure.format = format_of(figure.file, caller)
+  figure.columns = math.min(#list, figure.columns or #list <= 3 and #list or math.ceil(math.sqrt(#list)))
+  local panels = {}
+  for i = 1, #list do
+    local item, name = list[i], ("%s: panel %d"):format(caller, i)
+    check.that(type(item) == "table" and type(item[1]) == "string", item, name, "{ kind, subject, options }")
+    for key in pairs(item) do
+      check.that(key == 1 or key == 2 or key == 3, key, name .. ": a key",
+        "1, 2 or 3, as in { kind, subject, options }")
+    end
+    local kind = item[1]
+    if not KINDS[kind] then check.fail("%s: unknown kind '%s'; %s", name, kind, check.suggest(kind, KINDS)) end
+    panels[i] = make_panel(kind, item[2], check.options(item[3], name, FRAME, KINDS[kind].rules), name)
+  end
+  show(panels, figure, caller)
+end
+
+return plot
