@@ -24,11 +24,14 @@ sk.pseudospectrum = require("skoop.dmd.pseudospectrum").pseudospectrum
 for name, f in pairs(require "skoop.elementary") do sk[name] = f end
 for name, f in pairs(require "skoop.logic") do sk[name] = f end
 sk.grid = points.grid
-sk.points = { uniform = points.uniform, sobol = points.sobol }
+sk.points = { uniform = points.uniform, sobol = points.sobol, gauss = require("skoop.gauss").points }
 
 for name, f in pairs(require "skoop.system") do sk[name] = f end
 sk.noise = require("skoop.noise").constructors
 sk.dict = require "skoop.dict"
+sk.models = require "skoop.models"
+sk.linear = require "skoop.linear"
+sk.plot = require "skoop.plot"
 
 local files = require "skoop.files"
 sk.read, sk.write = files.read, files.write

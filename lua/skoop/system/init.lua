@@ -3,5 +3,7 @@ require "skoop.system.paths"
 require "skoop.system.pairs"
 require "skoop.system.hankel"
 require "skoop.system.explain"
+require "skoop.system.generator"
+require "skoop.system.galerkin"
 
 return require "skoop.system.constructors"

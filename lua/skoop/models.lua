@@ -1,0 +1,205 @@
+-- sk.models: ready-made systems. Each is written as a user would write it, and can be copied as a start.
+local check = require "skoop.check"
+
+local models = {}
+
+---The public interface, which is complete by the time a model is asked for.
+---@return table
+local function api() return require "skoop" end
+
+---The defaults, with the given numbers in their place.
+---@param given any
+---@param model string
+---@param defaults table<string, number>
+---@param checkers? table<string, skoop.Checker> for parameters that cannot be any number
+---@return table<string, number>
+local function parameters(given, model, defaults, checkers)
+  local rules = {}
+  for name, value in pairs(defaults) do
+    rules[name] = { checkers and checkers[name] or check.number, default = value }
+  end
+  return check.options(given, "sk.models." .. model, rules)
+end
+
+---@type skoop.Checker
+local function probability(value, name)
+  return check.that(check.number(value, name) >= 0 and value <= 1, value, name, "from 0 to 1")
+end
+
+---The noisy rotation of the circle [0, 1): x' = x + theta + w, with w uniform on [-delta/2, delta/2].
+---```lua
+---print(sk.models.rotation({ delta = 0.1 }):simulate { x0 = 0, steps = 3 })
+---```
+---@param params? table theta = pi/320, delta = 0.01
+---@return skoop.System
+function models.rotation(params)
+  local sk = api()
+  return sk.map {
+    name = "rotation", dim = 1, params = parameters(params, "rotation", { theta = math.pi / 320, delta = 0.01 }),
+    noise = { sk.noise.uniform(-0.5, 0.5) },
+    step = function(x, w, p) return (x[1] + p.theta + p.delta * w[1]) % 1 end,
+  }
+end
+
+---A random matrix product: x' = a (x2, -x1), where a is a1 with probability p1 and otherwise a2, anew each step.
+---```lua
+---print(sk.linear.spectrum(sk.models.discrete_linear()))
+---```
+---@param params? table p1 = 0.75, a1 = 1, a2 = 2
+---@return skoop.System
+function models.discrete_linear(params)
+  local sk = api()
+  local p = parameters(params, "discrete_linear", { p1 = 0.75, a1 = 1, a2 = 2 }, { p1 = probability })
+  return sk.map {
+    name = "discrete_linear", dim = 2,
+    noise = { sk.noise.choice({ p.a1, p.a2 }, { p.p1, 1 - p.p1 }) },
+    step = function(x, w) return { w[1] * x[2], -w[1] * x[1] } end,
+  }
+end
+
+---A switched oscillator: dx/dt = (a x1 + x2, -b^2 x1 + a x2), where each `interval` a is drawn anew, as a1 with
+---probability p1 and otherwise a2.
+---```lua
+---print(sk.linear.spectrum(sk.models.switching_linear { p1 = 0.25 }, { t = 1 }))
+---```
+---@param params? table p1 = 0.5, a1 = -0.1, a2 = 0.1, b = 2, interval = pi/30
+---@return skoop.System
+function models.switching_linear(params)
+  local sk = api()
+  local q = parameters(params, "switching_linear", { p1 = 0.5, a1 = -0.1, a2 = 0.1, b = 2, interval = math.pi / 30 },
+    { p1 = probability, interval = check.positive })
+  return sk.rde {
+    name = "switching_linear", dim = 2, params = { b = q.b },
+    noise = { sk.noise.switching(sk.noise.choice({ q.a1, q.a2 }, { q.p1, 1 - q.p1 }), q.interval) },
+    rhs = function(x, w, p) return { w[1] * x[1] + x[2], -p.b ^ 2 * x[1] + w[1] * x[2] } end,
+  }
+end
+
+---Growth at a random rate: dx/dt = a x, where a is normal and drawn once a path.
+---```lua
+---print(sk.linear.spectrum(sk.models.random_growth(), { t = 2 }))
+---```
+---@param params? table mean = -0.5, sd = 0.3
+---@return skoop.System
+function models.random_growth(params)
+  local sk = api()
+  return sk.rde {
+    name = "random_growth", dim = 1, params = parameters(params, "random_growth", { mean = -0.5, sd = 0.3 }),
+    noise = { sk.noise.frozen(sk.noise.normal(0, 1)) },
+    rhs = function(x, w, p) return (p.mean + p.sd * w[1]) * x[1] end,
+  }
+end
+
+---The Ornstein-Uhlenbeck process: dX = mu X dt + sigma dW. Its rates are n mu.
+---```lua
+---print(sk.models.ou({ sigma = 1 }):simulate { x0 = 1, dt = 0.1, steps = 3 })
+---```
+---@param params? table mu = -0.5, sigma = 0.001
+---@return skoop.System
+function models.ou(params)
+  return api().sde {
+    name = "ou", dim = 1, params = parameters(params, "ou", { mu = -0.5, sigma = 0.001 }),
+    drift = function(x, p) return p.mu * x[1] end,
+    diffusion = function(_, p) return p.sigma end,
+  }
+end
+
+---The noisy pitchfork: dX = (mu X - X^3) dt + sigma dW.
+---```lua
+---print(sk.models.pitchfork({ sigma = 0.5 }):simulate { x0 = 1, dt = 0.1, steps = 3 })
+---```
+---@param params? table mu = -0.5, sigma = 0.001
+---@return skoop.System
+function models.pitchfork(params)
+  return api().sde {
+    name = "pitchfork", dim = 1, params = parameters(params, "pitchfork", { mu = -0.5, sigma = 0.001 }),
+    drift = function(x, p) return p.mu * x[1] - x[1] ^ 3 end,
+    diffusion = function(_, p) return p.sigma end,
+  }
+end
+
+---The Stuart-Landau oscillator in polar coordinates, x = (r, theta): dr = (delta r - r^3 + eps^2/(2r)) dt + eps dW1,
+---dtheta = (gamma - beta r^2) dt + eps/r dW2. That is additive noise of size eps in the plane.
+---```lua
+---print(sk.models.stuart_landau():simulate { x0 = { math.sqrt(0.5), 0 }, dt = 0.1, steps = 3 })
+---```
+---@param params? table delta = 0.5, beta = 1, gamma = 1, eps = 0.05
+---@return skoop.System
+function models.stuart_landau(params)
+  return api().sde {
+    name = "stuart_landau", dim = 2,
+    params = parameters(params, "stuart_landau", { delta = 0.5, beta = 1, gamma = 1, eps = 0.05 }),
+    drift = function(x, p)
+      local r = x[1]
+      return { p.delta * r - r ^ 3 + p.eps ^ 2 / (2 * r), p.gamma - p.beta * r ^ 2 }
+    end,
+    diffusion = function(x, p) return { p.eps, p.eps / x[1] } end,
+  }
+end
+
+---The noisy Van der Pol oscillator: dX1 = X2 dt, dX2 = (mu (1 - X1^2) X2 - X1) dt + sqrt(2 eps) dW.
+---```lua
+---print(sk.models.van_der_pol({ mu = 1 }):simulate { x0 = { 2, 0 }, dt = 0.1, steps = 3 })
+---```
+---@param params? table mu = 0.3, eps = 0.005
+---@return skoop.System
+function models.van_der_pol(params)
+  return api().sde {
+    name = "van_der_pol", dim = 2,
+    params = parameters(params, "van_der_pol", { mu = 0.3, eps = 0.005 }, { eps = check.nonnegative }),
+    drift = function(x, p) return { x[2], p.mu * (1 - x[1] ^ 2) * x[2] - x[1] } end,
+    diffusion = function(_, p) return { 0, math.sqrt(2 * p.eps) } end,
+  }
+end
+
+---Prey and predator with competition: dX1 = (a1 - b1 X2 - c1 X1) X1 dt + sigma1 X1 dW1,
+---dX2 = (-a2 + b2 X1 - c2 X2) X2 dt + sigma2 X2 dW2.
+---```lua
+---print(sk.models.lotka_volterra():simulate { x0 = { 6, 2 }, dt = 0.2, steps = 3 })
+---```
+---@param params? table a1 = 1, b1 = 0.5, c1 = 0.01, a2 = 0.75, b2 = 0.25, c2 = 0.01, sigma1 = sigma2 = 0.05
+---@return skoop.System
+function models.lotka_volterra(params)
+  return api().sde {
+    name = "lotka_volterra", dim = 2,
+    params = parameters(params, "lotka_volterra",
+      { a1 = 1, b1 = 0.5, c1 = 0.01, a2 = 0.75, b2 = 0.25, c2 = 0.01, sigma1 = 0.05, sigma2 = 0.05 }),
+    drift = function(x, p)
+      return { (p.a1 - p.b1 * x[2] - p.c1 * x[1]) * x[1], (-p.a2 + p.b2 * x[1] - p.c2 * x[2]) * x[2] }
+    end,
+    diffusion = function(x, p) return { p.sigma1 * x[1], p.sigma2 * x[2] } end,
+  }
+end
+
+---A particle in the double well b x^4/4 - a x^2/2: dX = (a X - b X^3) dt + sigma dW.
+---```lua
+---print(sk.models.double_well():simulate { x0 = 1, dt = 0.1, steps = 3 })
+---```
+---@param params? table a = 1, b = 1, sigma = 0.5
+---@return skoop.System
+function models.double_well(params)
+  return api().sde {
+    name = "double_well", dim = 1, params = parameters(params, "double_well", { a = 1, b = 1, sigma = 0.5 }),
+    drift = function(x, p) return p.a * x[1] - p.b * x[1] ^ 3 end,
+    diffusion = function(_, p) return p.sigma end,
+  }
+end
+
+---Lorenz's system of 1963, with independent noise of size eps added to each coordinate.
+---```lua
+---print(sk.models.lorenz63():simulate { x0 = { 1, 1, 20 }, dt = 0.01, steps = 3 })
+---```
+---@param params? table sigma = 10, rho = 28, beta = 8/3, eps = 1
+---@return skoop.System
+function models.lorenz63(params)
+  return api().sde {
+    name = "lorenz63", dim = 3,
+    params = parameters(params, "lorenz63", { sigma = 10, rho = 28, beta = 8 / 3, eps = 1 }),
+    drift = function(x, p)
+      return { p.sigma * (x[2] - x[1]), x[1] * (p.rho - x[3]) - x[2], x[1] * x[2] - p.beta * x[3] }
+    end,
+    diffusion = function(_, p) return { p.eps, p.eps, p.eps } end,
+  }
+end
+
+return models
