@@ -73,98 +73,24 @@ SK_INLINE sk_status run_in_slots(pass *p, const sk_tape *tape, const sk_instruct
     return SK_OK;
 }
 
-SK_INLINE sk_vector truth(sk_bits mask) {
-    return (sk_vector)(mask & SK_BITS_OF_ONE);
-}
+#define ACCUMULATOR_VECTORS 1
+#define RUN_IN_REGISTERS run_in_one_register
+#include "kernel/isa/registers.h"
 
-#define A (a[j])
-#define B (slot_at(p, in->b)[j])
-#define CASE(code, formula)                                                                                  \
-    case code:                                                                                               \
-        SK_UNROLLED(j, n) {                                                                                  \
-            sk_vector x = held[j];                                                                           \
-            (void)x;                                                                                         \
-            held[j] = (formula);                                                                             \
-        }                                                                                                    \
-        break
-#define BOTH_CASES(code, formula)                                                                            \
-    case code:                                                                                               \
-        SK_UNROLLED(j, n) {                                                                                  \
-            sk_vector x = held[j], y = A;                                                                    \
-            (void)x;                                                                                         \
-            held[j] = (formula);                                                                             \
-        }                                                                                                    \
-        break;                                                                                               \
-    case (code) + 1:                                                                                         \
-        SK_UNROLLED(j, n) {                                                                                  \
-            sk_vector x = held[j], y = sk_splat(in->k);                                                      \
-            (void)x;                                                                                         \
-            held[j] = (formula);                                                                             \
-        }                                                                                                    \
-        break
-
-/* Runs the instructions that work in the accumulator, and returns the first that does not. There is no call
- * in here, which is what lets the compiler keep the accumulator in registers. */
-// NOLINTNEXTLINE(readability-function-cognitive-complexity,readability-function-size): one flat switch
-SK_INLINE const sk_instruction *run_in_registers(const pass *p, const sk_instruction *in, int n) {
-    sk_vector held[REGISTERS];
-    SK_UNROLLED(j, n) held[j] = sk_splat(0);
-    for (;; in++) {
-        sk_vector *a = slot_at(p, in->a);
-        switch (in->code) {
-        case SK_DO_STORE:
-            SK_UNROLLED(j, n) A = held[j];
-            break;
-        case SK_DO_MOVE: {
-            const sk_vector *from = slot_at(p, in->b);
-            SK_UNROLLED(j, n) A = from[j];
-            break;
-        }
-            CASE(SK_DO_NEG, -x);
-            CASE(SK_DO_ABS, (sk_vector)((sk_bits)x & (UINT64_MAX >> 1)));
-            CASE(SK_DO_SQRT, sk_square_root(x));
-            CASE(SK_DO_SQUARE, x * x);
-            CASE(SK_DO_SELECT, sk_blend((sk_bits)(x != 0), A, B));
-            CASE(SK_DO_ADD_SCALED, x + A * in->k);
-            CASE(SK_DO_ADD_PRODUCT, x + A * B);
-            CASE(SK_DO_SUB_PRODUCT, x - A * B);
-            CASE(SK_DO_SCALE_ADD, x * in->k + A);
-            CASE(SK_DO_MUL_SUB, x * A - B);
-            CASE(SK_DO_LOAD_SCALED, A * in->k);
-            CASE(SK_DO_LOAD_PRODUCT, A * B);
-            CASE(SK_DO_LOAD_DIFFERENCE, A - B);
-            BOTH_CASES(SK_DO_ADD, x + y);
-            BOTH_CASES(SK_DO_SUB, x - y);
-            BOTH_CASES(SK_DO_SUB_REVERSED, y - x);
-            BOTH_CASES(SK_DO_MUL, x * y);
-            BOTH_CASES(SK_DO_DIV, x / y);
-            BOTH_CASES(SK_DO_DIV_REVERSED, y / x);
-            BOTH_CASES(SK_DO_MIN, sk_blend((sk_bits)(y < x), y, x));
-            BOTH_CASES(SK_DO_MAX, sk_blend((sk_bits)(x < y), y, x));
-            BOTH_CASES(SK_DO_LT, truth((sk_bits)(x < y)));
-            BOTH_CASES(SK_DO_LT_REVERSED, truth((sk_bits)(y < x)));
-            BOTH_CASES(SK_DO_LE, truth((sk_bits)(x <= y)));
-            BOTH_CASES(SK_DO_LE_REVERSED, truth((sk_bits)(y <= x)));
-            BOTH_CASES(SK_DO_EQ, truth((sk_bits)(x == y)));
-            BOTH_CASES(SK_DO_LOAD, y);
-        default:
-            return in;
-        }
-    }
-}
-
-#undef A
-#undef B
-#undef CASE
-#undef BOTH_CASES
+#define ACCUMULATOR_VECTORS REGISTERS
+#define RUN_IN_REGISTERS run_in_all_registers
+#include "kernel/isa/registers.h"
 
 SK_INLINE sk_status run_passes(const sk_tape *tape, sk_machine *m, int n) {
     bool had_spare = m->has_spare;
     for (size_t lane = 0; lane < m->lanes; lane += (size_t)n * SK_WIDTH) {
         pass p = {m, lane, (sk_vector *)(m->slots[0] + lane), had_spare};
-        for (const sk_instruction *in = tape->instructions;
-             (in = run_in_registers(&p, in, n))->code != SK_DO_END; in++)
-            SK_TRY(run_in_slots(&p, tape, in, n));
+        for (const sk_instruction *in = tape->instructions; in->code != SK_DO_END;) {
+            if (in->code >= SK_DO_NORMAL && in->code <= SK_DO_CALL)
+                SK_TRY(run_in_slots(&p, tape, in++, n));
+            else
+                in = n == 1 ? run_in_one_register(p.slots, in) : run_in_all_registers(p.slots, in);
+        }
         m->has_spare = p.has_spare;
     }
     return SK_OK;

@@ -1,0 +1,83 @@
+/* Defines RUN_IN_REGISTERS, for an accumulator of ACCUMULATOR_VECTORS vectors; evaluator.h includes this once for each
+ * size. The function runs the instructions that work in the accumulator, and returns the first that does not.
+ *
+ * It makes no call, which lets the compiler keep the accumulator in registers. Each instruction jumps straight to the
+ * next (a GNU extension): a switch takes three jumps for each, which costs more than the arithmetic. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wpedantic"
+
+// clang-format off
+#define TRUTH(comparison) (sk_vector)((sk_bits)(comparison) & SK_BITS_OF_ONE)
+
+#define FORMULAS(ONE, BOTH) \
+    ONE(NEG, -x) \
+    ONE(ABS, (sk_vector)((sk_bits)x & (UINT64_MAX >> 1))) \
+    ONE(SQRT, sk_square_root(x)) \
+    ONE(SQUARE, x * x) \
+    ONE(SELECT, sk_blend((sk_bits)(x != 0), a[j], b[j])) \
+    ONE(ADD_SCALED, x + a[j] * k) \
+    ONE(ADD_PRODUCT, x + a[j] * b[j]) \
+    ONE(SUB_PRODUCT, x - a[j] * b[j]) \
+    ONE(SCALE_ADD, x * k + a[j]) \
+    ONE(MUL_SUB, x * a[j] - b[j]) \
+    ONE(LOAD_SCALED, a[j] * k) \
+    ONE(LOAD_PRODUCT, a[j] * b[j]) \
+    ONE(LOAD_DIFFERENCE, a[j] - b[j]) \
+    BOTH(ADD, x + y) \
+    BOTH(SUB, x - y) \
+    BOTH(SUB_REVERSED, y - x) \
+    BOTH(MUL, x * y) \
+    BOTH(DIV, x / y) \
+    BOTH(DIV_REVERSED, y / x) \
+    BOTH(MIN, sk_blend((sk_bits)(y < x), y, x)) \
+    BOTH(MAX, sk_blend((sk_bits)(x < y), y, x)) \
+    BOTH(LT, TRUTH(x < y)) \
+    BOTH(LT_REVERSED, TRUTH(y < x)) \
+    BOTH(LE, TRUTH(x <= y)) \
+    BOTH(LE_REVERSED, TRUTH(y <= x)) \
+    BOTH(EQ, TRUTH(x == y)) \
+    BOTH(LOAD, y)
+
+#define LABEL(name, formula) [SK_DO_##name] = &&name,
+#define LABELS(name, formula) [SK_DO_##name] = &&name, [SK_DO_##name + 1] = &&name##_CONSTANT,
+
+#define STEP(label, operand, statement) \
+    label: { \
+        sk_vector *a = slots + (size_t)in->a * SLOT_VECTORS, *b = slots + (size_t)in->b * SLOT_VECTORS; \
+        sk_vector k = sk_splat(in->k); \
+        SK_UNROLLED(j, ACCUMULATOR_VECTORS) { \
+            sk_vector x = held[j], y = operand; \
+            (void)a, (void)b, (void)k, (void)x, (void)y; \
+            statement; \
+        } \
+        goto *labels[(++in)->code]; \
+    }
+#define CODE(name, formula) STEP(name, k, held[j] = (formula))
+#define CODES(name, formula) STEP(name, a[j], held[j] = (formula)) STEP(name##_CONSTANT, k, held[j] = (formula))
+
+// NOLINTNEXTLINE(readability-function-cognitive-complexity,readability-function-size): one flat list of cases
+static const sk_instruction *RUN_IN_REGISTERS(sk_vector *slots, const sk_instruction *in) {
+    static const void *const labels[] = {
+        [SK_DO_END] = &&leave, [SK_DO_NORMAL] = &&leave, [SK_DO_UNIFORM] = &&leave, [SK_DO_FUNCTION] = &&leave,
+        [SK_DO_CALL] = &&leave, [SK_DO_STORE] = &&store, [SK_DO_MOVE] = &&move, FORMULAS(LABEL, LABELS)};
+    sk_vector held[ACCUMULATOR_VECTORS];
+    SK_UNROLLED(j, ACCUMULATOR_VECTORS) held[j] = sk_splat(0);
+    goto *labels[in->code];
+    STEP(store, k, a[j] = x)
+    STEP(move, k, a[j] = b[j])
+    FORMULAS(CODE, CODES)
+leave:
+    return in;
+}
+// clang-format on
+
+#undef TRUTH
+#undef FORMULAS
+#undef LABEL
+#undef LABELS
+#undef STEP
+#undef CODE
+#undef CODES
+#undef RUN_IN_REGISTERS
+#undef ACCUMULATOR_VECTORS
+#pragma GCC diagnostic pop
