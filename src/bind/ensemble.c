@@ -122,7 +122,7 @@ static job read_job(lua_State *L) {
     size_t outputs = j.recipes[OBSERVE].count;
     luaL_argcheck(L,
                   j.e.paths > 0 && j.e.first_sample <= j.e.steps && outputs > 0 &&
-                      (!j.is_complex || outputs % 2 == 0),
+                      (j.e.steps == 0 || j.recipes[STEP].graph) && (!j.is_complex || outputs % 2 == 0),
                   JOB, "nothing to compute");
     return j;
 }

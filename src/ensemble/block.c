@@ -17,7 +17,7 @@ typedef struct {
 } journey;
 
 static sk_status run_tape(const journey *j, const sk_tape *tape) {
-    return tape->length > 1 ? j->worker->run->isa->run(tape, j->m) : SK_OK;
+    return tape->length > 1 ? j->worker->run->isa->run(tape, j->m, 1) : SK_OK;
 }
 
 static void set_control(const journey *j, size_t control, double value) {
@@ -39,8 +39,9 @@ static sk_status report(sk_worker *w) {
     return SK_INTERRUPTED;
 }
 
-static sk_status count_step(sk_worker *w) {
-    return ++w->steps_unreported < w->run->steps_a_report ? SK_OK : report(w);
+static sk_status count_steps(sk_worker *w, size_t steps) {
+    w->steps_unreported += steps;
+    return w->steps_unreported < w->run->steps_a_report ? SK_OK : report(w);
 }
 
 /* A path that has finished the step must not use up draws while it waits for the others. */
@@ -62,7 +63,7 @@ static sk_status repeat_step(const journey *j, double h) {
         for (size_t i = 0; i < j->m->lanes; i++)
             for (size_t word = 0; word < 4 && waits[i]; word++)
                 j->m->streams[word][i] = streams[word][i];
-        SK_TRY(count_step(j->worker));
+        SK_TRY(count_steps(j->worker, 1));
     }
 }
 
@@ -130,7 +131,7 @@ static sk_status take_step(journey *j, double t, double h) {
         set_control(j, SK_STEP, h);
     }
     SK_TRY(j->program->repeats ? repeat_step(j, h) : run_tape(j, &j->program->step));
-    SK_TRY(count_step(j->worker));
+    SK_TRY(count_steps(j->worker, 1));
     return j->careful ? check(j, j->program->dim, t + h) : SK_OK;
 }
 
@@ -159,8 +160,22 @@ static sk_status step_through_events(journey *j, double t, double end) {
     return SK_OK;
 }
 
+/* Where nothing happens between two steps, the evaluator takes many at once. */
+static sk_status take_plain_steps(const journey *j, size_t count) {
+    const sk_run *run = j->worker->run;
+    while (count > 0) {
+        size_t now = count < run->steps_a_report ? count : run->steps_a_report;
+        SK_TRY(run->isa->run(&j->program->step, j->m, now));
+        SK_TRY(count_steps(j->worker, now));
+        count -= now;
+    }
+    return SK_OK;
+}
+
 static sk_status advance(journey *j, size_t sample) {
     const sk_ensemble *e = j->e;
+    if (!j->careful && !j->program->timed && !j->program->repeats && j->program->event_count == 0)
+        return take_plain_steps(j, e->substeps);
     double from = e->t0 + (double)sample * e->dt, h = e->dt / (double)e->substeps;
     for (size_t i = 0; i < e->substeps; i++) {
         double t = from + (double)i * h;
@@ -189,7 +204,7 @@ static sk_status start(journey *j) {
         double interval = program->events[k].interval;
         j->worker->next_events[k] = floor((e->t0 + slack(e->t0, interval)) / interval) + 1;
     }
-    SK_TRY(count_step(j->worker));
+    SK_TRY(count_steps(j->worker, 1));
     return run_tape(j, &program->start);
 }
 

@@ -21,8 +21,8 @@ enum { SK_BATCHES = 16 };
 
 typedef struct {
     const char *name;
-    /* Fails only when an external function does, with the text in the machine's message. */
-    sk_status (*run)(const sk_tape *tape, sk_machine *m);
+    /* Runs a tape some times over. Fails only when an external function does, with the machine's message. */
+    sk_status (*run)(const sk_tape *tape, sk_machine *m, size_t times);
     /* Gives each lane in use the stream of (seed, purpose, points[lane], paths[lane]). */
     void (*seed)(sk_machine *m, uint64_t seed, sk_purpose purpose, const uint64_t *points,
                  const uint64_t *paths);

@@ -3,6 +3,7 @@ local Run = require "skoop.engine.run"
 local check = require "skoop.check"
 local core = require "skoop.core"
 local observe = require "skoop.observe"
+local snapshots = require "skoop.snapshots"
 
 local sampling = {}
 
@@ -50,7 +51,7 @@ function sampling.snapshots(ensemble, arrange, fields)
   fields.observe = function(points) return run.observer:at(points) end
   fields.info, fields.dim = run:info(), run.model.dim
   fields.info.paths = ensemble.paths
-  return require("skoop.snapshots").from_ensemble(fields)
+  return snapshots.from_ensemble(fields)
 end
 
 return sampling

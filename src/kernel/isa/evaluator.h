@@ -81,31 +81,29 @@ SK_INLINE sk_status run_in_slots(pass *p, const sk_tape *tape, const sk_instruct
 #define RUN_IN_REGISTERS run_in_all_registers
 #include "kernel/isa/registers.h"
 
-SK_INLINE sk_status run_passes(const sk_tape *tape, sk_machine *m, int n) {
+SK_INLINE sk_status run_once(pass *p, const sk_tape *tape, int n) {
+    for (const sk_instruction *in = tape->instructions; in->code != SK_DO_END;) {
+        if (in->code >= SK_DO_NORMAL && in->code <= SK_DO_CALL)
+            SK_TRY(run_in_slots(p, tape, in++, n));
+        else
+            in = n == 1 ? run_in_one_register(p->slots, in) : run_in_all_registers(p->slots, in);
+    }
+    return SK_OK;
+}
+
+SK_INLINE sk_status run_passes(const sk_tape *tape, sk_machine *m, size_t times, int n) {
     bool had_spare = m->has_spare;
     for (size_t lane = 0; lane < m->lanes; lane += (size_t)n * SK_WIDTH) {
         pass p = {m, lane, (sk_vector *)(m->slots[0] + lane), had_spare};
-        for (const sk_instruction *in = tape->instructions; in->code != SK_DO_END;) {
-            if (in->code >= SK_DO_NORMAL && in->code <= SK_DO_CALL)
-                SK_TRY(run_in_slots(&p, tape, in++, n));
-            else
-                in = n == 1 ? run_in_one_register(p.slots, in) : run_in_all_registers(p.slots, in);
-        }
+        for (size_t i = 0; i < times; i++)
+            SK_TRY(run_once(&p, tape, n));
         m->has_spare = p.has_spare;
     }
     return SK_OK;
 }
 
-static __attribute__((noinline)) sk_status run_narrow(const sk_tape *tape, sk_machine *m) {
-    return run_passes(tape, m, 1);
-}
-
-static __attribute__((noinline)) sk_status run_wide(const sk_tape *tape, sk_machine *m) {
-    return run_passes(tape, m, REGISTERS);
-}
-
-static sk_status run(const sk_tape *tape, sk_machine *m) {
-    return m->lanes <= SK_WIDTH ? run_narrow(tape, m) : run_wide(tape, m);
+static sk_status run(const sk_tape *tape, sk_machine *m, size_t times) {
+    return m->lanes <= SK_WIDTH ? run_passes(tape, m, times, 1) : run_passes(tape, m, times, REGISTERS);
 }
 
 #endif

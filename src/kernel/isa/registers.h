@@ -1,8 +1,10 @@
-/* Defines RUN_IN_REGISTERS, for an accumulator of ACCUMULATOR_VECTORS vectors; evaluator.h includes this once for each
- * size. The function runs the instructions that work in the accumulator, and returns the first that does not.
+/* Defines RUN_IN_REGISTERS, for an accumulator of ACCUMULATOR_VECTORS vectors; evaluator.h includes this once
+ * for each size. The function runs the instructions that work in the accumulator, and returns the first that
+ * does not.
  *
- * It makes no call, which lets the compiler keep the accumulator in registers. Each instruction jumps straight to the
- * next (a GNU extension): a switch takes three jumps for each, which costs more than the arithmetic. */
+ * It makes no call, which lets the compiler keep the accumulator in registers. Each instruction jumps
+ * straight to the next (a GNU extension): a switch takes three jumps for each, which costs more than the
+ * arithmetic. */
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wpedantic"
 
