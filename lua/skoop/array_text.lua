@@ -46,7 +46,8 @@ end
 local function add_blocks(a, label, lines)
   if #a.shape == 2 then
     if label ~= "" then lines[#lines + 1] = label end
-    return add_matrix(a, lines)
+    add_matrix(a, lines)
+    return
   end
   for _, i in ipairs(shown(#a, 3)) do
     if i then add_blocks(a[i], ("%s[%d]"):format(label, i), lines) else lines[#lines + 1] = "..." end

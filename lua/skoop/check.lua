@@ -82,7 +82,8 @@ end
 ---@return skoop.Complex
 function check.complex(value, name)
   local z = type(value) == "number" and core.complex(value, 0) or value
-  check.that(check.is_complex(z) and is_finite(z.re) and is_finite(z.im), value, name, "a finite real or complex number")
+  check.that(check.is_complex(z) and is_finite(z.re) and is_finite(z.im), value, name,
+    "a finite real or complex number")
   return z
 end
 
@@ -176,7 +177,8 @@ function check.points(value, name, dim)
   local a = given
   if #a.shape == 1 then a = core.reshape(a, dim and dim > 1 and #a == dim and { 1, dim } or { #a, 1 }) end
   local ok = #a.shape == 2 and #a > 0 and a.shape[2] > 0 and a.shape[2] == (dim or a.shape[2]) and not a.is_complex
-  check.that(ok, given, name, dim and ("real points of dimension %d, one a row"):format(dim) or "real points, one a row")
+  check.that(ok, given, name,
+    dim and ("real points of dimension %d, one a row"):format(dim) or "real points, one a row")
   return a
 end
 

@@ -75,7 +75,10 @@ local function each_product(factors, degree, visit)
   ---@param product any
   ---@param total integer
   local function extend(first, left, product, total)
-    if left == 0 then return visit(product, total) end
+    if left == 0 then
+      visit(product, total)
+      return
+    end
     for i = first, #factors do
       for n = left, i == #factors and left or 1, -1 do extend(i + 1, left - n, product * factors[i][n], total) end
     end
@@ -99,7 +102,8 @@ local polynomial_rules = {
 ---@return skoop.Dictionary
 local function polynomials(name, options, variable, next)
   local degree = options.degree
-  check.that(degree > 0 or options.constant, degree, "sk.dict." .. name .. ": degree", "at least 1 without the constant")
+  check.that(degree > 0 or options.constant, degree, "sk.dict." .. name .. ": degree",
+    "at least 1 without the constant")
   return make(("%s to degree %d"):format(name, degree), options, function(x)
     local count, factors, values = 1, {}, {}
     for n = 1, degree do count = count * (#x + n) / n end
@@ -168,7 +172,8 @@ local function check_box(name, lower, upper)
   for i = 1, math.max(#lower, #upper) do
     local low, high = lower[#lower == 1 and 1 or i], upper[#upper == 1 and 1 or i]
     if not (low and high and low < high) then
-      check.fail("sk.dict.%s: lower must be below upper, and as long; in component %d they are %s and %s", name, i, low, high)
+      check.fail("sk.dict.%s: lower must be below upper, and as long; in component %d they are %s and %s", name, i, low,
+        high)
     end
   end
 end
@@ -273,7 +278,8 @@ end
 ---@param options skoop.RbfOptions
 ---@return skoop.Dictionary
 function dict.rbf(options)
-  local o = read("rbf", options, { centers = { check.points, required = true }, width = { check.positive, required = true } })
+  local o = read("rbf", options, { centers = { check.points, required = true },
+    width = { check.positive, required = true } })
   check_size("rbf", #o.centers)
   local centers = o.centers:totable()
   return make(#centers .. " radial basis functions", o, function(x)
@@ -311,7 +317,8 @@ function dict.indicators(options)
   return make("indicators", o, function(x)
     local values = { 1.0 }
     for i = 1, #x do
-      local low, high, bins = component(o.lower, i, x, "lower"), component(o.upper, i, x, "upper"), component(o.bins, i, x, "bins")
+      local low, high, bins = component(o.lower, i, x, "lower"), component(o.upper, i, x, "upper"),
+        component(o.bins, i, x, "bins")
       check_size("indicators", #values * bins)
       local beyond, finer = { [bins] = logic.where(logic.lt(high, x[i]), 1.0, 0.0) }, {}
       for n = 0, bins - 1 do beyond[n] = logic.where(logic.le(low + (high - low) * n / bins, x[i]), 1.0, 0.0) end

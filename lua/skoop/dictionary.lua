@@ -40,6 +40,9 @@ function dictionary.parts(observables)
   return getmetatable(observables) == Dictionary and observables._parts or { { f = observables, name = "function" } }
 end
 
+---@param a skoop.Dictionary|function
+---@param b skoop.Dictionary|function
+---@return skoop.Dictionary
 Dictionary.__concat = function(a, b)
   local parts = {}
   for _, side in ipairs { dictionary.check(a, "the left side of .."), dictionary.check(b, "the right side of ..") } do
@@ -49,6 +52,9 @@ Dictionary.__concat = function(a, b)
   return setmetatable({ _parts = parts }, Dictionary)
 end
 
+---@param x any one state
+---@param p? table
+---@return any[]
 Dictionary.__call = function(self, x, p)
   if check.is_array(x) then x = x:totable() elseif type(x) ~= "table" then x = { x } end
   check.that(#x > 0, x, "a dictionary's argument", "a state")
@@ -64,6 +70,7 @@ Dictionary.__call = function(self, x, p)
   return values
 end
 
+---@return string
 Dictionary.__tostring = function(self)
   local names = {}
   for k, part in ipairs(self._parts) do names[k] = part.name end

@@ -69,7 +69,8 @@ function noise.choice(values, probabilities)
   values = values_of(values, "sk.noise.choice: values", MOST_VALUES)
   local name, weights, total = "sk.noise.choice: probabilities", {}, 0
   if probabilities ~= nil then weights = values_of(probabilities, name, MOST_VALUES) end
-  check.that(probabilities == nil or #weights == #values, weights, name, ("%d numbers, one for each value"):format(#values))
+  check.that(probabilities == nil or #weights == #values, weights, name,
+    ("%d numbers, one for each value"):format(#values))
   for k = 1, #values do
     weights[k] = check.nonnegative(weights[k] or 1 / #values, ("%s[%d]"):format(name, k))
     total = total + weights[k]
@@ -144,7 +145,7 @@ local function stationary(rates)
   end
   local _, singular_values = linalg.svd(equations)
   if singular_values[n] < 1e-14 then
-    check.fail("sk.noise.markov: rates has no single stationary distribution, because some states never reach each other")
+    check.fail("sk.noise.markov: rates has no single stationary distribution; some states never reach each other")
   end
   local probabilities = linalg.solve(equations, ones):totable()
   for k = 1, n do probabilities[k] = math.max(probabilities[k], 0) end
@@ -166,8 +167,8 @@ function noise.markov(options)
     { values = { check.any, required = true }, rates = { check.finite_array, required = true } })
   local values = values_of(o.values, "sk.noise.markov: values", MOST_STATES)
   local n, shape = #values, o.rates.shape
-  check.that(#shape == 2 and shape[1] == n and shape[2] == n and not o.rates.is_complex, o.rates, "sk.noise.markov: rates",
-    ("a real %d x %d matrix"):format(n, n))
+  check.that(#shape == 2 and shape[1] == n and shape[2] == n and not o.rates.is_complex, o.rates,
+    "sk.noise.markov: rates", ("a real %d x %d matrix"):format(n, n))
   local rates = o.rates:totable()
   for i, row in ipairs(rates) do
     local leaving = 0

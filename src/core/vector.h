@@ -29,6 +29,7 @@ typedef uint64_t sk_bits __attribute__((vector_size(SK_WIDTH * 8), may_alias));
 #define SK_INLINE static inline __attribute__((always_inline))
 
 /* A loop that is unrolled whole, so that small arrays of vectors stay in registers. */
+// NOLINTNEXTLINE(bugprone-macro-parentheses): j is declared here
 #define SK_UNROLLED(j, count) _Pragma("GCC unroll 16") for (int j = 0; (j) < (count); (j)++)
 
 SK_INLINE sk_vector sk_splat(double x) {

@@ -27,7 +27,7 @@ typedef struct {
 typedef struct {
     double *counts;         /* batches */
     double *shifts;         /* entries */
-    double *sums, *squares; /* entries x batches */
+    double *sums, *squares; /* entries x batches; the squares only if the variance is wanted */
 } tally;
 
 static size_t divide_up(size_t a, size_t b) {
@@ -54,7 +54,7 @@ static tally tally_of(const plan *p, size_t task, size_t k) {
     tally t = {.counts = p->tallies + ((task - p->wave_start) * p->points_a_task + k) * p->tally_size};
     t.shifts = t.counts + p->out->batches;
     t.sums = t.shifts + p->entries;
-    t.squares = p->out->variance ? t.sums + p->entries * p->out->batches : NULL;
+    t.squares = t.sums + p->entries * p->out->batches;
     return t;
 }
 
@@ -79,7 +79,7 @@ static void add_block(void *user, const sk_worker *worker, const sk_block *block
     }
     worker->run->isa->accumulate(worker->machine, observe->outputs, n, block->live, t.shifts + sample * n,
                                  batches, t.sums + sample * n * batches,
-                                 t.squares ? t.squares + sample * n * batches : NULL);
+                                 p->out->variance ? t.squares + sample * n * batches : NULL);
 }
 
 static void add_lanes(void *user, const sk_worker *worker, const sk_block *block, size_t sample) {
@@ -99,7 +99,7 @@ static void add_lanes(void *user, const sk_worker *worker, const sk_block *block
                     t.shifts[entry] = value;
                 value -= t.shifts[entry];
                 t.sums[entry * batches + batch] += value;
-                if (t.squares)
+                if (p->out->variance)
                     t.squares[entry * batches + batch] += value * value;
             }
             is_first = false;
@@ -183,7 +183,7 @@ static void merge(const plan *p, size_t point, tally t) {
             out->batch_means[b * pitch + at + i] +=
                 t.sums[i * batches + b] + t.counts[b] * (t.shifts[i] - out->mean[at + i]);
     }
-    for (size_t i = 0; i < p->entries && t.squares; i++) {
+    for (size_t i = 0; i < p->entries && out->variance; i++) {
         double moved = t.shifts[i] - out->mean[at + i], sum = total(t.sums + i * batches, batches, 1);
         out->variance[at + i] +=
             total(t.squares + i * batches, batches, 1) + moved * (2 * sum + added * moved);

@@ -105,7 +105,11 @@ function diffusion.equation(model, graph, t, h)
 
   local eq = { fields = #layout.fields, process = function(k, i) return layout.fields[k].processes[i] end }
 
-  -- A function that is called gives all fields at once, so its results are kept for the other fields at that stage.
+  ---A function that is called gives all fields at once, so its results are kept for the other fields at that stage.
+  ---@param k integer
+  ---@param x any[]
+  ---@param c number
+  ---@return any[]
   eq.field = function(k, x, c)
     known[x] = known[x] or {}
     known[x][c] = known[x][c] or { all = model.diffusion.external and model.diffusion:apply(graph, arguments(x, c)) }
@@ -118,11 +122,19 @@ function diffusion.equation(model, graph, t, h)
     return stage[k]
   end
 
+  ---@param k integer
+  ---@param x any[]
+  ---@param c number
+  ---@param direction any[]
+  ---@return any[]
   eq.slope = function(k, x, c, direction)
     return vector(k, model.diffusion:slope(graph, arguments(x, c), direction, layout.fields[k].values))
   end
 
-  -- A Stratonovich equation is the Ito equation with (1/2) sum over k of (Dg_k) g_k added to its drift.
+  ---A Stratonovich equation is the Ito equation with (1/2) sum over k of (Dg_k) g_k added to its drift.
+  ---@param x any[]
+  ---@param c number
+  ---@return any[]
   eq.drift = function(x, c)
     local drift = model.drift:apply(graph, arguments(x, c))
     for k = 1, model.is_stratonovich and eq.fields or 0 do

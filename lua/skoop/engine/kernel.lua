@@ -205,7 +205,8 @@ function Kernel:verify(rows)
     for k = 1, self.size do
       if not (ok and agree(plain[k], taped[i][k], scales[k])) then
         local outcome = ok and ("%.17g in Lua and %.17g when traced"):format(plain[k], taped[i][k]) or "an error in Lua"
-        self:fall_back { where = roles.origin(self.f), text = ("at x[1] = %g it gives %s; keep to arithmetic on floats, "
+        self:fall_back { where = roles.origin(self.f),
+          text = ("at x[1] = %g it gives %s; keep to arithmetic on floats, "
           .. "math functions, sk.where and sk.eq"):format(row[1], outcome) }
         return false
       end
@@ -220,7 +221,8 @@ local warned = setmetatable({}, { __mode = "k" })
 function Kernel:warn_if_slow()
   if not self.obstacle or warned[self.f] then return end
   warned[self.f] = true
-  check.warn("%s runs as plain Lua, which is much slower: %s%s", self.role.name, self.obstacle.where, self.obstacle.text)
+  check.warn("%s runs as plain Lua, which is much slower: %s%s", self.role.name, self.obstacle.where,
+    self.obstacle.text)
 end
 
 return Kernel

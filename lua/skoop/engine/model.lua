@@ -57,6 +57,7 @@ function Model.new(system, states, t0)
     is_stratonovich = system.calculus == "stratonovich",
   }, Model)
   for j, noise in ipairs(system.noise or {}) do model.sources[j] = sources.new(noise, params) end
+  ---@return number
   local at_start = function() return t0 end
   states = samples.spread(states, 16)
   local sample = sample_rows(model, states:slice { 1, 1 }, at_start)[1]

@@ -44,7 +44,8 @@ end
 local function judge_noisy(run, points, steps, substeps)
   local dim, stride = run.model.dim, (steps + 127) // 128
   -- Start points average their noise but not their bias, so several count as more paths.
-  local effective = math.max(run.paths * math.min(run.point_count, 16), 1000, run.paths == 1 and math.min(steps, 1e5) or 0)
+  -- One long path is averaged over time.
+  local effective = math.max(run.paths == 1 and math.min(steps, 1e5) or run.paths * math.min(run.point_count, 16), 1000)
   local budget = math.min(run.paths * run.point_count / 32, effective / 4, 65536)
   local paths, count = math.max(math.ceil(budget / #points), #points == 1 and 64 or 32), 0
   local mean, _, counts, variance = core.average(run:job(core.concat({ points, points }, 2), {
@@ -93,8 +94,8 @@ local function choose_deterministic(run, points, steps)
     if excess and excess <= 1 then return substeps end
     if 2 * substeps > most then
       if error and error > 1e-9 then
-        check.warn("even with h = %g, each sample has a relative error near %.1g; the system may be stiff or not smooth. "
-          .. "Set h to choose the step yourself", run.dt / substeps, error)
+        check.warn("even with h = %g, each sample has a relative error near %.1g; the system may be stiff "
+          .. "or not smooth. Set h to choose the step yourself", run.dt / substeps, error)
       end
       -- A path that no step can save is left for the run to report, which need not take long over it.
       return excess and substeps or math.min(substeps, 1 << 10)

@@ -24,7 +24,9 @@ local TIME, STEP, SIGN, LEFT = 1, 2, 3, 4
 ---@return any[]
 local function noise_values(writer)
   local w = {}
-  for j, source in ipairs(writer.model.sources) do w[j] = source.draw and source:draw(writer.draws) or writer.states[j][1] end
+  for j, source in ipairs(writer.model.sources) do
+    w[j] = source.draw and source:draw(writer.draws) or writer.states[j][1]
+  end
   return w
 end
 
@@ -168,7 +170,8 @@ local function program(model, scheme, plan)
   job.timed = used[job.state + TIME] or used[job.state + STEP]
 
   graph = core.graph()
-  job.observe = { graph = graph, values = plan.observe(graph, inputs(graph, 1, dim), inputs(graph, dim + 1, carried - dim)) }
+  job.observe = { graph = graph, values = plan.observe(graph, inputs(graph, 1, dim),
+    inputs(graph, dim + 1, carried - dim)) }
   return job
 end
 

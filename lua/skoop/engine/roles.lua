@@ -41,7 +41,8 @@ end
 ---@return string
 local function describe(value)
   local kind = traced_kind(value)
-  return kind and ({ real = "a number", complex = "a complex number", condition = "a boolean" })[kind] or core.describe(value)
+  return kind and ({ real = "a number", complex = "a complex number", condition = "a boolean" })[kind]
+    or core.describe(value)
 end
 
 ---@param result any
@@ -75,7 +76,8 @@ end
 ---@return any[]? values row by row
 ---@return integer|string|nil columns or a complaint
 local function read_diffusion(role, result)
-  local rows, values, given = as_list(result), nil, nil
+  local rows = as_list(result)
+  local values, given
   if type(rows[1]) ~= "table" and not check.is_array(rows[1]) then
     values, given = read_reals(result, role.dim)
     if values then return values end

@@ -6,7 +6,6 @@ local joined = require("skoop.engine.lists").joined
 local observe = require "skoop.observe"
 local pilot = require "skoop.engine.pilot"
 local program = require "skoop.engine.program"
-local samples = require "skoop.engine.samples"
 local schemes = require "skoop.engine.schemes"
 local settings = require "skoop.settings"
 
@@ -37,7 +36,7 @@ for k, scheme in ipairs(schemes) do scheme_names[k] = scheme.name end
 ---@field t0? number the time at the start (default 0)
 ---@field paths? integer paths from each start point (default 1000, or 1 without noise)
 ---@field seed? integer by default, the next of the seeds that `--seed` starts
----@field scheme? string "euler", "milstein", "sra1", "sriw1", "sri2", "ri1", "split" or "rk4"; by default, chosen to suit the noise
+---@field scheme? string "euler", "milstein", "sra1", "sriw1", "sri2", "ri1", "split" or "rk4"; by default the best
 ---@field h? number the largest step of the integrator; by default, a pilot run chooses it
 ---@field antithetic? boolean run the paths in pairs with opposite noise; `paths` must be even
 ---@field on_divergence? string "error" (the default), or "drop" to leave such paths out, with a warning
@@ -88,7 +87,8 @@ local function check_effort(run, steps)
   end
   local total = each * (steps + 1) * run.paths * run.point_count
   if total > MOST_STEPS * core.settings().ranks or each * steps > MOST_STEPS / 100 then
-    check.fail("%s: this run would take %.3g steps, which cannot finish; lower paths or steps, or raise h", run.caller, total)
+    check.fail("%s: this run would take %.3g steps, which cannot finish; lower paths or steps, or raise h", run.caller,
+      total)
   end
   if steps > 0 and run.t0 + run.dt / each * 1e-3 == run.t0 or run.t0 + run.dt * steps == math.huge then
     check.fail("%s: t0 = %g and dt = %g give times that a float cannot hold", run.caller, run.t0, run.dt)
@@ -115,7 +115,9 @@ local function verify_on_paths(run, points, steps)
   local count = visited.shape[1] * visited.shape[2] * (steps + 1)
   local stride = (count + 31) // 32 | 1
   visited = visited:reshape(count, run.model.dim):slice { -1, 1, -stride }
-  local kept = run.model:verify(visited, function(i) return run.t0 + (count - 1 - (i - 1) * stride) % (steps + 1) * run.dt end)
+  local kept = run.model:verify(visited, function(i)
+    return run.t0 + (count - 1 - (i - 1) * stride) % (steps + 1) * run.dt
+  end)
   return run.observer:verify(visited) and kept
 end
 
@@ -145,7 +147,8 @@ end
 ---@return skoop.Run
 function Run.new(system, caller, options, points)
   if system.kind == "map" and (options.scheme or options.h) then
-    check.fail("%s: a map has no %s; that option is for systems in continuous time", caller, options.h and "h" or "scheme")
+    check.fail("%s: a map has no %s; that option is for systems in continuous time", caller,
+      options.h and "h" or "scheme")
   elseif system.kind ~= "map" and not options.dt then
     check.fail("%s: the option 'dt' is required, the time between samples", caller)
   end
@@ -181,7 +184,8 @@ function Run:refuse(message)
     remedy = (self.scheme and ("try a smaller h (now %g), "):format(self.dt / self.substeps) or "")
       .. "keep the state where the callbacks are defined, as with math.sqrt(math.max(x[1], 0))"
   end
-  check.fail('%s: %s. To go on, %s, or set on_divergence = "drop" to leave such paths out', self.caller, message, remedy)
+  check.fail('%s: %s. To go on, %s, or set on_divergence = "drop" to leave such paths out', self.caller, message,
+    remedy)
 end
 
 ---Counts the paths that an ensemble dropped, and says so.

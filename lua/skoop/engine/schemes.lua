@@ -111,7 +111,8 @@ schemes[#schemes + 1] = {
     local y = add_noise(eq, along(x, h, eq.drift(x, 0)), x, 0, w)
     for l = 1, eq.fields do
       for k = 1, eq.fields do
-        y = kick(eq, y, k, eq.slope(k, x, 0, eq.field(l, x, 0)), function(j) return double(w, l == k and j or l, j, h) end)
+        y = kick(eq, y, k, eq.slope(k, x, 0, eq.field(l, x, 0)),
+          function(j) return double(w, l == k and j or l, j, h) end)
       end
     end
     return y
@@ -173,7 +174,8 @@ schemes[#schemes + 1] = {
       local shift = {}
       for i = 1, #x do shift[i] = 0 end
       for l = 1, eq.fields do
-        shift = kick(eq, shift, l, eq.field(l, x, 0), function(j) return double(w, j, l == k and j or k, h) * (1 / root) end)
+        shift = kick(eq, shift, l, eq.field(l, x, 0),
+          function(j) return double(w, j, l == k and j or k, h) * (1 / root) end)
       end
       y = along(y, root / 2, along(eq.field(k, along(ahead, 1, shift), 1), -1, eq.field(k, along(ahead, -1, shift), 1)))
     end

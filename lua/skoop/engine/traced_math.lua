@@ -33,8 +33,8 @@ end
 
 local traced_math = {}
 
-traced_math.no_random = "math.random cannot be used in a callback, where it would be neither reproducible nor vectorised; "
-  .. "declare the randomness as the system's `noise` (see sk.noise), and read it from w"
+traced_math.no_random = "math.random cannot be used in a callback, where it would be neither reproducible nor "
+  .. "vectorised; declare the randomness as the system's `noise` (see sk.noise), and read it from w"
 
 -- luacheck: push ignore 122
 for name, f in pairs(for_traced) do math[name] = core.accept_traced(math[name], f) end

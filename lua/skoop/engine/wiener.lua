@@ -33,6 +33,7 @@ end
 ---@return any[][]
 local function levy_areas(draws, dW, h)
   local m = #dW
+  ---@return any
   local normal = function() return draws:normal() end
   local terms, tail = math.min(math.ceil(math.sqrt(m / (12 * h)) / math.pi), 1000), math.pi ^ 2 / 6
   local sums = list_of(m, function() return {} end)

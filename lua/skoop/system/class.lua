@@ -12,6 +12,7 @@ local System = {}
 
 local metatable = { __name = "system", __index = System }
 
+---@return string
 metatable.__tostring = function(self)
   local params = {}
   for key, value in pairs(self.params) do
@@ -32,7 +33,8 @@ local class = { methods = System, metatable = metatable }
 ---@param method string
 ---@return skoop.System
 function class.self(value, method)
-  return check.that(getmetatable(value) == metatable, value, ("self (write sys:%s, with a colon)"):format(method), "a system")
+  return check.that(getmetatable(value) == metatable, value, ("self (write sys:%s, with a colon)"):format(method),
+    "a system")
 end
 
 ---A rule for check.options: one state of the system, as a 1 x dim array.

@@ -49,7 +49,8 @@ local function noises(allowed, expected)
     check.that(type(given) == "table" and #given <= MOST_NOISES and (#given > 0 or not next(given)), value, name,
       ("a list of at most %d noises (see sk.noise)"):format(MOST_NOISES))
     for j = 1, #given do
-      list[j] = check.that(getmetatable(given[j]) == Noise, given[j], ("%s[%d]"):format(name, j), "a noise (see sk.noise)")
+      list[j] = check.that(getmetatable(given[j]) == Noise, given[j], ("%s[%d]"):format(name, j),
+        "a noise (see sk.noise)")
       if not allowed(list[j]) then check.fail("%s[%d] must be %s, got %s", name, j, expected, list[j]) end
     end
     return list
@@ -118,10 +119,12 @@ end
 
 ---@class skoop.SdeOptions: skoop.SystemOptions
 ---@field drift fun(x: number[], p: table, t: number): number[]
----@field diffusion function|table|number a function (x, p, t) or a constant. A list of dim numbers gives each component its own Wiener process, and a list of dim rows is a dim x r matrix; one constant number serves every component
+---@field diffusion function|table|number a function of (x, p, t), or a constant
 ---@field calculus? string "ito" (the default) or "stratonovich"
 
----A stochastic differential equation dX = drift dt + diffusion dW.
+---A stochastic differential equation dX = drift dt + diffusion dW. A diffusion that is a list of dim numbers gives each
+---component its own Wiener process, and a list of dim rows is a dim x r matrix. One constant number stands for a list
+---of dim copies.
 ---```lua
 ---local ou = sk.sde {
 ---  dim = 1, params = { mu = -0.5 },
@@ -140,7 +143,8 @@ function constructors.sde(options)
   local given = system.diffusion
   if type(given) == "function" or core.native(given) then return system end
   if type(given) == "number" then given = core.zeros { system.dim } + given end
-  check.that(type(given) == "table" or check.is_array(given), given, "sk.sde: diffusion", "a function, a list or a number")
+  check.that(type(given) == "table" or check.is_array(given), given, "sk.sde: diffusion",
+    "a function, a list or a number")
   system.diffusion = check.finite_array(given, "sk.sde: diffusion"):totable()
   local role = roles.diffusion(system.dim)
   local values, complaint = role:read(system.diffusion)

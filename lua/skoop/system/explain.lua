@@ -33,14 +33,16 @@ local System = class.methods
 ---@field x0? number[] a state at which the callbacks are checked (default: 0.5 in every component)
 ---@field observables? function|skoop.Dictionary to explain these too
 
----Text that says how the system will run: on the tape or by Lua calls and why, the structure of its noise, and the scheme.
+---Text that says how the system will run: on the tape or by Lua calls and why, the structure of its noise, and the
+---scheme.
 ---```lua
 ---print(sk.sde { dim = 1, drift = function(x) return -x[1] end, diffusion = { 0.1 } }:explain())
 ---```
 ---@param options? skoop.ExplainOptions
 ---@return string
 function System:explain(options)
-  local o = check.options(options, "explain", { x0 = class.state(class.self(self, "explain")), observables = observe.check })
+  local o = check.options(options, "explain", { x0 = class.state(class.self(self, "explain")),
+    observables = observe.check })
   local x0 = o.x0 or core.zeros { 1, self.dim } + 0.5
   local model = Model.new(self, x0, 0)
   local kernels = table.move(model.kernels, 1, #model.kernels, 1, {})
@@ -52,7 +54,8 @@ function System:explain(options)
     local obstacle = kernel.obstacle
     slow = slow or obstacle ~= nil
     if obstacle then
-      notes[#notes + 1] = ("  %s is called as plain Lua at each step: %s%s"):format(kernel.role.name, obstacle.where, obstacle.text)
+      notes[#notes + 1] = ("  %s is called as plain Lua at each step: %s%s"):format(kernel.role.name, obstacle.where,
+        obstacle.text)
     elseif kernel.is_native then
       notes[#notes + 1] = ("  %s is a native function"):format(kernel.role.name)
     end

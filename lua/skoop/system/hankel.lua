@@ -12,7 +12,7 @@ local sampling = require "skoop.system.sampling"
 ---@field cols integer H has cols + 1 columns, for the times 0 to cols * dt
 ---@field stride? integer samples between the states of two rows (default 1)
 ---@field burn_in? integer samples before the first row (default 0)
----@field restart? boolean true (the default): every row has an ensemble of its own; false: H[i][k] = E f(X_(i+k)) from x0, which is far cheaper and far less informative
+---@field restart? boolean true (default): an ensemble from every row; false: the cheap H[i][k] = E f(X_(i+k)) from x0
 ---@field points? skoop.Array|table the rows' states, in place of x0 and rows
 
 ---@param system skoop.System
@@ -25,7 +25,8 @@ local function read_options(system, given, caller)
     burn_in = check.whole(0), restart = { check.boolean, default = true }, points = class.states(system),
   })
   if o.points and (o.x0 or o.rows or o.stride or o.burn_in or not o.restart) then
-    check.fail("%s: points replaces x0, rows, stride and burn_in, and needs restart = true; give one or the other", caller)
+    check.fail("%s: points replaces x0, rows, stride and burn_in, and needs restart = true; give one or the other",
+      caller)
   elseif not o.points and not (o.x0 and o.rows) then
     check.fail("%s: the option '%s' is required, unless points gives the rows' states", caller, o.x0 and "rows" or "x0")
   end
@@ -96,7 +97,8 @@ local hankel = {}
 ---@return fun(points: any): skoop.Array
 function hankel.lift(run, cols)
   return function(points)
-    local mean = Ensemble.new(run, check.points(points, "points", run.model.dim), { steps = cols, purpose = "lift" }).mean
+    local mean = Ensemble.new(run, check.points(points, "points", run.model.dim),
+      { steps = cols, purpose = "lift" }).mean
     return in_blocks(mean:reshape(1, table.unpack(mean.shape)))[1]
   end
 end
@@ -131,10 +133,15 @@ end
 local System = class.methods
 
 ---Snapshots from the stochastic Hankel matrix H[i][k] = E[f(X_k) | X_0 = x_i], where the states x_i lie along one path.
----H is rows x (cols + 1); several observables stack as blocks of rows. One observable is enough to find many eigenvalues.
+---H is rows x (cols + 1); several observables stack as blocks of rows. One observable is enough to find many
+---eigenvalues.
 ---```lua
----local spring = sk.sde { dim = 2, drift = function(x) return { x[2], -x[1] - 0.2 * x[2] } end, diffusion = { 0, 0.1 } }
----local data = spring:hankel { observables = function(x) return x[1] end, x0 = { 1, 0 }, dt = 0.2, rows = 100, cols = 30 }
+---local spring = sk.sde {
+---  dim = 2, drift = function(x) return { x[2], -x[1] - 0.2 * x[2] } end, diffusion = { 0, 0.1 },
+---}
+---local data = spring:hankel {
+---  observables = function(x) return x[1] end, x0 = { 1, 0 }, dt = 0.2, rows = 100, cols = 30,
+---}
 ---print(sk.dmd(data))
 ---```
 ---@param options skoop.HankelOptions

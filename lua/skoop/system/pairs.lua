@@ -32,7 +32,9 @@ local function lagged_pairs(system, options, caller)
   local ensemble = Ensemble.new(run, o.points, { steps = o.steps, first_sample = first, batches = true })
   local family = {}
   for lag = first, o.steps do
-    local arrange = function(means)
+    ---@param means skoop.Array
+    ---@return skoop.Array
+    local function arrange(means)
       return every and means:slice(nil, nil, lag) or means:reshape(#means, #o.points, means.shape[4])
     end
     family[#family + 1] = sampling.snapshots(ensemble, arrange,

@@ -70,7 +70,8 @@ end
 ---@return skoop.Array mean
 ---@return skoop.Array standard_error
 function System:expect(options)
-  local o = check.options(options, "expect", Run.rules, path_rules(class.self(self, "expect")), { observables = observe.check })
+  local o = check.options(options, "expect", Run.rules, path_rules(class.self(self, "expect")),
+    { observables = observe.check })
   core.check_bytes(24.0 * (o.steps + 1), "the result of expect")
   local run = Run.new(self, "expect", o, o.x0)
   run:settle(o.x0, o.steps)

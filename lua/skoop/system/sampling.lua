@@ -30,7 +30,7 @@ end
 
 ---Makes snapshots of an ensemble.
 ---@param ensemble skoop.Ensemble
----@param arrange fun(means: skoop.Array): skoop.Array from a stack of ensemble means to a stack of what the snapshots hold
+---@param arrange fun(means: skoop.Array): skoop.Array lays out a stack of ensemble means as the snapshots hold them
 ---@param fields table the rest of what snapshots.from_ensemble takes
 ---@return skoop.Snapshots
 function sampling.snapshots(ensemble, arrange, fields)
@@ -48,6 +48,8 @@ function sampling.snapshots(ensemble, arrange, fields)
   fields.batches = ensemble.batches and arrange(ensemble.batches)
   fields.counts = ensemble.batches and ensemble.counts:mean(1):totable()
   fields.dt, fields.deterministic = fields.dt or run.dt, not run.model:is_random()
+  ---@param points any
+  ---@return skoop.Array
   fields.observe = function(points) return run.observer:at(points) end
   fields.info, fields.dim = run:info(), run.model.dim
   fields.info.paths = ensemble.paths

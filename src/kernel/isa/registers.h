@@ -40,8 +40,10 @@
     BOTH(EQ, TRUTH(x == y)) \
     BOTH(LOAD, y)
 
+// NOLINTBEGIN(bugprone-macro-parentheses): a label cannot be in parentheses
 #define LABEL(name, formula) [SK_DO_##name] = &&name,
 #define LABELS(name, formula) [SK_DO_##name] = &&name, [SK_DO_##name + 1] = &&name##_CONSTANT,
+// NOLINTEND(bugprone-macro-parentheses)
 
 #define STEP(label, operand, statement) \
     label: { \
