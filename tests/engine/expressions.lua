@@ -63,7 +63,8 @@ function expressions.agree_with_lua(count)
       seed = n }
     local warnings, data = support.warnings_of(function() return sk.map { dim = 3,
       step = f }:pairs { points = points } end)
-    assert(warnings == "" or warnings:find "ways through its branches", warnings .. text)
+    assert(warnings == "" or warnings:find "ways through its branches" or warnings:find "nan when traced", warnings
+      .. text)
     traced = traced + (data.info.engine == "tape" and 1 or 0)
     for j = 1, #points do
       for k, wanted in ipairs(f(points[j]:totable())) do close(data.Y[k][j], wanted, 1e-11, text) end

@@ -204,6 +204,13 @@ describe("without h, the step", function()
     end)
   end
 
+  it("stays clear of instability in a double well", function()
+    local well = sk.sde { dim = 1, drift = function(x) return x[1] - x[1] ^ 3 end, diffusion = 0.7 }
+    for seed = 1, 5 do
+      assert.is_true(well:series { x0 = 1, dt = 0.5, steps = 100, seed = seed }.info.h <= 0.25)
+    end
+  end)
+
   it("shrinks as paths grow", function()
     local function step(paths)
       return support.van_der_pol():series { x0 = { 2, 0 }, dt = 0.1, steps = 10, scheme = "euler", paths = paths,

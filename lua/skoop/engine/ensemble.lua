@@ -54,8 +54,7 @@ end
 
 ---@param ensemble skoop.Ensemble
 local function record_one_path(ensemble)
-  local values, kept = core.record(job_for(ensemble, 1, {}))
-  if not values then ensemble.run:refuse(kept) end
+  local values, kept = ensemble.run:execute(core.record, function() return job_for(ensemble, 1, {}) end)
   local shape = values.shape
   ensemble.mean, ensemble.counts, ensemble.paths = values:reshape(shape[1], shape[3], shape[4]), kept, 1
   ensemble.run:count_dropped(kept:sum(2), 1)
@@ -66,10 +65,10 @@ end
 function Ensemble:add(paths)
   local run, points = self.run, #self.points
   local count = self.counts and self.counts.shape[2] or batch_count(self, paths)
-  local mean, batches, counts, variance = core.average(job_for(self, paths, {
-    first_path = self.next_path, batches = count, variance = self.plan.variance, antithetic = run.antithetic,
-  }))
-  if not mean then run:refuse(batches) end
+  local mean, batches, counts, variance = run:execute(core.average, function()
+    return job_for(self, paths,
+      { first_path = self.next_path, batches = count, variance = self.plan.variance, antithetic = run.antithetic })
+  end)
   run:count_dropped(counts:sum(2), paths)
   if self.counts then
     local old, new = self.counts:t():reshape(count, points, 1, 1), counts:t():reshape(count, points, 1, 1)
@@ -87,10 +86,7 @@ end
 function Ensemble:step_shift()
   local run = self.run
   local random = run.model:is_random()
-  if not run.scheme or random and self.paths == 1 then return nil end
-  for _, kernel in ipairs(run:kernels()) do
-    if kernel.obstacle and kernel.obstacle.has_effects then return nil end
-  end
+  if not run.scheme or random and self.paths == 1 or run:has_effects() then return nil end
   local paths = math.min(self.paths, math.max(16, self.paths // 64), 4096)
   local shift = core.average(job_for(self, paths, {
     mode = "coupled", purpose = "bias", on_divergence = "drop",

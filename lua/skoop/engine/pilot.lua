@@ -34,20 +34,25 @@ local function judge_deterministic(run, points, steps, substeps)
   return worst / (2e-13 + 5e-16 * substeps), worst
 end
 
----With noise, no observable may show a bias above the sampling error that the run will have.
+---What halving the step does to the observables, from paths under both steps. Arrays are points x times x observables.
+---@class skoop.Comparison
+---@field bias skoop.Array the size of the estimated bias
+---@field noise skoop.Array its standard error
+---@field allowed skoop.Array the sampling error that the run will have
+---@field apart skoop.Array how far the two versions of a path lie apart, as a fraction of the spread over paths
+---@field unstable boolean whether the step changes the spread of the state itself
+---@private
+
 ---@param run skoop.Run
 ---@param points skoop.Array
 ---@param steps integer
 ---@param substeps integer
----@return number? excess
+---@param paths integer from each point
+---@param effective number the paths that the run's sampling error stands for
+---@return skoop.Comparison? comparison nil if too few paths stay finite
 ---@return number dropped the fraction of paths that diverged
-local function judge_noisy(run, points, steps, substeps)
-  local dim, stride = run.model.dim, (steps + 127) // 128
-  -- Start points average their noise but not their bias, so several count as more paths.
-  -- One long path is averaged over time.
-  local effective = math.max(run.paths == 1 and math.min(steps, 1e5) or run.paths * math.min(run.point_count, 16), 1000)
-  local budget = math.min(run.paths * run.point_count / 32, effective / 4, 65536)
-  local paths, count = math.max(math.ceil(budget / #points), #points == 1 and 64 or 32), 0
+local function compare(run, points, steps, substeps, paths, effective)
+  local dim, stride, count = run.model.dim, (steps + 127) // 128, 0
   local mean, _, counts, variance = core.average(run:job(core.concat({ points, points }, 2), {
     mode = "coupled", steps = steps // stride, dt = run.dt * stride, substeps = substeps * stride, first_sample = 1,
     purpose = "pilot", on_divergence = "drop", paths = paths, variance = true,
@@ -66,20 +71,69 @@ local function judge_noisy(run, points, steps, substeps)
   local dropped = 1 - counts:sum() / (paths * #points)
   if counts:min() < 2 or core.find_nonfinite(variance) then return nil, dropped end
 
-  -- An unstable step shows in the spread, which also drowns the test of the means.
+  local unstable = false
   for i = 2 * count + 1, 2 * count + dim do
     local floor = 1e-12 * mean:slice(nil, nil, i + dim):norm() ^ 2 + 1e-300
     local ratio = (variance:slice(nil, nil, i):sum() + floor) / (variance:slice(nil, nil, i + dim):sum() + floor)
-    if not (ratio > 0.7 and ratio < 1.4) then return 2, dropped end
+    unstable = unstable or not (ratio > 0.7 and ratio < 1.4)
   end
-  local change, value = { 1, count }, { count + 1, 2 * count }
-  local certain = mean:slice(nil, nil, change):abs() - 4 * operations.sqrt(variance:slice(nil, nil, change) / paths)
+  local change, value, gain = { 1, count }, { count + 1, 2 * count }, 1 / (1 - 2 ^ -run.scheme.weak)
   local size = mean:slice(nil, nil, value):abs():mean(2):reshape(#points, 1, count)
   -- Early on, paths have not yet spread; an error that is small beside the later spread is still small.
   local spread = variance:slice(nil, nil, value)
-  spread = operations.max(spread, spread:mean(2):reshape(#points, 1, count) / 4)
-  local allowed = operations.sqrt(spread / effective) + 1e-7 * size + 1e-300
-  return (certain / (1 - 2 ^ -run.scheme.weak) / allowed):max(), dropped
+  spread = operations.sqrt(operations.max(spread, spread:mean(2):reshape(#points, 1, count) / 4)) + 1e-300
+  local distance = operations.sqrt(variance:slice(nil, nil, change))
+  return {
+    bias = mean:slice(nil, nil, change):abs() * gain, noise = distance * (gain / math.sqrt(paths)),
+    allowed = spread / math.sqrt(effective) + 1e-7 * size, apart = distance / spread, unstable = unstable,
+  }, dropped
+end
+
+---Whether single steps are roughly right. Near the edge of stability they are not, and the errors then have tails so
+---heavy that a test of the means sees nothing.
+---@param run skoop.Run
+---@param points skoop.Array
+---@param steps integer
+---@param substeps integer
+---@return boolean
+local function resolves_motion(run, points, steps, substeps)
+  steps = math.min(steps, 256)
+  local excess = core.average(run:job(core.concat({ points, points * 0 }, 2), {
+    mode = "excess_error", steps = steps, first_sample = steps, substeps = substeps, purpose = "pilot",
+    on_divergence = "drop", paths = 64 // #points, observe = function(_, _, errors) return errors end,
+  }))
+  return excess ~= nil and excess:sum() <= 0
+end
+
+---With noise, no observable may show a bias above the sampling error that the run will have. The pilot starts with few
+---paths, and takes more while it cannot tell.
+---@param run skoop.Run
+---@param points skoop.Array
+---@param steps integer
+---@param substeps integer
+---@return number? excess how many times too large the bias is
+---@return number dropped the fraction of paths that diverged
+local function judge_noisy(run, points, steps, substeps)
+  -- Start points average their noise but not their bias, and one long path is averaged over time.
+  local effective = run.paths == 1 and math.min(steps, 1e5) or run.paths * math.min(run.point_count, 16)
+  effective = math.max(effective, 1000)
+  -- It may take a quarter of the run's paths, and more where that is next to no work.
+  local most = math.max(math.min(run.paths * run.point_count / #points, effective) / 4, 64,
+    math.min(2e4 / (steps * substeps * #points), 2 * effective))
+  local least = 64 * math.ceil(most / 16 / 64)
+  local paths = least
+  while true do
+    local c, dropped = compare(run, points, steps, substeps, paths, effective)
+    if not c or c.unstable then return c and 2, dropped end
+    if paths == least and dropped == 0 and not resolves_motion(run, points, steps, substeps) then return 2, 0 end
+    local certain = ((c.bias - 4.5 * c.noise) / c.allowed):max()
+    if certain > 1 or ((c.bias + 2 * c.noise) / c.allowed):max() <= 2 then return certain, dropped end
+    -- Where chaos has parted the two versions, no step brings them together, and only clear evidence counts.
+    if 2 * paths > most then
+      return ((c.bias - operations.min(1.5 + 5 * c.apart, 4.5) * c.noise) / c.allowed):max(), dropped
+    end
+    paths = math.min(4 * paths, math.ceil(most))
+  end
 end
 
 ---@param run skoop.Run
@@ -122,8 +176,8 @@ local function choose_noisy(run, points, steps)
     if settled and (excess or 0) <= 1 and (excess or dropped > 0) then return substeps end
     if 2 * substeps > most then
       if excess then
-        check.warn("even with h = %g, the step's bias is %.2g times the sampling error; the system may be stiff or not "
-          .. "smooth. Set h to choose the step yourself", run.dt / substeps, excess)
+        check.warn("even with h = %g, the step's bias is above the sampling error; the system may be stiff or not "
+          .. "smooth. Set h to choose the step yourself", run.dt / substeps)
       end
       return excess and substeps or math.min(substeps, 1 << 8)
     end

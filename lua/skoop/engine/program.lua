@@ -10,6 +10,9 @@ local operations, joined, inputs, slots = core.operations, lists.joined, lists.i
 -- The driver's inputs, which follow the state.
 local TIME, STEP, SIGN, LEFT = 1, 2, 3, 4
 
+-- Of the way that a noisy step covers, how much may be error. It keeps h below about 0.4 over the fastest rate.
+local LARGEST_SHARE = 0.1
+
 ---One tape in the making. `states` holds the state of each noise process, and changes as time passes.
 ---@class skoop.Writer
 ---@field model skoop.Model
@@ -110,10 +113,18 @@ local modes = {
     for i = 1, #x do errors[i] = errors[i] + operations.abs(coarse[i] - fine[i]) end
     return joined(fine, errors)
   end,
+  -- The same, less a share of the distances that the steps cover.
+  excess_error = function(writer, t, h, x, excess)
+    local coarse, fine = both_steps(writer, x, x, t, h)
+    for i = 1, #x do
+      excess[i] = excess[i] + operations.abs(coarse[i] - fine[i]) - LARGEST_SHARE * operations.abs(fine[i] - x[i])
+    end
+    return joined(fine, excess)
+  end,
 }
 
 ---@class skoop.ProgramPlan
----@field mode "plain"|"coupled"|"local_error"
+---@field mode "plain"|"coupled"|"local_error"|"excess_error"
 ---@field h number
 ---@field antithetic? boolean
 ---@field observe fun(graph: userdata, first: any[], second?: any[]): any[] of what the mode carries

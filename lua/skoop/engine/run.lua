@@ -9,7 +9,7 @@ local program = require "skoop.engine.program"
 local schemes = require "skoop.engine.schemes"
 local settings = require "skoop.settings"
 
-local DEFAULT_PATHS, MOST_STEPS = 1000, 1e14
+local DEFAULT_PATHS, MOST_STEPS, RETRIES = 1000, 1e14, 3
 
 ---@class skoop.Run
 ---@field caller string
@@ -58,6 +58,15 @@ function Run:kernels()
   return joined(self.model.kernels, self.observer.kernels)
 end
 
+---Whether a callback changes something, so that extra calls of it would change the results.
+---@return boolean
+function Run:has_effects()
+  for _, kernel in ipairs(self:kernels()) do
+    if kernel.obstacle and kernel.obstacle.has_effects then return true end
+  end
+  return false
+end
+
 ---A job for core.record or core.average. `given` has a mode, an `observe` and fields of the job, and what it
 ---leaves out is as for one plain path of this run.
 ---@param points skoop.Array
@@ -102,12 +111,8 @@ end
 ---@return boolean kept
 local function verify_on_paths(run, points, steps)
   local needed = false
-  for _, kernel in ipairs(run:kernels()) do
-    -- Extra calls of a function with effects would change its results.
-    if kernel.obstacle and kernel.obstacle.has_effects then return true end
-    needed = needed or kernel.graph and not kernel.trusted
-  end
-  if not needed or steps == 0 then return true end
+  for _, kernel in ipairs(run:kernels()) do needed = needed or kernel.graph and not kernel.trusted end
+  if not needed or steps == 0 or run:has_effects() then return true end
   steps = math.min(steps, 255)
   local visited = core.record(run:job(points:slice { 1, math.min(#points, 2) }, {
     steps = steps, paths = math.min(run.paths, 2), on_divergence = "keep", antithetic = run.antithetic, is_local = true,
@@ -176,16 +181,27 @@ function Run:engine()
   return self.options.engine
 end
 
----Raises the driver's report of a path that diverged, with what may help.
----@param message string
-function Run:refuse(message)
+---Runs a job, or raises the driver's report of a path that diverged, with what may help. A step that the pilot chose
+---may be unstable only where one path in many goes, so it is first halved a few times.
+---@param driver function core.record or core.average
+---@param make_job fun(): table
+---@param advice? string in place of the mention of on_divergence
+---@return skoop.Array ... what the driver returns
+function Run:execute(driver, make_job, advice)
+  local results = table.pack(driver(make_job()))
+  for _ = 1, self.scheme and not self.options.h and not self:has_effects() and RETRIES or 0 do
+    if results[1] or not results[2]:find "diverged" then break end
+    self.substeps = 2 * self.substeps
+    results = table.pack(driver(make_job()))
+  end
+  if results[1] then return table.unpack(results, 1, results.n) end
   local remedy = "keep the observables finite wherever the state can go"
-  if message:find "diverged" then
+  if results[2]:find "diverged" then
     remedy = (self.scheme and ("try a smaller h (now %g), "):format(self.dt / self.substeps) or "")
       .. "keep the state where the callbacks are defined, as with math.sqrt(math.max(x[1], 0))"
   end
-  check.fail('%s: %s. To go on, %s, or set on_divergence = "drop" to leave such paths out', self.caller, message,
-    remedy)
+  return check.fail("%s: %s. To go on, %s, or %s", self.caller, results[2], remedy,
+    advice or 'set on_divergence = "drop" to leave such paths out')
 end
 
 ---Counts the paths that an ensemble dropped, and says so.

@@ -7,6 +7,8 @@ local watch = require "skoop.engine.watch"
 
 local MOST_WAYS = 256
 
+local relay = load("local f = ...; return function(...) return f(...) end", "=callback")
+
 ---The inputs of the graph are x, w and t, in this order.
 ---@class skoop.Trace
 ---@field graph userdata
@@ -55,6 +57,8 @@ end
 ---@return skoop.Obstacle? obstacle
 local function trace(f, role, params, trusted)
   local graph, ways = core.graph(), 0
+  -- The watch trusts what the library calls, so a callback written in C is called from outside it.
+  local watched = debug.getinfo(f, "S").what == "C" and relay(f) or f
 
   ---Follows one way, and then the other side of each branch that it met beyond the forced ones.
   ---@param forced boolean[]
@@ -71,7 +75,7 @@ local function trace(f, role, params, trusted)
     end
     ways = ways + 1
     graph:on_branch(decider(forced, decisions))
-    local obstacle, ok, values, columns = watch.call(role.call, f, x, w, params, t)
+    local obstacle, ok, values, columns = watch.call(role.call, watched, x, w, params, t)
     graph:on_branch(nil)
     if obstacle then return nil, obstacle end
     if ways > MOST_WAYS or #decisions == MOST_WAYS then

@@ -96,7 +96,7 @@ function wiener.join(a, b, h)
   }
 end
 
----The Ito integral of dW_l and then dW_k.
+---The Ito integral of dW_l and then dW_k. Where no areas were drawn, they have no effect.
 ---@param increments skoop.Increments
 ---@param l integer
 ---@param k integer
@@ -105,7 +105,7 @@ end
 function wiener.double(increments, l, k, h)
   local dW = increments.dW
   if l == k then return (dW[k] * dW[k] - h) * 0.5 end
-  return dW[l] * dW[k] * 0.5 + increments.area[l][k]
+  return dW[l] * dW[k] * 0.5 + (increments.area and increments.area[l][k] or 0)
 end
 
 return wiener

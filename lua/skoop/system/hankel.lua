@@ -48,12 +48,9 @@ end
 ---@param o table
 ---@return skoop.Array rows x dim
 local function states_along_path(run, o)
-  local path, message = core.record(run:job(o.x0, { steps = o.burn_in + (o.rows - 1) * o.stride,
-    first_sample = o.burn_in, purpose = "rows" }))
-  if not path then
-    check.fail("%s: on the path along which the rows lie, %s. Try a smaller h, or give the rows' states as points",
-      run.caller, message)
-  end
+  local path = run:execute(core.record, function()
+    return run:job(o.x0, { steps = o.burn_in + (o.rows - 1) * o.stride, first_sample = o.burn_in, purpose = "rows" })
+  end, "give the rows' states as points, since this is the path along which they lie")
   return path[1][1]:slice { 1, -1, o.stride }
 end
 

@@ -48,9 +48,10 @@ function System:simulate(options)
   local run = Run.new(self, "simulate", o, o.x0)
   run.keeps_paths = true
   run:settle(o.x0, o.steps)
-  local values, kept = core.record(run:job(o.x0,
-    { steps = o.steps, paths = paths, antithetic = run.antithetic, on_divergence = o.on_divergence }))
-  if not values then run:refuse(kept) end
+  local values, kept = run:execute(core.record, function()
+    return run:job(o.x0, { steps = o.steps, paths = paths, antithetic = run.antithetic,
+      on_divergence = o.on_divergence })
+  end)
   run:count_dropped(kept:sum(2), paths)
   values = run.dropped > 0 and survivors(values[1], kept[1]) or values[1]
   return several and values or values[1]
