@@ -55,12 +55,16 @@ if(SKOOP_SANITIZE)
   add_link_options(-fsanitize=${SKOOP_SANITIZE})
 endif()
 
-file(GLOB_RECURSE lua_sources CONFIGURE_DEPENDS lua/*.lua)
+file(GLOB_RECURSE lua_modules CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/lua lua/*.lua)
+list(TRANSFORM lua_modules PREPEND lua/ OUTPUT_VARIABLE lua_sources)
+add_executable(embed scripts/cmake/embed.c)
+target_link_libraries(embed PRIVATE PkgConfig::LUA)
 add_custom_command(
   OUTPUT lua_modules.c
-  COMMAND ${CMAKE_COMMAND} -DROOT=${PROJECT_SOURCE_DIR}/lua -DOUTPUT=lua_modules.c
-          -P ${PROJECT_SOURCE_DIR}/scripts/cmake/embed.cmake
-  DEPENDS ${lua_sources} scripts/cmake/embed.cmake)
+  COMMAND embed ${PROJECT_BINARY_DIR}/lua_modules.c ${lua_modules}
+  WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}/lua
+  DEPENDS embed ${lua_sources}
+  VERBATIM)
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.c)
 list(FILTER library_sources EXCLUDE REGEX "/src/host/(mpi/)?[^/]*$")

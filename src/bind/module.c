@@ -13,7 +13,7 @@ static void (*const openers[])(lua_State *) = {
 static int sources(lua_State *L) {
     lua_newtable(L);
     for (const sk_lua_module *module = sk_lua_modules; module->name; module++) {
-        lua_pushlstring(L, module->text, module->size);
+        lua_pushlstring(L, module->text, module->text_size);
         lua_setfield(L, -2, module->name);
     }
     return 1;
@@ -44,7 +44,7 @@ static void push_copy_of_globals(lua_State *L) {
 
 static int run_module(lua_State *L) {
     const sk_lua_module *module = &sk_lua_modules[lua_tointeger(L, lua_upvalueindex(1))];
-    if (luaL_loadbufferx(L, module->text, module->size, module->chunk, "t") != LUA_OK)
+    if (luaL_loadbufferx(L, module->code, module->code_size, module->name, "b") != LUA_OK)
         return lua_error(L);
     lua_pushvalue(L, lua_upvalueindex(2));
     lua_setupvalue(L, -2, 1);

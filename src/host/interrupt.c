@@ -14,7 +14,7 @@
 
 /* How long the library's Lua code and __close handlers may go on, so that they leave things in order; and how
  * long a script may take to stop. Both in seconds. */
-static const double GRACE = 0.04, DEADLINE = 0.15;
+static const double GRACE = 0.04, DEADLINE = 0.1;
 
 static struct {
     sk_context *cx;

@@ -33,6 +33,7 @@ static void set_arg(lua_State *L, const sk_options *options) {
 
 /* Leaves the table of skoop.host.session on the stack. */
 static void set_up(lua_State *L, const sk_options *options) {
+    lua_gc(L, LUA_GCSTOP); /* loading makes little garbage */
     luaL_openlibs(L);
     set_arg(L, options);
     if (options->warnings)
@@ -55,6 +56,7 @@ static void set_up(lua_State *L, const sk_options *options) {
     lua_getfield(L, -1, "start");
     lua_pushinteger(L, options->seed);
     lua_call(L, 1, 0);
+    lua_gc(L, LUA_GCRESTART);
 }
 
 /* Calls a function of skoop.host.session with an optional string. */
