@@ -28,6 +28,8 @@ static const struct {
 
 static const double h = 0.001;
 
+// NOLINTBEGIN(clang-analyzer-core.*): the analyser does not read the sizes from the table above
+
 /* One step from x to y with the normals z, for numbers and for vectors alike. */
 #define STEP(system, sine)                                                                                   \
     do {                                                                                                     \
@@ -121,6 +123,8 @@ SK_INLINE double fused(int system, long paths, long steps) {
     }
     return sum / (double)paths;
 }
+
+// NOLINTEND(clang-analyzer-core.*)
 
 int main(int argc, char **argv) {
     if (argc != 5)

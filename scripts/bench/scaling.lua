@@ -45,6 +45,7 @@ local function plain_lua()
     u, v = u + 0.001 * v, v + 0.001 * (0.3 * (1 - u * u) * v - u) + 0.0031622776601683794 * z
     us[k], vs[k] = u, v
   end
+  return us, vs
 end
 local function on_tape() vdp:simulate { x0 = { 2, 0 }, dt = 0.001, h = 0.001, steps = STEPS, scheme = "euler" } end
 local ours, theirs = measure.least(3, function() collectgarbage(); return measure.processor(on_tape) end,

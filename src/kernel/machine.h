@@ -23,7 +23,8 @@ typedef struct {
     const char *name;
     /* Runs a tape some times over. Fails only when an external function does, with the machine's message. */
     sk_status (*run)(const sk_tape *tape, sk_machine *m, size_t times);
-    /* Gives each lane in use the stream of (seed, purpose, points[lane], paths[lane]). */
+    /* Gives each lane in use the stream of (seed, purpose, points[lane], paths[lane]); the lists have
+     * SK_LANES entries. */
     void (*seed)(sk_machine *m, uint64_t seed, sk_purpose purpose, const uint64_t *points,
                  const uint64_t *paths);
     /* A quick test of the listed slots: false means that every lane in use is finite. */

@@ -72,6 +72,14 @@ describe("a callback", function()
     end)
   end
 
+  it("stays on the tape where its terms cancel", function()
+    for k = 1, 20 do
+      local root = 100 + k / 7
+      local system = sk.ode { dim = 1, rhs = function(x) return root ^ 5 - x[1] ^ 5 end }
+      assert.matches("engine: tape", system:explain { x0 = root })
+    end
+  end)
+
   it("warns only once", function()
     local system = sk.map { dim = 1, step = function(x) return x[1] == 0 and 1 or 0 end }
     local function run() system:simulate { x0 = 0, steps = 1 } end

@@ -176,11 +176,24 @@ end
 
 ---@param plain number
 ---@param taped number
----@param scale number the largest size of this value over all samples
+---@param nearby number the traced value at arguments that differ by about 1e-6 of their size
 ---@return boolean
-local function agree(plain, taped, scale)
-  return plain == taped or plain ~= plain and taped ~= taped
-    or math.abs(plain - taped) <= 1e-9 * math.min(math.abs(plain), math.abs(taped)) + 1e-12 * (scale + 1e-3)
+local function agree(plain, taped, nearby)
+  if plain == taped or plain ~= plain and taped ~= taped then return true end
+  -- Where terms cancel, rounding is small beside the terms and not beside the result. Moving the arguments shows them.
+  local moved = math.abs(nearby - taped)
+  return math.abs(plain - taped) <= 1e-9 * math.min(math.abs(plain), math.abs(taped)) + 1e-15
+    + (moved < math.huge and 1e-6 * moved or 0)
+end
+
+---@param kernel skoop.Kernel
+---@param points skoop.Array arguments
+---@return number[][]
+local function traced_values(kernel, points)
+  return core.record {
+    points = points, observe = { graph = kernel.graph, values = kernel.values }, on_divergence = "keep", is_local =
+      true,
+  }:reshape(#points, kernel.size):totable()
 end
 
 ---Compares the trace with the function itself, and falls back if they differ.
@@ -188,22 +201,14 @@ end
 ---@return boolean kept
 function Kernel:verify(rows)
   if not self.graph or self.trusted or #rows == 0 then return true end
-  local taped = core.record {
-    points = core.to_array(rows, "samples"), observe = { graph = self.graph, values = self.values },
-    on_divergence = "keep", is_local = true,
-  }:reshape(#rows, self.size):totable()
-  local scales = {}
-  for k = 1, self.size do
-    scales[k] = 0
-    for _, values in ipairs(taped) do
-      if math.abs(values[k]) < math.huge then scales[k] = math.max(scales[k], math.abs(values[k])) end
-    end
-  end
+  local points = core.to_array(rows, "samples")
+  local taped = traced_values(self, points)
+  local nearby = traced_values(self, points * (1 + 1e-6 * operations.cos(2 * core.range(#rows[1]))))
   for i, row in ipairs(rows) do
     local ok, plain = pcall(plain_values, self, parts_of(self, row))
     if not ok and tostring(plain):find "interrupted$" then error(plain, 0) end
     for k = 1, self.size do
-      if not (ok and agree(plain[k], taped[i][k], scales[k])) then
+      if not (ok and agree(plain[k], taped[i][k], nearby[i][k])) then
         local outcome = ok and ("%.17g in Lua and %.17g when traced"):format(plain[k], taped[i][k]) or "an error in Lua"
         self:fall_back { where = roles.origin(self.f),
           text = ("at x[1] = %g it gives %s; keep to arithmetic on floats, "

@@ -1,6 +1,7 @@
 -- The integration schemes. Each writes one step as a formula on traced values, so that the step, the drift and the
 -- diffusion are compiled into one tape, and zeros and constants vanish from it.
 local double = require("skoop.engine.wiener").double
+local list_of = require("skoop.engine.lists").of
 
 ---An equation over one step. Times are fractions c of the step. The noise is a few vector fields: one for each Wiener
 ---process or, where each component has its own process and depends on nothing else, one for all of them.
@@ -67,7 +68,11 @@ end
 ---@param w skoop.Increments
 ---@return any[]
 local function add_noise(eq, y, x, c, w)
-  for k = 1, eq.fields do y = kick(eq, y, k, eq.field(k, x, c), function(j) return w.dW[j] end) end
+  for k = 1, eq.fields do
+    local field = eq.field(k, x, c)
+    y = kick(eq, y, k, list_of(#x, function(i) return field[i] * (w.scale or 1) end),
+      function(j) return (w.units or w.dW)[j] end)
+  end
   return y
 end
 

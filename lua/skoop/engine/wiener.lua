@@ -5,6 +5,8 @@ local list_of = require("skoop.engine.lists").of
 
 ---@class skoop.Increments
 ---@field dW any[]
+---@field units? any[] dW / scale, so that a constant coefficient can take up the scale
+---@field scale? number
 ---@field I10? any[] the integral of W(s) - W(t) over the step
 ---@field area? any[][] area[l][k] = (I_lk - I_kl) / 2, where I_lk is the integral of dW_l and then dW_k
 ---@private
@@ -70,8 +72,9 @@ end
 ---@param mixes boolean whether the processes' order matters, so that areas are needed
 ---@return skoop.Increments
 function wiener.draw(draws, m, h, scheme, mixes)
-  local dW = list_of(m, function() return draws:normal() * math.sqrt(h) end)
-  local increments = { dW = dW }
+  local units = list_of(m, function() return draws:normal() end)
+  local dW = list_of(m, function(k) return units[k] * math.sqrt(h) end)
+  local increments = { dW = dW, units = units, scale = math.sqrt(h) }
   if scheme.integrals == "time" then
     increments.I10 = list_of(m, function(k) return (dW[k] + draws:normal() * math.sqrt(h / 3)) * (h / 2) end)
   elseif scheme.integrals and mixes then

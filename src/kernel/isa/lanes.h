@@ -6,9 +6,13 @@
 #include "core/vector.h"
 #include "kernel/machine.h"
 
+static size_t vectors_in_use(const sk_machine *m) {
+    return (m->lanes + SK_WIDTH - 1) / SK_WIDTH;
+}
+
 static void seed_lanes(sk_machine *m, uint64_t seed, sk_purpose purpose, const uint64_t *points,
                        const uint64_t *paths) {
-    size_t lanes = m->lanes;
+    size_t lanes = vectors_in_use(m) * SK_WIDTH;
     for (uint32_t half = 0; half < 2; half++) {
         uint64_t *first = m->streams[half ? 2 : 0], *second = m->streams[half ? 3 : 1];
         for (size_t i = 0; i < lanes; i++)
@@ -19,24 +23,21 @@ static void seed_lanes(sk_machine *m, uint64_t seed, sk_purpose purpose, const u
 
 /* A sum is finite only if all its terms are. */
 static bool may_be_nonfinite(const sk_machine *m, const uint32_t *slots, size_t count) {
-    enum { VECTORS = SK_LANES / SK_WIDTH };
-    double total = 0;
-    if (m->lanes < SK_LANES) {
-        for (size_t k = 0; k < count; k++)
-            for (size_t i = 0; i < m->lanes; i++)
-                total += m->slots[slots[k]][i];
-        return !isfinite(total);
-    }
-    sk_vector sums[4] = {0};
+    size_t vectors = vectors_in_use(m);
+    sk_vector sum = {0};
     for (size_t k = 0; k < count; k++) {
         const sk_vector *x = (const sk_vector *)m->slots[slots[k]];
-        for (int first = 0; first < VECTORS; first += 8) {
-            SK_UNROLLED(j, 4) sums[j] += x[first + j] + x[first + j + 4];
-        }
+        size_t j = 0;
+        for (; j + 8 <= vectors; j += 8)
+            sum +=
+                ((x[j] + x[j + 1]) + (x[j + 2] + x[j + 3])) + ((x[j + 4] + x[j + 5]) + (x[j + 6] + x[j + 7]));
+        for (; j < vectors; j++)
+            sum += x[j];
     }
-    sk_vector sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-    SK_UNROLLED(i, SK_WIDTH) total += sum[i];
-    return !isfinite(total);
+    sk_bits spoilt = (sk_bits)(sum * 0 != 0);
+    uint64_t any = 0;
+    SK_UNROLLED(i, SK_WIDTH) any |= spoilt[i];
+    return any != 0;
 }
 
 enum { BATCH_VECTORS = SK_BATCHES / SK_WIDTH };
