@@ -41,7 +41,7 @@ end
 ---@param ... integer
 ---@return number|skoop.Complex|skoop.Array
 function Array:get(...)
-  return core.array_get(self, ...)
+  return core.array_get(self_of(self, "get"), ...)
 end
 
 ---A copy of a part. Each argument selects along one axis: an index (which drops the axis), `{ first, last, step }`

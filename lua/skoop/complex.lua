@@ -10,13 +10,21 @@ local operations = core.operations
 ---@field im number the imaginary part
 local Complex = core.complex_methods
 
+---@param z any
+---@param method string
+---@return skoop.Complex
+local function self_of(z, method)
+  if check.is_complex(z) or core.traced_kind(z) then return z end
+  return check.that(false, z, ("self (write z:%s, with a colon)"):format(method), "a complex number")
+end
+
 ---The modulus.
 ---```lua
 ---print(sk.complex(3, 4):abs())
 ---```
 ---@return number
 function Complex:abs()
-  return operations.abs(self)
+  return operations.abs(self_of(self, "abs"))
 end
 
 ---The angle, from -pi to pi.
@@ -25,7 +33,7 @@ end
 ---```
 ---@return number
 function Complex:arg()
-  return operations.arg(self)
+  return operations.arg(self_of(self, "arg"))
 end
 
 ---The conjugate.
@@ -34,7 +42,7 @@ end
 ---```
 ---@return skoop.Complex
 function Complex:conj()
-  return operations.conj(self)
+  return operations.conj(self_of(self, "conj"))
 end
 
 local complex = {}
@@ -54,8 +62,8 @@ function complex.new(re, im)
   if type(re) == "number" and type(im) == "number" then return core.complex(re, im) end
   for name, part in pairs { re = re or false, im = im } do
     local kind = type(part)
-    check.that(kind == "number" or kind == "table" or kind == "userdata", part or nil, "sk.complex: " .. name,
-      "a number or an array")
+    check.that(kind == "number" or kind == "table" or check.is_array(part) or check.is_complex(part)
+      or core.traced_kind(part), part or nil, "sk.complex: " .. name, "a number or an array")
   end
   return operations.add(re, operations.mul(complex.i, im))
 end

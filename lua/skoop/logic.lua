@@ -22,6 +22,10 @@ local function compare(name, a, b)
     check.that(is_scalar(a), a, "sk." .. name .. ": a", "a number")
     check.that(false, b, "sk." .. name .. ": b", "a number")
   end
+  if name ~= "eq" and (check.is_complex(a) or check.is_complex(b)) then
+    check.that(not check.is_complex(a), a, "sk." .. name .. ": a", "a real number")
+    check.that(false, b, "sk." .. name .. ": b", "a real number")
+  end
   local result = operations[name](a, b)
   if type(result) == "number" then return result == 1 end
   return result
