@@ -37,7 +37,9 @@ static int call_lanes(lua_State *L) {
     const request *r = lua_touserdata(L, 1);
     const callback *c = r->callback;
     lua_getfield(L, LUA_REGISTRYINDEX, functions_key);
-    lua_rawgetp(L, -1, c);
+    /* The table is weak, so it has lost a callback that a finaliser brought back. */
+    if (lua_rawgetp(L, -1, c) != LUA_TUSERDATA)
+        sk_bind_refuse_finalised(L);
     lua_getiuservalue(L, -1, 1);
     int function = lua_gettop(L);
     for (size_t lane = 0; lane < r->lanes; lane++) {

@@ -10,10 +10,14 @@ _Noreturn static void refuse_stale(lua_State *L) {
     sk_bind_error(L, "a traced value was kept past the call of the callback that it belongs to");
 }
 
+_Noreturn void sk_bind_refuse_finalised(lua_State *L) {
+    sk_bind_error(L, "this object has been finalised by the garbage collector, and cannot be used again");
+}
+
 sk_graph *sk_bind_check_graph(lua_State *L, int index) {
     sk_graph *g = luaL_checkudata(L, index, SK_GRAPH_TYPE);
     if (g->count == 0)
-        refuse_stale(L);
+        sk_bind_refuse_finalised(L);
     return g;
 }
 

@@ -26,6 +26,9 @@ typedef struct {
 /* The traced value at `index`, or NULL. */
 const sk_traced *sk_bind_test_traced(lua_State *L, int index);
 
+/* Raises the error for an object that a finaliser has brought back without its graphs. */
+_Noreturn void sk_bind_refuse_finalised(lua_State *L);
+
 /* The graph at `index`, which must be open. */
 sk_graph *sk_bind_check_graph(lua_State *L, int index);
 
