@@ -6,6 +6,7 @@ local lists = require "skoop.engine.lists"
 local native = require "skoop.engine.native"
 local roles = require "skoop.engine.roles"
 local trace = require "skoop.engine.trace"
+local watch = require "skoop.engine.watch"
 
 local operations = core.operations
 
@@ -206,7 +207,7 @@ function Kernel:verify(rows)
   local nearby = traced_values(self, points * (1 + 1e-6 * operations.cos(2 * core.range(#rows[1]))))
   for i, row in ipairs(rows) do
     local ok, plain = pcall(plain_values, self, parts_of(self, row))
-    if not ok and tostring(plain):find "interrupted$" then error(plain, 0) end
+    if not ok then watch.pass_on(plain) end
     for k = 1, self.size do
       if not (ok and agree(plain[k], taped[i][k], nearby[i][k])) then
         local outcome = ok and ("%.17g in Lua and %.17g when traced"):format(plain[k], taped[i][k]) or "an error in Lua"

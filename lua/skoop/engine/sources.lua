@@ -3,6 +3,7 @@ local Kernel = require "skoop.engine.kernel"
 local core = require "skoop.core"
 local range = require("skoop.engine.lists").range
 local roles = require "skoop.engine.roles"
+local watch = require "skoop.engine.watch"
 
 local operations, choose = core.operations, core.select
 
@@ -80,6 +81,7 @@ kinds.quantile = {
     local values = {}
     for k, row in ipairs(QUANTILES) do
       local ok, value = pcall(n.f, row[1])
+      if not ok then watch.pass_on(value) end
       values[k] = ok and type(value) == "number" and value or row[1]
     end
     return values

@@ -44,6 +44,7 @@ end
 ---@param message any an error
 ---@return skoop.Obstacle
 local function failure(f, message)
+  watch.pass_on(message)
   local where, text = tostring(message):match "^(.-:%d+: )(.*)$"
   return { where = where or roles.origin(f), text = ("tracing it failed (%s); use arithmetic, math functions, "
     .. "sk.where and sk.eq on what varies"):format(text or tostring(message)) }

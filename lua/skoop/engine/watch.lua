@@ -55,6 +55,16 @@ local function prove()
   assert(proven, "skoop cannot trace callbacks with this build of Lua 5.4")
 end
 
+---Raises an error again if it says nothing about the callback that met it. Falling back after a stack overflow would
+---double the work at each level of a callback that runs its own system.
+---@param message any
+function watch.pass_on(message)
+  if type(message) ~= "string" then return end
+  for _, sign in ipairs { "interrupted$", "not enough memory", "C stack overflow" } do
+    if message:find(sign) then error(message, 0) end
+  end
+end
+
 ---Calls f(...) under watch. It raises only what must not lead to the fallback.
 ---@param f function
 ---@param ... any
@@ -66,9 +76,7 @@ function watch.call(f, ...)
   if not proven then prove() end
   local finding, ok, first, second = core.watched_call(rules, f, ...)
   if finding == true then error(ok and "interrupted" or first, 0) end
-  if not ok and type(first) == "string" and (first:find "interrupted$" or first:find "not enough memory") then
-    error(first, 0)
-  end
+  if not ok then watch.pass_on(first) end
   if not finding then return false, ok, first, second end
   if finding.name == "math.random" then error(finding.where .. traced_math.no_random, 0) end
   local name = finding.name == "_ENV" and "a global variable" or finding.name or "a table"
