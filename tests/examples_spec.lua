@@ -1,0 +1,60 @@
+-- The programs of scripts/examples give the right answers.
+local process = require "tests.support.process"
+local sk = require "skoop"
+local support = require "tests.files.support"
+
+describe("the example", function()
+  local path = support.scratch()
+
+  local function run(name, ...)
+    local result = process.run(process.skoop .. " " .. process.quote("scripts/examples/" .. name, ...))
+    assert.equal(0, result.status, result.err)
+    return result.out
+  end
+
+  local function periods(output)
+    local list = {}
+    for period in output:gmatch "\nperiod ([%d.]+)" do list[#list + 1] = tonumber(period) end
+    table.sort(list)
+    return list
+  end
+
+  it("periods finds the three tides, and forecasts to the level of the noise", function()
+    local output = run "periods.lua"
+    local found = periods(output)
+    assert.equal(3, #found)
+    for i, truth in ipairs { 12, 12.42, 23.93 } do assert.near(truth, found[i], 0.05) end
+    assert.is_true(tonumber(output:match "RMS error ([%d.]+)") < 2 * 0.1 / math.sqrt(3))
+  end)
+
+  it("periods takes the user's file", function()
+    sk.write(path "own.csv", { y = sk.sin(sk.linspace(0, 99, 100) * math.pi / 7) })
+    assert.same({ 7 }, periods(run("periods.lua", path "own.csv", "y", "0.5", "20")))
+  end)
+
+  it("sweep follows the law of weak noise", function()
+    run("sweep.lua", path "")
+    local rows = sk.read(path "sweep.csv"):get("eps", "decay", "error")
+    assert.equal(5, #rows)
+    -- The law leaves out terms of the order of eps^4.
+    for _, row in ipairs(rows) do assert.near(row[1] ^ 2 / 2, row[2], 2 * row[3] + row[1] ^ 4) end
+    assert.matches("<svg", process.read_file(path "sweep.svg"))
+  end)
+
+  it("double_well has the slow rate of finite differences", function()
+    -- The generator as jumps between neighbouring cells, in detailed balance with exp(-2 V / sigma^2).
+    local x, diffusivity = sk.linspace(-2.2, 2.2, 200), 0.5 ^ 2 / 2
+    local potential, generator = x ^ 4 / 4 - x ^ 2 / 2, sk.zeros(#x, #x)
+    for i = 1, #x do
+      for _, j in ipairs { i > 1 and i - 1 or i + 1, i > 1 and i < #x and i + 1 or nil } do
+        generator[i][j] = diffusivity / (x[2] - x[1]) ^ 2 * math.exp((potential[i] - potential[j]) / (2 * diffusivity))
+        generator[i][i] = generator[i][i] - generator[i][j]
+      end
+    end
+    local rates = sk.linalg.eig(generator).re:totable()
+    table.sort(rates)
+    local output = run("double_well.lua", path "")
+    assert.near(rates[#rates - 1], sk.load(path "double_well.npz")[2].rate.re, 0.003)
+    assert.near(-1, tonumber(output:match "at %-1, 0, 1: (%S+)"), 0.05)
+  end)
+end)
