@@ -21,5 +21,11 @@ add_executable(embedding_example scripts/examples/embedding/program.c)
 target_link_libraries(embedding_example PRIVATE skoop_library PkgConfig::LUA)
 set_target_properties(embedding_example PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
 
+# scripts/fuzz.sh builds this.
+add_executable(fuzz EXCLUDE_FROM_ALL tests/fuzz/driver.c)
+target_link_libraries(fuzz PRIVATE skoop_objects PkgConfig::LUA)
+target_link_options(fuzz PRIVATE -fsanitize=fuzzer)
+set_target_properties(fuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
+
 enable_testing()
 add_test(NAME specs COMMAND skoop tests/run.lua WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
