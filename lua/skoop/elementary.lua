@@ -3,6 +3,7 @@ local operations = require("skoop.core").operations
 
 ---@alias skoop.Value number|skoop.Complex|skoop.Array
 
+---@class skoop.Elementary
 local elementary = {}
 
 ---The exponential.

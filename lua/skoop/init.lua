@@ -4,6 +4,8 @@ local complex = require "skoop.complex"
 local points = require "skoop.points"
 local settings = require "skoop.settings"
 
+-- An editor cannot follow the loops below, so it learns of their names from these parents.
+---@class skoop: skoop.Elementary, skoop.Logic, skoop.Constructors
 local sk = {}
 
 sk.version = require("skoop.core").version

@@ -4,6 +4,7 @@ local core = require "skoop.core"
 
 local operations, traced_kind = core.operations, core.traced_kind
 
+---@class skoop.Logic
 local logic = {}
 
 ---@param value any

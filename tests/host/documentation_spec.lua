@@ -27,6 +27,27 @@ describe("the public function", function()
   end
 end)
 
+describe("the methods of real values", function()
+  it("are all in the catalogue", function()
+    local sk, core = require "skoop", require "skoop.core"
+    local system = sk.models.ou()
+    local data = system:hankel { x0 = { 1 }, dt = 0.1, rows = 20, cols = 5, paths = 16 }
+    local spectrum = sk.dmd(data)
+    local owners = { core.array_methods, core.complex_methods }
+    for _, value in ipairs { system, data, spectrum, spectrum[1], sk.dict.state(), sk.noise.normal(0, 1) } do
+      local index = getmetatable(value).__index
+      owners[#owners + 1] = type(index) == "table" and index or nil
+    end
+    local documented = {}
+    for _, entry in ipairs(catalogue.get().entries) do documented[entry.place] = true end
+    for _, owner in ipairs(owners) do
+      for name, method in pairs(owner) do
+        assert(type(method) ~= "function" or name:find "^_" or documented[catalogue.place(method)], name)
+      end
+    end
+  end)
+end)
+
 describe("the Lua blocks of", function()
   for page in process.run("ls README.md docs/*.md").out:gmatch "[^\n]+" do
     -- The other lines stay as empty ones, so that an error names the line of the page.

@@ -57,6 +57,7 @@ local function noises(allowed, expected)
   end
 end
 
+---@class skoop.Constructors
 local constructors = {}
 
 ---@class skoop.MapOptions: skoop.SystemOptions
