@@ -144,7 +144,7 @@ for _, engine in ipairs { "tape", "lua" } do
     it("that runs its own system without end gives an error", function()
       local system
       system = halving(function(x) return system:simulate({ x0 = { x[1] }, steps = 1, engine = engine })[2][1] end)
-      assert.is_false(pcall(run, system, engine))
+      refuses("run its own system?", run, system, engine)
     end)
 
     it("may collect garbage and spoil its arguments", function()

@@ -8,6 +8,8 @@ local roles = require "skoop.engine.roles"
 local trace = require "skoop.engine.trace"
 local watch = require "skoop.engine.watch"
 
+local MOST_FRAMES = 2000
+
 local operations = core.operations
 
 ---Its arguments are one list: x, w and t. Its values are real; complex ones are split into their two parts.
@@ -111,6 +113,11 @@ function Kernel.new(f, role, params, sample, trusted)
     take_shape(kernel, traced.values, traced.columns)
     kernel.graph, kernel.values = traced.graph, kernel.is_complex and split(traced.values) or traced.values
     return kernel
+  end
+  -- Lua's own limit on recursion is minutes away when every level is traced first.
+  if debug.getinfo(MOST_FRAMES, "l") then
+    error(("%scalls are nested more than %d deep; does %s run its own system?"):format(roles.origin(f), MOST_FRAMES,
+      role.name), 0)
   end
   kernel.size = role.size
   -- This call also raises the callback's own errors, which are not the tracer's to report.
