@@ -161,7 +161,7 @@ function plot.pseudospectrum(subject, options) draw("pseudospectrum", subject, o
 ---sk.plot.eigenfunction(s, { index = { 2, 3 }, lower = -2, upper = 2 })
 ---```
 ---@param s skoop.Spectrum
----@param options? skoop.EigenfunctionPlotOptions
+---@param options? skoop.EigenfunctionPlotOptions|integer
 ---@param ... any
 function plot.eigenfunction(s, options, ...)
   if ... ~= nil or type(options) == "number" or type(options) == "table" and (options.rate or options[1]) then

@@ -169,7 +169,7 @@ function spectra.pseudospectrum.panel(subject, options, caller)
     re, im = re or spaced(-1.2, 1.2, 81), im or spaced(-1.2, 1.2, 81)
     residuals = require("skoop").pseudospectrum(subject, { re = re, im = im })
   else
-    residuals = check.finite_array(subject, caller .. ": the first argument (snapshots, or their residuals)")
+    residuals = check.finite_array(subject, caller .. ": the subject (snapshots, or their residuals)")
     if not (re and im) then check.fail("%s: an array of residuals needs the re and im it was computed on", caller) end
     check.that(#residuals.shape == 2 and #residuals == #im and residuals.shape[2] == #re and not residuals.is_complex,
       residuals, caller .. ": the residuals", ("a real array of #im x #re, %d x %d"):format(#im, #re))
