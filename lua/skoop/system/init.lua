@@ -5,5 +5,6 @@ require "skoop.system.hankel"
 require "skoop.system.explain"
 require "skoop.system.generator"
 require "skoop.system.galerkin"
+require "skoop.system.spectrum"
 
 return require "skoop.system.constructors"
