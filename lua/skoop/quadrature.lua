@@ -119,17 +119,39 @@ local function sizes_for(noises, most, caller)
   return sizes
 end
 
+---Whether the system may jump or bend as a continuous noise varies, with a warning if so. Two rules can then agree
+---because both miss a rare branch.
+---@param model skoop.Model
+---@param caller string
+---@return boolean
+function quadrature.is_rough(model, caller)
+  local drift = model.drift
+  local rough = drift.graph and drift.graph:inputs_of(drift.values, true)
+  for j, source in ipairs(model.sources) do
+    local own = source.kernel
+    local is_rough = not rough or rough[model.dim + j]
+      or own and (not own.graph or own.graph:inputs_of(own.values, true)[1])
+    if is_rough and not (source.noise.dist or source.noise).values then
+      check.warn("%s: the system may not be smooth in w[%d], so the mean over it is approximate and can miss a rare "
+        .. "branch; a noise written as sk.noise.choice is summed exactly", caller, j)
+      return true
+    end
+  end
+  return false
+end
+
 ---Calls `estimate(n)` with growing rules until two results agree. Warns if they only nearly do.
 ---@param noises table[]
 ---@param estimate fun(n: integer): skoop.Array
 ---@param caller string
+---@param is_rough boolean go straight to the finest rules
 ---@param most? integer the greatest size of rule that `estimate` can take
 ---@return skoop.Array
 ---@return number change between the last two, relative to the norm
-function quadrature.settle(noises, estimate, caller, most)
-  local last, change = nil, 0
-  for _, n in ipairs(sizes_for(noises, most or math.maxinteger, caller)) do
-    local result = estimate(n)
+function quadrature.settle(noises, estimate, caller, is_rough, most)
+  local sizes, last, change = sizes_for(noises, most or math.maxinteger, caller), nil, 0
+  for k = is_rough and #sizes - 1 or 1, #sizes do
+    local result = estimate(sizes[k])
     if core.find_nonfinite(result) then check.fail("%s: the expectation overflows, or is infinite", caller) end
     if last then
       local gap = (result - last):norm()

@@ -1,3 +1,4 @@
+local process = require "tests.support.process"
 local sk = require "skoop"
 
 local function close(expected, actual, tolerance)
@@ -153,6 +154,13 @@ describe("sys:generator_spectrum", function()
     local s = circle:generator_spectrum { observables = waves, points = sk.linspace(0, 5, 7) }
     assert.equal(2, #s)
     assert.near(0, misses(s, { sk.complex(-0.5, 3), sk.complex(-2, 6) }), 1e-13)
+  end)
+
+  it("warns of a kink in the observables", function()
+    local result = process.run(process.skoop .. " -", [[
+      require("skoop").models.ou():generator_spectrum { observables = function(x) return math.abs(x[1]) end,
+        points = { -1, 1, 2 } }]])
+    assert.matches("defined in pieces", result.err)
   end)
 
   it("does not take an interpolation for evidence", function()

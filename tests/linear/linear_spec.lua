@@ -1,3 +1,4 @@
+local process = require "tests.support.process"
 local sk = require "skoop"
 
 local expm, matmul, noise, exp = sk.linalg.expm, sk.linalg.matmul, sk.noise, math.exp
@@ -170,6 +171,16 @@ describe("sk.linear", function()
     local jordan = sk.linear.spectrum(sk.ode { dim = 2, rhs = function(x) return { -x[1] + x[2], -x[2] } end })
     assert.near(-1, jordan[2].rate.re, 1e-7)
     assert.error_matches(function() jordan:modes() end, "no modes")
+  end)
+
+  it("warns, and claims no radius, when a rare branch could slip between the nodes", function()
+    local result = process.run(process.skoop .. " -", [[
+      local sk = require "skoop"
+      local s = sk.linear.spectrum(sk.map { dim = 1, noise = { sk.noise.choice { 1, 2 }, sk.noise.uniform() },
+        step = function(x, w) return math.abs(w[1]) * (w[2] < 1e-6 and 1e5 or 1) * x[1] end })
+      print(s[1].error)]])
+    assert.equal("nil\n", result.out)
+    assert.matches("may not be smooth in w%[2%]", result.err)
   end)
 
   it("refuses what is not linear", function()

@@ -5,6 +5,7 @@ local core = require "skoop.core"
 local dense = require "skoop.dense"
 local diffusion = require "skoop.engine.diffusion"
 local inputs = require("skoop.engine.lists").inputs
+local quadrature = require "skoop.quadrature"
 
 local affine = {}
 
@@ -93,6 +94,7 @@ function affine.read(system, t0, t1, dt, caller)
   model:verify(core.zeros({ count, dim }, false) + probes[2], function(i)
     return dt and t0 + (i - 1) * dt or t0 + (t1 - t0) * (i - 1) / (count - 1)
   end)
+  local is_rough = quadrature.is_rough(model, caller)
   local coefficients, largest = reader(model, probes, caller), 0
 
   ---@param size integer
@@ -101,7 +103,7 @@ function affine.read(system, t0, t1, dt, caller)
   local function problem(size, matrix)
     return {
       size = size, matrix = matrix, noise = system.noise or {}, autonomous = not model:is_timed(), dt = dt,
-      caller = caller,
+      caller = caller, is_rough = is_rough,
     }
   end
   return problem(dim, function(w, t)

@@ -121,9 +121,10 @@ local function from_mean(problem, with_constant, o)
   local trust, has_memory = source.trust, not problem.autonomous
   for j, radius in ipairs(radii) do
     local share = radius / values[j]:abs()
-    trust.error[j] = share < 1 and -math.log(1 - share) / (o.t - o.t0)
+    trust.error[j] = share < 1 and not problem.is_rough and -math.log(1 - share) / (o.t - o.t0)
     trust.marks[j], trust.remedies[j] = share > 0.1 and "rounding", share > 0.1 and "a shorter time span"
   end
+  if problem.is_rough then trust.reason = "the system may not be smooth in its noise" end
   for _, noise in ipairs(problem.noise) do has_memory = has_memory or noise.is_process end
   if has_memory then
     table.insert(trust.advice, "These hold for this time span only; their powers need not hold for longer ones.")

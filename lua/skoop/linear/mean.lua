@@ -16,6 +16,7 @@ local mean = {}
 ---@field matrix fun(w: number[], t: number): skoop.Array A of x' = A x, or of one step
 ---@field noise table[]
 ---@field autonomous boolean
+---@field is_rough boolean see quadrature.is_rough
 ---@field dt? number the step of a map
 ---@field caller string
 
@@ -245,7 +246,7 @@ function mean.matrix(problem, t0, t1)
     local parts = { chain = join(rules.chain, #roles), interval = interval, switching = rules.switching }
     parts.carry = carrier(problem, parts.chain, rules.step, t1 - t0)
     return quadrature.average(rules.frozen, {}, function(w) return product(problem, parts, w, t0, t1) end)
-  end, problem.caller, greatest_rule(problem, roles))
+  end, problem.caller, problem.is_rough, greatest_rule(problem, roles))
 end
 
 return mean

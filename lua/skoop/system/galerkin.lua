@@ -73,6 +73,18 @@ local function project(psi, images, o)
   }
 end
 
+---At a kink the second derivative is a spike that no point samples.
+---@param observer skoop.Observer
+local function warn_of_kinks(observer)
+  for _, kernel in ipairs(observer.kernels) do
+    if next(kernel.graph:inputs_of(kernel.values, true)) then
+      check.warn("%s: the observables are defined in pieces; the rates are right only if the pieces join with "
+        .. "the same value and slope", CALLER)
+      break
+    end
+  end
+end
+
 ---@param system skoop.System
 ---@param observables any
 ---@param o table
@@ -81,6 +93,7 @@ end
 ---@return skoop.Model
 local function solve(system, observables, o)
   local images, observer, model = generator.apply(system, observables, o.points, o.t0, CALLER)
+  if model.diffusion then warn_of_kinks(observer) end
   local roots = dense.column(sqrt(o.weights))
   local psi = observer:at(o.points) * roots
   images = images * roots

@@ -71,7 +71,7 @@ local function mean_field(model, noises, points, t, caller)
     return quadrature.average(rules, {}, function(w)
       return observe.tabulate(points, function(graph, x) return model.drift:apply(graph, joined(x, w, { t })) end)
     end)
-  end, caller))
+  end, caller, quadrature.is_rough(model, caller)))
 end
 
 ---@param system any
