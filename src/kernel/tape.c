@@ -119,20 +119,25 @@ static uint32_t slot_of(compiler *c, int node) {
     return c->slot[node];
 }
 
+/* other + a b or other - a b, starting from whichever operand reads the fewest slots. */
 static void compile_fused(compiler *c, int node) {
     const sk_node *n = &c->g->nodes[node];
     int product = c->s.product[node], other = n->operands[n->operands[0] == product];
     int a = c->g->nodes[product].operands[0], b = c->g->nodes[product].operands[1];
     bool adds = n->kind == SK_ADD;
-    sk_instruction fused = {adds ? SK_DO_ADD_PRODUCT : SK_DO_SUB_PRODUCT, .a = slot_of(c, a)};
-    if (is_constant(c, b)) {
-        fused.code = SK_DO_ADD_SCALED;
-        fused.k = adds ? c->g->nodes[b].value : -c->g->nodes[b].value;
+    if (c->held != other && (c->held == a || c->held == b || a == b || is_constant(c, other))) {
+        int first = c->held == b ? b : a;
+        hold(c, first, a == b ? 2 : 1);
+        emit(c, a == b ? (sk_instruction){.code = SK_DO_SQUARE} : with_operand(c, SK_DO_MUL, first == a ? b : a));
+        emit(c, with_operand(c, adds ? SK_DO_ADD : SK_DO_SUB_REVERSED, other));
+    } else if (is_constant(c, b)) {
+        hold(c, other, 1);
+        double k = c->g->nodes[b].value;
+        emit(c, (sk_instruction){SK_DO_ADD_SCALED, .a = c->slot[a], .k = adds ? k : -k});
     } else {
-        fused.b = slot_of(c, b);
+        hold(c, other, 1);
+        emit(c, (sk_instruction){adds ? SK_DO_ADD_PRODUCT : SK_DO_SUB_PRODUCT, .a = c->slot[a], .b = c->slot[b]});
     }
-    hold(c, other, 1);
-    emit(c, fused);
     use(c, a);
     use(c, b);
     use(c, other);
