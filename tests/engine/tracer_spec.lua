@@ -25,6 +25,10 @@ describe("a callback", function()
     ["a NaN in the arm not taken"] = function(x) return x[1] > 0 and -math.sqrt(x[1]) or math.sqrt(-x[1]) + 0.2 end,
     ["max, abs, % and floor"] = function(x) return math.max(math.abs(x[1]) % 1, 0.2) * 3 + math.floor(x[1]) - 2 end,
     ["sk.eq in an if"] = function(x) if sk.eq(x[1], 0) then return 1 else return x[1] - 0.5 end end,
+    ["a write to its own argument"] = function(x)
+      x[1] = x[1] / 2 + 1
+      return x[1]
+    end,
     ["a closure over its own locals"] = function(x)
       local sum, terms = 0, {}
       local function add(v) sum = sum + v end

@@ -61,6 +61,14 @@ local function trace(f, role, params, trusted)
   -- The watch trusts what the library calls, so a callback written in C is called from outside it.
   local watched = debug.getinfo(f, "S").what == "C" and relay(f) or f
 
+  ---The lists x and w are made within the watched call, so the callback may write to them.
+  ---@param callback function
+  ---@return any ...
+  local function call(callback)
+    return role.call(callback, inputs(graph, 1, role.dim), inputs(graph, role.dim + 1, role.noises), params,
+      graph:input(role.dim + role.noises + 1))
+  end
+
   ---Follows one way, and then the other side of each branch that it met beyond the forced ones.
   ---@param forced boolean[]
   ---@return skoop.Trace? trace
@@ -68,15 +76,13 @@ local function trace(f, role, params, trusted)
   ---@return boolean? raised whether this very way ended in an error
   local function explore(forced)
     local decisions = {}
-    local x, w = inputs(graph, 1, role.dim), inputs(graph, role.dim + 1, role.noises)
-    local t = graph:input(role.dim + role.noises + 1)
     if trusted then
-      local values, columns = roles.read(role, f, role.call(f, x, w, params, t))
+      local values, columns = roles.read(role, f, call(f))
       return { graph = graph, values = values, columns = columns }
     end
     ways = ways + 1
     graph:on_branch(decider(forced, decisions))
-    local obstacle, ok, values, columns = watch.call(role.call, watched, x, w, params, t)
+    local obstacle, ok, values, columns = watch.call(call, watched)
     graph:on_branch(nil)
     if obstacle then return nil, obstacle end
     if ways > MOST_WAYS or #decisions == MOST_WAYS then
