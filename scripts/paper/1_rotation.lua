@@ -28,11 +28,16 @@ local function spectrum(delta)
 end
 
 report.start "1. Rotation of the circle"
-local still, noisy, truth = spectrum(0), spectrum(0.01), eigenvalues(0.01)
+local still, truth = spectrum(0), eigenvalues(0.01)
 report.worst("no noise, j <= 150", still, "value", eigenvalues(0), 1e-10)
-report.worst("delta = 0.01, j <= 3", noisy, "value", truth, 1.5e-3, 3)
-report.worst("delta = 0.01, j <= 20", noisy, "value", truth, 1.2e-2, 20)
 
+-- The mean of a path's noise turns eigenvalue j by 2 pi j delta / sqrt(12 * 5000) in standard deviation: 7.7e-4 for
+-- j = 3. One path in twenty must therefore miss 1.5e-3, so the experiment is repeated and the median is judged.
+local runs = report.list(1, 9, function() return spectrum(0.01) end)
+report.median("delta = 0.01, j <= 3, median of 9 paths", runs, "value", truth, 1.5e-3, 3)
+report.median("delta = 0.01, j <= 20, median of 9 paths", runs, "value", truth, 1.2e-2, 20)
+
+local noisy = runs[1]
 local x = sk.linspace(0, 0.999, 1000)
 for j = 1, 3 do
   local phi, wave = noisy:eigenfunction(noisy:nearest { value = truth[j] })(x), sk.exp(2 * pi * j * sk.i * x)

@@ -6,7 +6,7 @@ local report = { rows = 0, failures = 0 }
 -- The folder for figures, which is the script's argument; nil for none.
 report.folder = arg[1]
 
-local LAYOUT = "  %-43s %27s %27s %8s %8s  %s"
+local LAYOUT = "  %-45s %27s %27s %8s %8s  %s"
 local failures_before = 0
 
 local function text(z)
@@ -36,17 +36,27 @@ function report.list(first, last, f)
   return list
 end
 
--- One row for the first `count` truths (or all): the one that is furthest from its nearest pair of the spectrum.
--- `field` is "value" or "rate".
-function report.worst(label, s, field, truths, accept, count)
+-- Of the first `count` truths (or all), the one that is furthest from its nearest pair of the spectrum.
+local function furthest(s, field, truths, count)
   local worst
   for k = 1, count or #truths do
     local found = #s > 0 and s:nearest({ [field] = truths[k] })[field] or math.huge
     local distance = sk.abs(found - truths[k])
     if not worst or distance > worst.distance then worst = { found = found, truth = truths[k], distance = distance } end
   end
-  report.row(label, worst.found, worst.truth, accept)
+  return worst
 end
+
+-- One row for that truth, in the spectrum where its error is the median. `field` is "value" or "rate".
+function report.median(label, spectra, field, truths, accept, count)
+  local misses = report.list(1, #spectra, function(k) return furthest(spectra[k], field, truths, count) end)
+  table.sort(misses, function(a, b) return a.distance < b.distance end)
+  local middle = misses[#misses // 2 + 1]
+  report.row(label, middle.found, middle.truth, accept)
+end
+
+-- The same for one spectrum.
+function report.worst(label, s, ...) report.median(label, { s }, ...) end
 
 -- The numbers and their conjugates.
 function report.with_conjugates(list)
