@@ -24,12 +24,13 @@ local COLORS = { "0072B2", "D55E00", "009E73", "CC79A7", "E69F00", "56B4E9", "00
 local GREY = "808080"
 local RISING = '(0 "#440154", 1 "#3b528b", 2 "#21918c", 3 "#5ec962", 4 "#f0d722")'
 local SIGNED = '(0 "#2166ac", 1 "#92c5de", 2 "#eeeeee", 3 "#f4a582", 4 "#b2182b")'
-local MARKS, SHADES = "*#%@&=$", ".:-=+*#%@"
+local MARKS = "*#%@&=$"
 
 -- How each style is drawn in a picture and as text; RGB and MARK stand for the layer's colour and character.
 local STYLES = {
   lines = { "lines lw 1.6 lc rgb '#RGB'", "points pt 'MARK'" },
   thin = { "lines lw 1 lc rgb '#80RGB'", "points pt '.'" },
+  loops = { "lines lw 1.6 lc rgb '#RGB'", "points pt '.'" },
   dashed = { "lines lw 1.4 dt 2 lc rgb '#RGB'", "points pt '-'" },
   points = { "points pt 7 ps 0.8 lc rgb '#RGB'", "points pt 'MARK'" },
   dots = { "points pt 7 ps 0.25 lc rgb '#RGB'", "points pt '.'" },
@@ -122,19 +123,27 @@ local function color_range(panel)
   return least, greatest
 end
 
+---What stands for colours in text: shades for an area, and digits, which are easier to spot, for single points.
+---@param panel skoop.PlotPanel
+---@return string
+local function shades_for(panel)
+  return panel.layers[1].style == "image" and ".:-=+*#%@" or "123456789"
+end
+
 ---A function from a layer's z to its place in a data row: a number, or in text a shade.
 ---@param panel skoop.PlotPanel
 ---@param text boolean
 ---@return fun(z: number): string
 local function colorer(panel, text)
   local least, greatest = color_range(panel)
+  local shades = shades_for(panel)
   local stretch = panel.scale.log and math.log or function(z) return z end
   return function(z)
     if z ~= z then return text and '" "' or "NaN" end
     z = math.min(math.max(z, least), greatest)
     if not text then return number(z) end
-    local at = 1 + math.floor((stretch(z) - stretch(least)) / (stretch(greatest) - stretch(least)) * (#SHADES - 0.01))
-    return '"' .. SHADES:sub(at, at) .. '"'
+    local at = 1 + math.floor((stretch(z) - stretch(least)) / (stretch(greatest) - stretch(least)) * (#shades - 0.01))
+    return '"' .. shades:sub(at, at) .. '"'
   end
 end
 
@@ -190,7 +199,8 @@ local function add_frame(out, panel, text)
   if panel.scale then
     local least, greatest = color_range(panel)
     if text then
-      xlabel = ("%s\n%s from %.3g to %.3g: %s"):format(xlabel or "", panel.scale.label, least, greatest, SHADES)
+      xlabel = ("%s\n%s from %.3g to %.3g: %s"):format(xlabel or "", panel.scale.label, least, greatest,
+        shades_for(panel))
     else
       out[#out + 1] = ("set palette defined %s\nset cbrange [%s:%s]\nset cblabel %s"):format(
         panel.scale.signed and SIGNED or RISING, number(least), number(greatest), quote(panel.scale.label))

@@ -81,7 +81,7 @@ function spectra.spectrum.panel(s, options, caller)
   local rates = (options.plane or s.dt and "values" or "rates") == "rates"
   local field = color_field(s, options.color, caller)
   local colored, plain = empty_layer "colored_points", empty_layer("points", nil, not field and 1 or nil)
-  local doubted, radii = empty_layer("crosses", "doubtful", 7), empty_layer("lines", "95% radius", 4)
+  local doubted, radii = empty_layer("crosses", "doubtful", 7), empty_layer("loops", "95% radius", 4)
   radii.passive = true
   for i = 1, #s do
     local pair = s[i]

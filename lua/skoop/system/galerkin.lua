@@ -101,7 +101,7 @@ local function solve(system, observables, o)
   ---@param points skoop.Array
   ---@return skoop.Array
   source.observe = function(points) return observer:at(points) end
-  source.observed, source.dim, source.is_real, source.points = true, system.dim, not observer.is_complex, o.points
+  source.observed, source.dim, source.is_real = true, system.dim, not observer.is_complex
   return source, function()
     local kept = math.min(3 * source.rank // 4, source.rank - 2)
     return kept > 0 and project(dense.columns(psi, 1, kept), dense.columns(images, 1, kept), o) or nil
@@ -144,8 +144,7 @@ end
 ---@return skoop.Trust
 local function by_comparison(source, other)
   if source.exact_fit or other.exact_fit then
-    check.fail("%s: to compare dictionaries there must be more points than observables, got %d points", CALLER,
-      #source.points)
+    check.fail("%s: to compare dictionaries there must be more points than observables", CALLER)
   elseif other.rank == source.rank then
     check.fail("%s: compare must be a dictionary of another size, but both have rank %d at these points", CALLER,
       other.rank)
@@ -153,6 +152,17 @@ local function by_comparison(source, other)
   local trust = { error = {} }
   for i = 1, #source.rates do trust.error[i] = move(source.rates[i], other) end
   return trust
+end
+
+---A Gauss rule reaches far beyond where the eigenfunctions mean anything, so a plot should not.
+---@param o table
+---@return skoop.Array
+local function weighty_points(o)
+  local positions, least = {}, 1e-3 * o.weights:max()
+  for i = 1, #o.weights do
+    if o.weights[i] >= least then positions[#positions + 1] = i - 1 end
+  end
+  return core.take_rows(o.points, check.array(positions, "positions"))
 end
 
 ---@class skoop.System
@@ -179,6 +189,7 @@ function System:generator_spectrum(options)
   local tolerance = o.compare and (o.tolerance or 1e-6)
   source.trust = o.compare and by_comparison(source, (solve(self, o.compare, o))) or by_residual(source, shrunk())
   source.info = { method = "generator", t0 = o.t0, tol = o.tol, tolerance = tolerance }
+  source.points = weighty_points(o)
   local s = spectrum.new(source)
   return tolerance and s:filter { error = tolerance } or s
 end
