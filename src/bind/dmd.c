@@ -70,6 +70,14 @@ static int is_sequence(lua_State *L) {
     return 1;
 }
 
+/* core.record_lag(columns) -> the lag, or nothing */
+static int record_lag(lua_State *L) {
+    sk_columns c = check_columns(L);
+    size_t lag = sk_columns_lag(&c);
+    lua_pushinteger(L, (lua_Integer)lag);
+    return lag > 0;
+}
+
 /* core.column_weights(columns, scale) */
 static int column_weights(lua_State *L) {
     bool scale = lua_toboolean(L, 2);
@@ -151,6 +159,7 @@ static int take_rows(lua_State *L) {
 
 void sk_bind_open_dmd(lua_State *L) {
     static const luaL_Reg functions[] = {{"is_sequence", is_sequence},
+                                         {"record_lag", record_lag},
                                          {"column_weights", column_weights},
                                          {"gather", gather},
                                          {"compress", compress},

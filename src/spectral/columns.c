@@ -4,16 +4,28 @@
 #include <math.h>
 #include <string.h>
 
-enum { POLL_EVERY = 1024, LANES = 8 };
+enum { POLL_EVERY = 1024, LANES = 8, WITNESSES = 4 };
 
-bool sk_columns_are_sequence(const sk_columns *c) {
+/* Whether the first `count` columns of Y are those of X from `lag` on. */
+static bool repeats(const sk_columns *c, size_t lag, size_t count) {
     size_t bytes = c->length * sk_array_width(c->x) * sizeof(double);
-    for (size_t j = 0; j + 1 < c->count; j++) {
-        const double *y = sk_column(c, true, j), *next = sk_column(c, false, j + 1);
-        if (y != next && memcmp(y, next, bytes) != 0)
+    for (size_t j = 0; j < count; j++) {
+        const double *y = sk_column(c, true, j), *later = sk_column(c, false, j + lag);
+        if (y != later && memcmp(y, later, bytes) != 0)
             return false;
     }
     return true;
+}
+
+bool sk_columns_are_sequence(const sk_columns *c) {
+    return repeats(c, 1, c->count - 1);
+}
+
+size_t sk_columns_lag(const sk_columns *c) {
+    for (size_t lag = 1; lag + WITNESSES <= c->count; lag++)
+        if (repeats(c, lag, WITNESSES))
+            return lag;
+    return 0;
 }
 
 /* The plain sum of squares is right unless it comes near overflow or underflow. */

@@ -23,6 +23,9 @@ static inline const double *sk_column(const sk_columns *c, bool of_y, size_t j) 
 /* Whether each column of Y but the last is the next column of X. */
 bool sk_columns_are_sequence(const sk_columns *c);
 
+/* If Y starts as X does some columns later, as for pairs cut from one record, that number; otherwise 0. */
+size_t sk_columns_lag(const sk_columns *c);
+
 /* A weight for each column, which brings it to norm 1 if `scale`; a zero column gets 0. Otherwise all get one
  * power of two, which brings the largest near norm 1. */
 sk_status sk_column_weights(sk_context *cx, const sk_columns *c, bool scale, double *weights);

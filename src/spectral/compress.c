@@ -1,11 +1,12 @@
 #include "spectral/compress.h"
 
 #include <lapacke.h>
+#include <string.h>
 
 #include "spectral/blas.h"
 
 /* A block's columns lie PITCH entries apart: at a power of two, a row would fall into one cache set. */
-enum { BLOCK_ROWS = 512, PITCH = BLOCK_ROWS + 8, PANEL = 16, MOST_SEGMENTS = 8 };
+enum { BLOCK_ROWS = 512, PITCH = BLOCK_ROWS + 8, PANEL = 32, MOST_SEGMENTS = 8 };
 
 /* One thread's share of the long side: its triangle, and its scratch. Matrices are stored by columns. */
 typedef struct {
@@ -81,6 +82,19 @@ static void absorb(const sk_compression *plan, segment *s, double *below, int ro
                                                     b, pitch, t, panel, a_rest, n, b_rest, pitch, work);
 }
 
+/* As absorb, for a segment's first block where all columns are reduced: it saves the work on a zero triangle.
+ */
+static void begin(const sk_compression *plan, segment *s, size_t rows) {
+    size_t width = plan->width, parts = sk_array_width(plan->columns->x);
+    int m = (int)rows, n = (int)width, panel = (int)least(least(rows, width), PANEL);
+    void *b = s->block, *t = s->reflectors, *work = s->work;
+    s->info = parts == 2 ? LAPACKE_zgeqrt_work(LAPACK_COL_MAJOR, m, n, panel, b, PITCH, t, panel, work)
+                         : LAPACKE_dgeqrt_work(LAPACK_COL_MAJOR, m, n, panel, b, PITCH, t, panel, work);
+    for (size_t j = 0; j < width; j++)
+        memcpy(s->triangle + j * width * parts, s->block + j * PITCH * parts,
+               least(j + 1, rows) * parts * sizeof(double));
+}
+
 static void unpack(const sk_compression *plan, const sk_array *triangle, const sk_array *x,
                    const sk_array *inside, const sk_array *outside) {
     size_t p = plan->order, e = plan->extra, height = p + e;
@@ -125,7 +139,10 @@ sk_status sk_compress(sk_arena *arena, const sk_compression *plan, const sk_arra
         for (size_t first = length * k / count; first < end && !sk_interrupted(cx); first += BLOCK_ROWS) {
             size_t rows = least(BLOCK_ROWS, end - first);
             fill(plan, first, rows, segments[k].block);
-            absorb(plan, &segments[k], segments[k].block, (int)rows, PITCH, 0);
+            if (first == length * k / count && height == plan->width)
+                begin(plan, &segments[k], rows);
+            else
+                absorb(plan, &segments[k], segments[k].block, (int)rows, PITCH, 0);
         }
     }
     for (size_t k = 1; k < count; k++) {

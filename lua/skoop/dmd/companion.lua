@@ -31,6 +31,7 @@ local function companion(fit)
   right = right / norms
   -- (Y - value X) t is the misfit times the last entry of t.
   local residuals = t[m]:abs() * ((last - multiply(x, c, "T")):norm() * common) / norms
+  if core.find_nonfinite(residuals) then check.fail("sk.dmd: the data span too wide a range for this method") end
   return {
     values = values, residuals = residuals, exact_fit = fit.rank == columns.length,
     trust = { reason = "the companion method is for comparison, and estimates none" },

@@ -51,6 +51,22 @@ function expansion.of_states(data, right, combinations, amplitudes)
   }
 end
 
+---The forecast by powers of the operator, which equals the sum over all modes and needs no eigenvectors.
+---@param u skoop.Array U
+---@param operator skoop.Array S
+---@param n integer the observables, which are the last rows
+---@return fun(start: skoop.Array, steps: integer): skoop.Array
+local function by_powers(u, operator, n)
+  return function(start, steps)
+    local path, power = multiply(start, u:conj()), operator
+    while #path <= steps do
+      local more = dense.rows(path, 1, math.min(#path, steps + 1 - #path))
+      path, power = core.concat({ path, multiply(more, power, "N", "T") }, 1), multiply(power, power)
+    end
+    return multiply(path, dense.rows(u, #u - n + 1, n), "N", "T")
+  end
+end
+
 ---@param fit skoop.Fit
 ---@param vectors skoop.Array the (refined) Ritz vectors in the basis U, one a column
 ---@return skoop.Expansion
@@ -62,6 +78,7 @@ function expansion.of_fit(fit, vectors)
     result = expansion.of_states(fit.data, right, fit:combinations(), multiply(first, fit:duals())[1])
   else
     result = expansion.of_observables(fit.data, right, fit:duals())
+    result.iterate = by_powers(fit:range(), fit.operator, fit.columns.stride)
   end
   local refined = vectors == fit.ritz and right or multiply(fit:range(), vectors)
   result.vectors, result.defective = (refined / sqrt(dense.squares(refined))):t(), fit.defective

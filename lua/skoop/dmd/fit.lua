@@ -1,6 +1,7 @@
 -- The linear algebra of a decomposition, in the coordinates that src/spectral/compress.h describes.
 -- With weighted columns, X = U diag(s) V*; for the first r of each, the operator is S = U* Y V / s = W diag(values) L,
 -- where L is the inverse of W.
+local check = require "skoop.check"
 local core = require "skoop.core"
 local dense = require "skoop.dense"
 
@@ -62,12 +63,21 @@ function Fit:values_at(rank)
   return (core.eig(multiply(dense.columns(self.u, 1, rank), multiply(self.inside, self:basis(rank)), "C")))
 end
 
+---Raises where the squares of an operator's entries would overflow.
+---@param operator skoop.Array
+---@param escape skoop.Array
+function Fit.check_range(operator, escape)
+  if operator:norm() + escape:norm() < 1e150 then return end
+  check.fail("the data grow by a factor of more than 1e150 from X to Y; check them, or raise tol")
+end
+
 ---Sets `operator` and `escape` for the rank.
 function Fit:project()
   local r, basis = self.rank, self:basis(self.rank)
   local image = multiply(self.u, multiply(self.inside, basis), "C")
   self.operator, self.escape = dense.rows(image, 1, r), dense.rows(image, r + 1, #image - r)
   if not self.wide then self.escape = core.concat({ self.escape, multiply(self.outside, basis) }, 1) end
+  Fit.check_range(self.operator, self.escape)
 end
 
 ---Iterates over pieces of the columns from `first` to `last`, giving the first column and the size of each.

@@ -10,6 +10,12 @@ local operations = core.operations
 
 local influence = {}
 
+-- Samples that alone decide a direction have leverage 1; this keeps their influence finite.
+local least_remainder = 1e-3
+
+-- An eigenfunction must be correlated this much with its past for the past to say anything about it.
+local least_correlation = 0.3
+
 ---@class skoop.Spread
 ---@field variance skoop.Array of each eigenvalue
 ---@field freedom skoop.Array|number the degrees of freedom of that estimate
@@ -22,10 +28,10 @@ local function square(z)
   return size * size
 end
 
----Makes the function from a change of the ensemble's `mean` to the change of the eigenvalues. For pairs it also
----gives the change of each eigenfunction's expected successors, m x r.
+---Makes the function from a change of the ensemble's `mean` to the change of the eigenvalues. It also gives
+---the change of each eigenfunction's residual at the states (the points of pairs, the rows of a Hankel matrix).
 ---@param fit skoop.Fit
----@return fun(change: skoop.Array): skoop.Array, skoop.Array?
+---@return fun(change: skoop.Array): skoop.Array, skoop.Array
 function influence.linearise(fit)
   local p, q, kind = fit:duals(), fit:combinations(), fit.data.kind
   if kind ~= "pairs" then
@@ -43,19 +49,19 @@ end
 
 ---The sampling error, from the spread of the batches of paths.
 ---@param fit skoop.Fit
----@param move fun(change: skoop.Array): skoop.Array, skoop.Array?
+---@param move fun(change: skoop.Array): skoop.Array, skoop.Array
 ---@return skoop.Spread
----@return skoop.Array? noise pairs: the expected squared sampling error of the successors, summed over the points
+---@return skoop.Array? noise what sampling alone adds to the squared norm of each residual; absent for a series
 function influence.of_batches(fit, move)
   local data, variance, noise = fit.data, 0, 0
-  local freedom, weights = #data.counts - 1, column(fit.weights)
+  local freedom, weights = #data.counts - 1, data.kind == "pairs" and column(fit.weights) or 1
   local center, center_image = move(data.mean)
   for b, share in ipairs(snapshots.shares(data)) do
     local moved, image = move(data.batches[b])
     variance = variance + square(moved - center) * (share / freedom)
-    if data.kind == "pairs" then noise = noise + squares((image - center_image) * weights) * (share / freedom) end
+    noise = noise + squares((image - center_image) * weights) * (share / freedom)
   end
-  return { variance = variance, freedom = freedom }, data.kind == "pairs" and noise or nil
+  return { variance = variance, freedom = freedom }, data.kind ~= "series" and noise or nil
 end
 
 ---The spread that independent terms give their sum, with Satterthwaite's degrees of freedom: where a few terms
@@ -79,10 +85,23 @@ local function spread_of_terms(terms, most)
 end
 
 ---Leaving a sample out moves the fit by its residual over 1 - h, where h is its leverage.
----@param basis skoop.Array rows of U or V
+---@param basis skoop.Array rows of V
 ---@return skoop.Array # a column
 local function leverage_factors(basis)
-  return column(1 / operations.max(1 - squares(basis:t()), 1e-3))
+  return column(1 / operations.max(1 - squares(basis:t()), least_remainder))
+end
+
+---Makes a function that takes successive pieces of rows, and returns for each the rows `distance` earlier, or zeros.
+---@param distance integer
+---@param width integer
+---@return fun(rows: skoop.Array): skoop.Array
+local function delay_line(distance, width)
+  local waiting = core.zeros({ distance, width }, true)
+  return function(rows)
+    local both = core.concat({ waiting, rows }, 1)
+    waiting = dense.rows(both, #rows + 1, distance)
+    return dense.rows(both, 1, #rows)
+  end
 end
 
 ---@class skoop.Misfit
@@ -90,18 +109,27 @@ end
 ---@field single skoop.Spread from leaving out one column at a time
 ---@field signal skoop.Array the squared norm of each eigenfunction over the columns
 ---@field residual skoop.Array the squared norm of its residual p (Y - value X)
----@field memory skoop.Array the correlation of successive residuals
+---@field condition skoop.Array of each eigenvalue, in the norm of the samples: 1 for a normal operator
+---@field memory? skoop.Array of a record whose columns do not overlap: the correlation of successive residuals
+---@field bias? skoop.Array of one record: see below
 ---@private
 
 ---One pass over the columns, where they are the samples. The terms p (y_j - value x_j) q_j sum to zero, and their
 ---sums over blocks show how far another record would move the eigenvalue.
 ---@param fit skoop.Fit
+---
+---Noise of measurement is in both x_j and the residual, which biases the fit. A column `distance` earlier shares
+---none of it, so the fit that takes that column as its instrument shows the bias.
+---@param fit skoop.Fit
 ---@param blocks integer
+---@param distance? integer given if the columns follow one another in a record
 ---@return skoop.Misfit
-function influence.of_columns(fit, blocks)
+function influence.of_columns(fit, blocks, distance)
   local m, p, ritz_over_s = fit.columns.count, fit:duals(), fit:ritz_over_s()
-  local sums, second, fourth, signal, residual, lagged = core.zeros({ blocks, fit.rank }, true), 0, 0, 0, 0, 0
-  local previous = core.zeros({ 1, fit.rank }, true)
+  local sums, second, fourth, signal, residual = core.zeros({ blocks, fit.rank }, true), 0, 0, 0, 0
+  local past_misfit, past_signal = delay_line(1, fit.rank), delay_line(distance or 0, fit.rank)
+  local past_weights = delay_line(distance or 0, 1)
+  local lagged, with_misfit, with_signal = 0, 0, 0
   for b = 1, blocks do
     for first, count in fit:pieces(m * (b - 1) // blocks + 1, m * b // blocks) do
       local now, v = multiply(fit:gather("X", first, count), p), fit:corange(first, count)
@@ -110,35 +138,47 @@ function influence.of_columns(fit, blocks)
       local sizes = square(terms)
       sums[b], second, fourth = sums[b] + terms:sum(1), second + sizes:sum(1), fourth + squares(sizes)
       signal, residual = signal + squares(now), residual + squares(misfit)
-      lagged = lagged + dots(core.concat({ previous, dense.rows(misfit, 1, count - 1) }, 1), misfit)
-      previous = dense.rows(misfit, count, 1)
+      if distance then
+        -- A column's own weight holds its noise too, so that of the instrument takes its place.
+        local weights = dense.rows(column(fit.weights), first, count)
+        local past = past_signal(now) * operations.min(past_weights(weights).re / (weights + 1e-308), 1e100)
+        lagged = lagged + dots(past_misfit(misfit), misfit)
+        with_misfit, with_signal = with_misfit + dots(past, misfit), with_signal + dots(past, now)
+      end
     end
   end
   local spare = math.max(m - fit.rank, 1)
   return {
     blocks = spread_of_terms(sums * math.sqrt(blocks / math.max(blocks - 1, 1)), math.min(blocks - 1, spare)),
     single = spread_of(second, fourth, spare),
-    signal = signal, residual = residual, memory = lagged:abs() / (residual + 1e-300),
+    signal = signal, residual = residual, memory = distance == 1 and lagged:abs() / (residual + 1e-300),
+    condition = operations.sqrt(signal * squares(ritz_over_s)),
+    bias = distance and with_misfit:abs() / (with_signal:abs() + 1e-300)
+      * operations.lt(signal * least_correlation, with_signal:abs()),
   }
 end
 
----The same for the rows of a system's Hankel matrix, which are states along one path. The rows of one state, one
----for each observable, stay in one block.
+---The jackknife over runs of rows of a system's Hankel matrix, which are states along one path. Without the rows b,
+---the operator moves by (I - Ub* Ub)^-1 Ub* times their residuals. The rows of one state leave together.
 ---@param fit skoop.Fit
 ---@param blocks integer
 ---@return skoop.Spread
 function influence.of_rows(fit, blocks)
   local u, r, observables = fit:range(), fit.rank, fit.data.blocks
-  local m, rows = fit.columns.count, #u // observables
+  local m, states = fit.columns.count, #u // observables
   local q = multiply(fit:corange(1, m), fit:ritz_over_s())
   local misfit = multiply(fit:gather("Y", 1, m), q, "T") - multiply(u, fit.ritz) * fit.values
-  local terms = (misfit * fit:duals() * leverage_factors(u)):reshape(observables, rows, r):sum(1)
-  local sums = core.zeros({ blocks, r }, true)
+  local left, identity = fit:left():t():conj(), dense.identity(r) * (1 + least_remainder)
+  local shifts = core.zeros({ blocks, r }, true)
   for b = 1, blocks do
-    local first = rows * (b - 1) // blocks
-    sums[b] = dense.rows(terms, first + 1, rows * b // blocks - first):sum(1)
+    local first = states * (b - 1) // blocks
+    local count = states * b // blocks - first
+    local rows = (column(core.range(observables) * states) + core.range(count) + first):reshape(observables * count)
+    local part = core.take_rows(u, rows)
+    local moved = core.solve(identity - multiply(part, part, "C"), multiply(part, core.take_rows(misfit, rows), "C"))
+    shifts[b] = dots(left, moved)
   end
-  return spread_of_terms(sums * math.sqrt(blocks / (blocks - 1)), blocks - 1)
+  return spread_of_terms(shifts * math.sqrt((blocks - 1) / blocks), blocks - 1)
 end
 
 ---What rounding errors of the size of the data can do.

@@ -54,7 +54,7 @@ local function rayleigh_ritz(fit, refine)
   local exact_fit = is_exact_fit(fit, residuals)
   return {
     values = fit.values, residuals = residuals, quotients = quotients, exact_fit = exact_fit,
-    trust = function() return require("skoop.dmd.trust")(fit, not exact_fit and residuals or nil) end,
+    trust = function() return require("skoop.dmd.trust")(fit, residuals, exact_fit) end,
     expand = function() return require("skoop.dmd.expansion").of_fit(fit, vectors) end,
   }
 end

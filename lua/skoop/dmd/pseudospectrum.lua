@@ -1,4 +1,5 @@
 -- sk.pseudospectrum: the least residual that any function in the span of the data has, at each point of a grid.
+local Fit = require "skoop.dmd.fit"
 local check = require "skoop.check"
 local core = require "skoop.core"
 local dense = require "skoop.dense"
@@ -34,6 +35,7 @@ local function of_observables(fit)
   local image = multiply(fit.vh:conj(), multiply(fit.inside, whiten, "T"))
   local operator, escape = dense.rows(image, 1, r), dense.rows(image, r + 1, #image - r)
   if fit.wide then escape = core.concat({ escape, multiply(fit.outside, whiten, "T") }, 1) end
+  Fit.check_range(operator, escape)
   if not (fit.data.batches and fit.data.kind == "pairs") then return operator, escape, 0 end
   -- Less the noise, C* C may be indefinite; a multiple of the identity gives it a square root again.
   local noise = noise_gram(fit, (fit:range() / s):conj())
@@ -63,6 +65,7 @@ function pseudospectrum.pseudospectrum(data, options)
   local source = snapshots.check(data, caller .. ": the data")
   options = check.options(options, caller, rank.rules, rules)
   local grid = options.re + dense.column(options.im) * core.complex(0, 1)
+  check.that(grid:norm() < 1e150, options.re, caller .. ": re and im", "below 1e150")
   local fit = rank.truncate(source, options, caller, true)
   local operator, escape, offset
   if source.kind == "hankel" then

@@ -9,7 +9,10 @@ local operations = core.operations
 
 local radii = {}
 
-local most_blocks, fewest_blocks, fewest_spare = 24, 5, 3
+local column_blocks, row_blocks, fewest_blocks, fewest_spare = 24, 10, 5, 3
+
+-- The parts are estimates themselves. scripts/bench/calibration.lua shows what this margin achieves.
+local margin = 1.2
 
 ---The 97.5% point of Student's t, by its series in 1 / freedom; the last term makes it exact at 1.
 ---@param spread skoop.Spread
@@ -68,7 +71,9 @@ end
 ---@class skoop.ErrorParts
 ---@field sampling? skoop.Array from the batches of paths
 ---@field samples? skoop.Array from the choice of rows, points or record
----@field bias? skoop.Array
+---@field bias? skoop.Array from noise in X
+---@field residual? skoop.Array
+---@field scale skoop.Array
 ---@field truncation skoop.Array|number
 ---@field step? skoop.Array
 ---@field rounding skoop.Array
@@ -88,27 +93,45 @@ local function add_samples(fit, parts)
     if fit.columns.length < fit.rank + fewest_spare or rows < fewest_blocks then
       parts.reason = "the rank leaves too few rows over to estimate it from"
     else
-      parts.samples = radius_of(influence.of_rows(fit, math.min(rows, most_blocks)))
+      parts.samples = radius_of(influence.of_rows(fit, math.min(rows, row_blocks)))
     end
   elseif data.kind == "series" and data.batches then
     return -- the columns are not samples: all their noise is in the batches
   elseif m < math.max(fit.rank + fewest_spare, fewest_blocks) then
     parts.reason = "the rank leaves too few snapshots over to estimate it from"
   else
-    local independent = data.kind == "pairs" and not data.measured
-    local blocks = independent and 1 or math.min(math.max(m // (data.delays or 1), fewest_blocks), most_blocks, m)
-    parts.misfit = influence.of_columns(fit, blocks)
-    parts.samples = radius_of(independent and parts.misfit.single or parts.misfit.blocks)
+    -- How many columns share a sample; absent for pairs that were drawn one by one.
+    local span = data.kind ~= "pairs" and (data.delays or data.lag or 1)
+      or data.measured and core.record_lag(fit.columns) or nil
+    local blocks = span and math.min(math.max(m // span, fewest_blocks), column_blocks, m) or 1
+    local misfit = influence.of_columns(fit, blocks, span)
+    parts.misfit, parts.bias, parts.samples = misfit, misfit.bias, radius_of(span and misfit.blocks or misfit.single)
   end
 end
 
+---What an error of each eigenvalue is compared with, in units of the value: the greater of its distances from 1 (in
+---the logarithm) and from the nearest other eigenvalue.
 ---@param fit skoop.Fit
+---@return skoop.Array
+local function scales(fit)
+  local values, list = fit.values, core.zeros({ fit.rank }, false)
+  for i = 1, #values do
+    local value, gaps = values[i], (values - values[i]):abs()
+    gaps[i] = math.huge
+    local size = value:abs()
+    local gap = #values > 1 and math.min(gaps:min(), size) or size / fit.columns.count
+    list[i] = size > 0 and math.max(size * operations.log(value):abs(), gap) or 0
+  end
+  return list
+end
+
+---@param fit skoop.Fit
+---@param residuals skoop.Array of the Ritz pairs
 ---@return skoop.ErrorParts # in units of the value
-function radii.estimate(fit)
-  local data, parts = fit.data, {}
+function radii.estimate(fit, residuals)
+  local data, parts = fit.data, { scale = scales(fit) }
   fit:left()
-  if fit.defective then return { reason = "the operator is defective" } end
-  add_samples(fit, parts)
+  if fit.defective then parts.reason = "the operator is defective" else add_samples(fit, parts) end
   if parts.reason then return parts end
   parts.truncation, parts.rounding = truncation(fit), influence.of_rounding(fit)
   local move = (data.batches or data.step_shift) and influence.linearise(fit)
@@ -119,9 +142,14 @@ function radii.estimate(fit)
     parts.sampling = radius_of(spread)
     if data.kind ~= "pairs" then parts.bias = noise_bias(fit) end
   end
+  -- Modes that no rank resolves still show in the residual, and shift the value by about its square over their
+  -- distance (the bound of Kato and Temple). They are taken to lie at a third of the scale.
+  local unexplained = operations.max(residuals * residuals - (data.kind == "hankel" and parts.noise or 0), 0)
+  parts.residual = unexplained / operations.max(parts.scale / 3, operations.sqrt(unexplained) + 1e-300)
   -- Each row or point has paths of its own, so `samples` holds the sampling error too: they are not added.
-  local random = operations.max(parts.sampling or 0, parts.samples or 0)
-  parts.total = random + parts.truncation + (parts.bias or 0) + (parts.step or 0) + parts.rounding
+  local random = operations.max(parts.sampling or parts.samples, parts.samples or 0)
+  local systematic = operations.max(parts.truncation + (parts.bias or 0), parts.residual)
+  parts.total = core.join_parts(random, systematic):abs() * margin + (parts.step or 0) + parts.rounding
   return parts
 end
 

@@ -4,8 +4,9 @@ local radii = require "skoop.dmd.radii"
 
 local operations = core.operations
 
--- A pair is doubted when its radius, or the shift that its residual allows, is more than this share of its scale.
-local tolerated_radius, tolerated_residual = 0.1, 0.2
+-- A pair is doubted when its radius or its residual is more than this share of its scale. The error owed to the
+-- dictionary is held to less, because no radius shows it.
+local tolerated_radius, tolerated_residual, tolerated_dictionary = 0.25, 0.2, 0.04
 
 -- Successive residuals of a Markov process are uncorrelated. Above this, part of the state is not observed.
 local tolerated_memory = 0.5
@@ -32,6 +33,7 @@ local remedies = {
 local function remedy_for(part, fit)
   local data = fit.data
   if part == "truncation" and not data.batches and data.kind ~= "delays" then return "a higher rank" end
+  if part == "bias" and not data.batches then return data.measured and more_delays or richer end
   return remedies[part][data.kind] or remedies[part][1]
 end
 
@@ -41,7 +43,7 @@ end
 ---@return string
 local function largest_part(parts, i)
   local best, most = "rounding", 0
-  for _, name in ipairs { "sampling", "samples", "bias", "truncation", "step", "rounding" } do
+  for _, name in ipairs { "sampling", "samples", "bias", "truncation", "residual", "step", "rounding" } do
     local size = type(parts[name]) == "userdata" and parts[name][i] or 0
     -- `samples` holds the sampling error too, and is to blame only if it is well above that.
     if name == "samples" and parts.sampling then size = size - parts.sampling[i] end
@@ -50,45 +52,30 @@ local function largest_part(parts, i)
   return best
 end
 
----What an error of each eigenvalue is compared with: the greater of its distances from 1 (in the logarithm) and from
----the nearest other eigenvalue, in units of the value.
----@param fit skoop.Fit
----@return number[]
-local function scales(fit)
-  local values, list = fit.values, {}
-  for i = 1, #values do
-    local value, gaps = values[i], (values - values[i]):abs()
-    gaps[i] = math.huge
-    local size = value:abs()
-    local gap = #values > 1 and math.min(gaps:min(), size) or size / fit.columns.count
-    list[i] = size > 0 and math.max(size * operations.log(value):abs(), gap) or 0
-  end
-  return list
-end
-
 ---The residuals of Colbrook, Li, Raut and Townsend, "Beyond expectations". The misfit of the mean successors is the
 ---true residual plus their sampling error; that of single successors is it plus the variance of the process.
 ---@param fit skoop.Fit
 ---@param parts skoop.ErrorParts
 ---@param trust skoop.Trust receives `l2_residual` and `variance`
----@return skoop.Array? # the part of the L2 residual that chance does not explain
+---@return skoop.Array? # the shift of the value that the L2 residual allows, less what chance explains
 local function add_residuals(fit, parts, trust)
   local data, misfit, noise = fit.data, parts.misfit, parts.noise
   if not misfit then return nil end
   ---@param squares skoop.Array
   ---@return skoop.Array
   local function relative(squares) return operations.sqrt(operations.max(squares, 0) / (misfit.signal + 1e-300)) end
+  if core.find_nonfinite(relative(misfit.residual)) then return nil end
   if not noise then
     local residual = relative(misfit.residual)
     trust.variance, trust.l2_residual = residual:totable(), data.deterministic and residual:totable() or nil
-    return data.deterministic and residual or nil
+    return data.deterministic and residual * misfit.condition or nil
   end
   local paths = 0
   for _, count in ipairs(data.counts) do paths = paths + count end
   trust.l2_residual = relative(misfit.residual - noise):totable()
   -- Antithetic batches spread less than independent paths do, so they do not show the variance.
   if not data.info.antithetic then trust.variance = relative(misfit.residual + noise * (paths - 1)):totable() end
-  return relative(misfit.residual - noise * (1 + 4 * math.sqrt(2 / fit.columns.count)))
+  return relative(misfit.residual - noise * (1 + 4 * math.sqrt(2 / fit.columns.count))) * misfit.condition
 end
 
 ---Whether the residuals of a record are far from rounding and follow one another.
@@ -98,20 +85,20 @@ end
 ---@return boolean
 local function has_memory(fit, parts, i)
   local data, misfit = fit.data, parts.misfit
-  if not misfit or data.delays or not data.measured or (data.lag or 1) > 1 then return false end
-  if data.kind == "pairs" and not core.is_sequence(fit.columns) then return false end
+  if not (misfit and misfit.memory and data.measured) then return false end
   return misfit.memory[i] > math.max(tolerated_memory, 3 / math.sqrt(fit.columns.count))
     and misfit.residual[i] > 1e-12 * misfit.signal[i]
 end
 
 ---@param fit skoop.Fit
----@param residuals? skoop.Array the Ritz residuals, unless they are zero by construction
+---@param residuals skoop.Array of the Ritz pairs
+---@param exact_fit boolean whether those are zero by construction
 ---@return skoop.Trust
-local function judge(fit, residuals)
-  local parts = radii.estimate(fit)
+local function judge(fit, residuals, exact_fit)
+  local parts = radii.estimate(fit, residuals)
   local trust = { error = {}, reason = {}, marks = {}, remedies = {} }
-  local l2_residuals = add_residuals(fit, parts, trust)
-  for i, scale in ipairs(scales(fit)) do
+  local dictionary = add_residuals(fit, parts, trust)
+  for i, scale in ipairs(parts.scale) do
     local radius, size = parts.total and parts.total[i], fit.values[i]:abs()
     local bounded = radius and radius < size
     -- The farthest that the logarithm moves over a disc.
@@ -121,14 +108,15 @@ local function judge(fit, residuals)
     if fit.drowned then
       mark, remedy = "below the noise", fit.data.batches and "more paths" or more_delays
     elseif has_memory(fit, parts, i) then
-      mark, remedy = "poor fit", "adding delays (sk.data.hankel): the samples do not hold the whole state"
-    elseif l2_residuals and l2_residuals[i] > tolerated_residual * scale then
-      mark, remedy = "l2_residual", richer
-    elseif residuals and residuals[i] > tolerated_residual * scale then
-      mark, remedy = "residual", remedy_for("residual", fit)
+      mark, remedy = "poor fit", fit.data.delays and more_delays
+        or "adding delays (sk.data.hankel): the samples do not hold the whole state"
+    elseif dictionary and dictionary[i] > math.max(tolerated_dictionary * scale, radius or 0) then
+      mark, remedy = "not converged", richer
+    elseif not exact_fit and residuals[i] > tolerated_residual * scale then
+      mark, remedy = "large residual", remedy_for("residual", fit)
     elseif radius and (not bounded or radius > tolerated_radius * scale) then
-      mark, remedy = "error", remedy_for(largest_part(parts, i), fit)
-    elseif not radius and not residuals then
+      mark, remedy = "wide radius", remedy_for(largest_part(parts, i), fit)
+    elseif not radius and exact_fit then
       mark, remedy = "unchecked", "more snapshots or a lower rank"
     end
     trust.marks[i], trust.remedies[i] = mark, remedy

@@ -15,6 +15,7 @@ local functions = {}
 ---@field mixing? skoop.Array hankel: how the blocks of rows combine into one eigenfunction
 ---@field amplitudes? skoop.Array hankel: of each Ritz vector in the first column
 ---@field latest? skoop.Array measured series: the last snapshot, as a matrix of one row
+---@field iterate? function the forecast of the whole spectrum, for when its modes cancel
 ---@field defective? boolean whether the eigenvectors fail to span
 
 ---@param source skoop.SpectrumSource
@@ -121,7 +122,8 @@ end
 ---Each entry's term of the observables at the start: #s x n.
 ---@param s skoop.Spectrum
 ---@param x0 any
----@return skoop.Array
+---@return skoop.Array terms
+---@return skoop.Array start the features of x0
 local function terms_at(s, x0)
   local source = s._source
   local expansion = functions.expansion(source)
@@ -139,8 +141,8 @@ local function terms_at(s, x0)
   local start = dense.rows(rows, #rows - blocks + 1, blocks)
   local coordinates = multiply(functions.rows_of(s, expansion.coefficients), start, "N", "T")
   -- A repeated eigenvalue may have another eigenfunction in each block, so the blocks are not mixed here.
-  if expansion.mixing then return coordinates * dense.column(functions.rows_of(s, expansion.amplitudes)) end
-  return coordinates * functions.modes(s)
+  local shares = expansion.mixing and dense.column(functions.rows_of(s, expansion.amplitudes)) or functions.modes(s)
+  return coordinates * shares, start
 end
 
 ---@param s skoop.Spectrum
@@ -158,6 +160,20 @@ local function has_conjugates(s)
 end
 
 ---@param s skoop.Spectrum
+---@param terms skoop.Array
+---@param options skoop.ForecastOptions
+---@return skoop.Array
+local function sum_of_modes(s, terms, options)
+  local values, pieces, piece = core.zeros({ #s }, true), {}, math.max((1 << 18) // #s, 1)
+  for i, entry in ipairs(s) do values[i] = s.dt and entry.value or core.operations.exp(entry.rate * options.dt) end
+  for first = 0, options.steps, piece do
+    local times = dense.column(core.range(math.min(piece, options.steps + 1 - first)) + first)
+    pieces[#pieces + 1] = multiply(values ^ times, terms)
+  end
+  return core.concat(pieces, 1)
+end
+
+---@param s skoop.Spectrum
 ---@param options skoop.ForecastOptions
 ---@return skoop.Array
 function functions.forecast(s, options)
@@ -166,21 +182,19 @@ function functions.forecast(s, options)
   if s.dt and options.dt and options.dt ~= s.dt then
     check.fail("forecast: dt must be that of the snapshots, %g, got %g", s.dt, options.dt)
   end
-  local terms, values = terms_at(s, options.x0), core.zeros({ #s }, true)
-  for i, entry in ipairs(s) do values[i] = s.dt and entry.value or core.operations.exp(entry.rate * options.dt) end
+  local expansion, terms, start = functions.expansion(s._source), terms_at(s, options.x0)
   core.check_bytes((options.steps + 1.0) * terms.shape[2] * 32, "the forecast")
-  local pieces, piece = {}, math.max((1 << 18) // #s, 1)
-  for first = 0, options.steps, piece do
-    local times = dense.column(core.range(math.min(piece, options.steps + 1 - first)) + first)
-    pieces[#pieces + 1] = multiply(values ^ times, terms)
-    local overflow = core.find_nonfinite(pieces[#pieces])
-    if overflow then check.fail("forecast: it overflows at step %d; filter out growing modes", first + overflow - 1) end
+  local result = sum_of_modes(s, terms, options)
+  if expansion.defective or terms:norm() * dense.epsilon > 1e-9 * result:norm() then
+    if expansion.iterate and #s == s.rank then
+      result = expansion.iterate(start, options.steps)
+    elseif expansion.defective or terms:norm() * dense.epsilon > 1e-6 * result:norm() then
+      check.fail("forecast: the operator is defective or nearly so (it has a Jordan block), and its modes cancel "
+        .. "beyond rounding; a lower rank may help")
+    end
   end
-  local result = core.concat(pieces, 1)
-  if functions.expansion(s._source).defective or terms:norm() * dense.epsilon > 1e-6 * result:norm() then
-    check.fail("forecast: the operator is defective or nearly so (it has a Jordan block), and its modes cancel "
-      .. "beyond rounding; a lower rank may help")
-  end
+  local overflow = core.find_nonfinite(result)
+  if overflow then check.fail("forecast: it overflows at step %d; filter out growing modes", overflow - 1) end
   local is_real = s._source.is_real
   if is_real == nil then is_real = result.im:norm() <= 1e-8 * result:norm() end
   return is_real and has_conjugates(s) and result.re or result

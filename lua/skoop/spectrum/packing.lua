@@ -51,6 +51,7 @@ function packing.pack(s)
     for i, entry in ipairs(s) do meta[key][i] = entry[key] or "" end
   end
   meta.info, meta.rank, meta.defective = s.info, s.rank, expansion.defective
+  if meta.cut == math.huge then meta.cut = nil end
   meta.from_rates = source.rates ~= nil
   meta.observed = source.observed or source.observe ~= nil
   meta.advice = type(source.trust) == "table" and source.trust.advice or nil

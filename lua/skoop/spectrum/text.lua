@@ -6,12 +6,13 @@ local most_rows, rows_when_long = 40, 24
 -- An angle beyond this share of pi is near the sampling limit, where a faster rotation could hide.
 local near_limit = 0.8
 
----A format for numbers of about this size, which gives them six or seven digits.
+---A format for numbers of about this size, which gives them six digits or more.
 ---@param size number
 ---@return string
 local function format_for(size)
   if not (size >= 1e-5 and size < 1e7) then return "%.5e" end
-  return ("%%.%df"):format(6 - math.floor(math.log(size, 10) + (size < 1 and 1 or 0)))
+  local exponent = math.floor(math.log(size, 10))
+  return ("%%.%df"):format(exponent < -1 and 5 - exponent or exponent > 2 and 8 - exponent or 6)
 end
 
 ---@param x number
@@ -104,8 +105,8 @@ local function columns_of(s, entries)
     local column, any = { key == "index" and "#" or key }, false
     for i, entry in ipairs(entries) do
       local value = entry[key]
-      any = any or value
       column[i + 1] = not value and "-" or type(cell) == "string" and cell:format(value) or cell(value)
+      any = any or column[i + 1] ~= "-"
     end
     if any then columns[#columns + 1] = column end
   end
