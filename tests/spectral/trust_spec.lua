@@ -35,6 +35,7 @@ describe("error radii", function()
     }
     local s = sk.dmd(data)
     covers(s, -1, 3)
+    close(1, s[2].step_error / s[2].error, 0.01)
     assert.matches("smaller step h", tostring(s))
   end)
 
@@ -78,8 +79,8 @@ end)
 describe("L2 residuals", function()
   local function rotation(paths, antithetic)
     return models.rotation({ delta = 0.2 }):pairs {
-      observables = dict.fourier { order = 2, period = 1 }, points = sk.linspace(0, 0.995, 200), paths = paths, seed = 1,
-      antithetic = antithetic,
+      observables = dict.fourier { order = 2, period = 1 }, points = sk.linspace(0, 0.995, 200), paths = paths,
+      seed = 1, antithetic = antithetic,
     }
   end
 
@@ -97,7 +98,9 @@ describe("L2 residuals", function()
 
   it("match the closed form where the dictionary is not invariant", function()
     -- E[x'] = x^3 on [-1, 1]: the best multiple of x is 3/5, and the rest has the relative norm sqrt(12 / 175).
-    local cube = sk.map { dim = 1, noise = { sk.noise.normal(0, 0.5) }, step = function(x, w) return x[1] ^ 3 + w[1] end }
+    local cube = sk.map {
+      dim = 1, noise = { sk.noise.normal(0, 0.5) }, step = function(x, w) return x[1] ^ 3 + w[1] end,
+    }
     local entry = sk.dmd(cube:pairs { points = sk.linspace(-0.9995, 0.9995, 2000), paths = 32, seed = 1 })[1]
     close(math.sqrt(12 / 175), entry.l2_residual, 0.01)
     close(math.sqrt(12 / 175 + 0.75), entry.variance, 0.02)

@@ -90,19 +90,27 @@ local function has_memory(fit, parts, i)
     and misfit.residual[i] > 1e-12 * misfit.signal[i]
 end
 
+---The farthest that the rate moves when the value moves by a share of its modulus, which is below 1.
+---@param share number
+---@param dt number
+---@return number
+local function as_rate(share, dt)
+  return (share < 1e-8 and share or -math.log(1 - share)) / dt
+end
+
 ---@param fit skoop.Fit
 ---@param residuals skoop.Array of the Ritz pairs
 ---@param exact_fit boolean whether those are zero by construction
 ---@return skoop.Trust
 local function judge(fit, residuals, exact_fit)
   local parts = radii.estimate(fit, residuals)
-  local trust = { error = {}, reason = {}, marks = {}, remedies = {} }
+  local trust = { error = {}, step_error = {}, reason = {}, marks = {}, remedies = {} }
   local dictionary = add_residuals(fit, parts, trust)
   for i, scale in ipairs(parts.scale) do
     local radius, size = parts.total and parts.total[i], fit.values[i]:abs()
     local bounded = radius and radius < size
-    -- The farthest that the logarithm moves over a disc.
-    trust.error[i] = bounded and (radius < 1e-8 * size and radius / size or -math.log(1 - radius / size)) / fit.data.dt
+    trust.error[i] = bounded and as_rate(radius / size, fit.data.dt)
+    trust.step_error[i] = bounded and parts.step and as_rate(parts.step[i] / size, fit.data.dt) or false
     trust.reason[i] = not bounded and (parts.reason or "the value cannot be told from 0")
     local mark, remedy = false, false
     if fit.drowned then

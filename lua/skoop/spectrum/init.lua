@@ -33,6 +33,7 @@ local spectrum = {}
 ---Lists hold false where there is nothing to say.
 ---@class skoop.Trust
 ---@field error? (number|false)[]
+---@field step_error? (number|false)[]
 ---@field reason? string|(string|false)[] why an error is absent
 ---@field l2_residual? (number|false)[]
 ---@field variance? (number|false)[]
@@ -50,6 +51,7 @@ local spectrum = {}
 ---@field residual number the norm of K v - value v for the unit vector v; no evidence under `exact_fit`
 ---@field rayleigh? skoop.Complex the Rayleigh quotient of that vector
 ---@field error? number a 95% radius around `rate`
+---@field step_error? number the part of `error` that the integrator's step causes, and more paths do not lower
 ---@field error_reason? string why `error` is absent
 ---@field l2_residual? number how far the eigenfunction is from being one, over the sampled states
 ---@field variance? number the same for single successors, which takes in the spread of the process
@@ -88,7 +90,8 @@ function metatable.__tostring(self)
 end
 
 local estimated = {
-  error = true, error_reason = true, l2_residual = true, variance = true, trusted = true, doubt = true, remedy = true,
+  error = true, step_error = true, error_reason = true, l2_residual = true, variance = true,
+  trusted = true, doubt = true, remedy = true,
 }
 
 ---Gives an entry the fields that cost time, if it lacks them.
@@ -102,6 +105,7 @@ local function estimate(entry)
   ---@return any
   local function pick(list) return list and list[at] or nil end
   entry.error, entry.l2_residual, entry.variance = pick(trust.error), pick(trust.l2_residual), pick(trust.variance)
+  entry.step_error = pick(trust.step_error)
   if not pick(trust.error) then
     entry.error_reason = type(trust.reason) == "string" and trust.reason or pick(trust.reason) or "none was estimated"
   end

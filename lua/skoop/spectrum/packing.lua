@@ -17,7 +17,7 @@ local fields = {
 }
 
 -- NaN and the empty string stand for an absent field. The keys are those of an entry, the values those of skoop.Trust.
-local estimates = { error = "error", l2_residual = "l2_residual", variance = "variance" }
+local estimates = { error = "error", step_error = "step_error", l2_residual = "l2_residual", variance = "variance" }
 local remarks = { error_reason = "reason", doubt = "marks", remedy = "remedies" }
 
 ---@param s skoop.Spectrum
@@ -65,7 +65,7 @@ end
 local function unpack_trust(arrays, saved, count)
   local trust = { advice = saved.advice }
   for key, name in pairs(estimates) do
-    trust[name] = stored.array(arrays, key, { count }, "gaps"):totable()
+    trust[name] = arrays[key] and stored.array(arrays, key, { count }, "gaps"):totable() or {}
     for i, x in ipairs(trust[name]) do trust[name][i] = x >= 0 and x end
   end
   for key, name in pairs(remarks) do
