@@ -79,6 +79,16 @@ describe("a Hankel spectrum", function()
     close(matmul(mean, { { 1 }, { sk.i } }), s:forecast { x0 = points[2], steps = 20 }, 1e-9)
   end)
 
+  it("keeps its radii and eigenfunctions sharp when it is wide and ill-conditioned", function()
+    local system = sk.models.lotka_volterra { sigma1 = 0, sigma2 = 0 }
+    local data = system:hankel { observables = function(x) return x[1] + x[2] end, x0 = { 3.5, 2 }, dt = 0.2,
+      rows = 150, cols = 200, stride = 3 }
+    local s = sk.dmd(data)
+    local entry = s:nearest { rate = sk.complex(-0.025, 0.8635) }
+    assert.is_true(entry.error < 1e-7)
+    close(1, matmul(s:eigenfunction(entry)(s.points):conj(), s:vector(entry)):abs() / math.sqrt(150), 1e-9)
+  end)
+
   it("needs its system again once it is stored", function()
     local data = hankel(spring)
     local s = sk.dmd(data)

@@ -22,7 +22,7 @@ local function companion(fit)
   end
   local x, last = core.gather(columns, nil, "X", 1, m), core.gather(columns, nil, "Y", m, 1):t()
   local along = multiply(fit:range(), last, "C") / dense.column(dense.head(fit.s, fit.rank))
-  local c = multiply(fit:corange(1, m), along) * dense.column(fit.weights)
+  local c = multiply(fit:whole_corange(), along) * dense.column(fit.weights)
   local values, t = core.eig(core.concat({ dense.columns(dense.identity(m), 2, m - 1), c }, 2))
 
   local common = 1 / x:abs():max()

@@ -130,6 +130,24 @@ function Fit:corange(first, count)
   return v.is_complex and v:conj() or v
 end
 
+---All of V, m x r, such that X V = U s to rounding.
+---@return skoop.Array
+function Fit:whole_corange()
+  local v, r = self:corange(1, self.columns.count), self.rank
+  if not self.wide then return v end
+  -- Column k of X* U / s is off by rounding times s[1] / s[k], which X would magnify along the earlier columns.
+  -- Newton's iteration for the QR factorisation takes those parts out.
+  local identity = dense.identity(r)
+  local upper = core.operations.lt(dense.column(core.range(r)), core.range(r)) + identity / 2
+  for _ = 1, 4 do
+    local defect = multiply(v, v, "C") - identity
+    local size = defect:norm()
+    if size < r * dense.epsilon * 16 or size > 1 then break end
+    v = v - multiply(v, defect * upper)
+  end
+  return v
+end
+
 ---W / s: V times this gives the combinations of weighted columns that are the Ritz vectors.
 ---@return skoop.Array
 function Fit:ritz_over_s()
@@ -139,7 +157,7 @@ end
 ---The combinations of the columns of X, as they are stored, that are the Ritz vectors: m x r.
 ---@return skoop.Array
 function Fit:combinations()
-  return multiply(self:corange(1, self.columns.count), self:ritz_over_s()) * dense.column(self.weights)
+  return multiply(self:whole_corange(), self:ritz_over_s()) * dense.column(self.weights)
 end
 
 ---L, whose rows are left eigenvectors. Where S is defective beyond rounding, W has only a pseudo-inverse.

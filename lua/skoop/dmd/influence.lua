@@ -166,7 +166,7 @@ end
 function influence.of_rows(fit, blocks)
   local u, r, observables = fit:range(), fit.rank, fit.data.blocks
   local m, states = fit.columns.count, #u // observables
-  local q = multiply(fit:corange(1, m), fit:ritz_over_s())
+  local q = multiply(fit:whole_corange(), fit:ritz_over_s())
   local misfit = multiply(fit:gather("Y", 1, m), q, "T") - multiply(u, fit.ritz) * fit.values
   local left, identity = fit:left():t():conj(), dense.identity(r) * (1 + least_remainder)
   local shifts = core.zeros({ blocks, r }, true)
