@@ -163,7 +163,7 @@ describe("sk.dmd", function()
     for _, is_complex in ipairs { false, true } do
       local data = sk.data.series(random(7, 20, is_complex), { dt = 1 })
       local s, companion = sk.dmd(data, { refine = false }), sk.dmd(data, { method = "companion" })
-      assert.equal(6, #companion)
+      assert.same({ 6, false }, { #companion, companion[1].trusted })
       for i, entry in ipairs(s) do
         close(entry.value, companion[i].value, 1e-12)
         close(entry.residual, companion[i].residual, 1e-12)

@@ -32,9 +32,11 @@ local function companion(fit)
   -- (Y - value X) t is the misfit times the last entry of t.
   local residuals = t[m]:abs() * ((last - multiply(x, c, "T")):norm() * common) / norms
   if core.find_nonfinite(residuals) then check.fail("sk.dmd: the data span too wide a range for this method") end
+  local marks = {}
+  for i = 1, m do marks[i] = "unchecked" end
   return {
     values = values, residuals = residuals, exact_fit = fit.rank == columns.length,
-    trust = { reason = "the companion method is for comparison, and estimates none" },
+    trust = { reason = "the companion method is for comparison, and estimates none", marks = marks },
     expand = function()
       local inverse = dense.least_squares(right, dense.identity(#right))
       local result = data.kind ~= "hankel" and expansion.of_observables(data, right, inverse:t())
