@@ -49,6 +49,14 @@ describe("under mpirun", function()
     for ranks = 1, 3 do assert.same(alone, run(ranks, script)) end
   end)
 
+  it("a write that fails does so on every rank", function()
+    local result = run(3, [[
+      local sk = require "skoop"
+      assert(select(2, pcall(sk.write, "none/a.csv", { 1 })):find "folder does not exist")
+      for i = 1, 20 do sk.write("a.csv", { i }) assert(sk.read("a.csv"):get()[1] == i) end]])
+    assert.same({ 0, "" }, { result.status, result.err })
+  end)
+
   it("a divergence gives the message of one process", function()
     local script = "sk.sde { dim = 1, drift = function(x) return x[1]^2 end, diffusion = { 1 } }"
       .. ":expect { x0 = { -3 }, dt = 0.1, h = 0.1, steps = 30, paths = 20000 }"

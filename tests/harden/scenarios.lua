@@ -1,0 +1,82 @@
+-- Small uses of every part of skoop, for the tests that break them at every point. Each returns text that is the same
+-- whenever it succeeds. `folder` is where files may be written.
+local folder = ...
+local sk = require "skoop"
+
+require("skoop.check").warn = function() end
+
+local ou = sk.sde { dim = 1, drift = function(x) return -x[1] end, diffusion = 0.3 }
+local wave = sk.cos(sk.linspace(0, 19, 20))
+
+local function run(more)
+  local options = { x0 = { 1 }, steps = 2, dt = 0.1, h = 0.1, paths = 16, seed = 1 }
+  for key, value in pairs(more or {}) do options[key] = value or nil end
+  return options
+end
+
+local function through(name)
+  return function()
+    sk.write(folder .. "/" .. name, { x = { 1.5, 2 }, label = { "a", "b" } })
+    return tostring(sk.read(folder .. "/" .. name):get "x")
+  end
+end
+
+local csv = assert(io.open(folder .. "/legacy.csv", "w"))
+assert(csv:write 'Title\n\nday;\xB0C;note\n2021-05-03;1,5;"a\nb"\n2021-05-04;2,5;c\nTotal;4;\n'):close()
+
+return {
+  arrays = function()
+    local a = sk.array { { 1, sk.i }, { 3, 4 } }
+    return tostring(sk.concat { a:t() * 2, sk.exp(a):slice { 1, 1 } }:sum(1))
+  end,
+  linalg = function()
+    local a = sk.array { { 1, 2 }, { -3, 4 } }
+    local _, s = sk.linalg.svd(a)
+    return ("%s %s %s %s"):format(s, sk.linalg.eig(a), sk.linalg.expm(a), sk.linalg.solve(a, { 1, 2 }))
+  end,
+  points = function()
+    local even = sk.points.sobol { lower = { 0 }, upper = { 1 }, count = 3 }
+    return tostring(even + sk.points.uniform { lower = { 0 }, upper = { 1 }, count = 3, seed = 1 })
+  end,
+  tape = function() return tostring(ou:expect(run())) end,
+  pilot = function() return tostring(ou:simulate(run { h = false, paths = 2 })) end,
+  plain_lua = function() return tostring(ou:expect(run { engine = "lua", paths = 2 })) end,
+  branches = function()
+    local map = sk.map {
+      dim = 1, noise = { sk.noise.choice { -1, 1 } },
+      step = function(x, w) return x[1] < 0 and math.sin(x[1]) + w[1] or x[1] / 2 - w[1] end,
+    }
+    return tostring(map:simulate { x0 = { 1 }, steps = 3, seed = 1 })
+  end,
+  pairs = function()
+    local options = run { x0 = false, points = { -1, 0, 1, 2 }, observables = sk.dict.monomials { degree = 2 } }
+    local s = sk.dmd(ou:pairs(options))
+    return ("%s %s"):format(s, s:eigenfunction(2) { 1 })
+  end,
+  hankel = function() return tostring(sk.dmd(ou:hankel(run { steps = false, rows = 8, cols = 3 }))) end,
+  measured = function()
+    local s = sk.dmd(sk.data.hankel(wave, { dt = 1, delays = 4 }))
+    return ("%s %s"):format(s, s:forecast { steps = 2 })
+  end,
+  generator = function()
+    local options = { observables = sk.dict.monomials { degree = 2 }, points = { -1, 0, 1, 2 } }
+    return ("%s %s"):format(ou:generator_spectrum(options), ou:generator(sk.dict.state()) { 1 })
+  end,
+  linear = function() return tostring(sk.linear.spectrum(ou)) end,
+  pseudospectrum = function()
+    local data = sk.data.hankel(wave, { dt = 1, delays = 4 })
+    return tostring(sk.pseudospectrum(data, { re = { 0.5, 1 }, im = { 0 } }))
+  end,
+  saved = function()
+    sk.save(folder .. "/s.npz", sk.data.series(wave, { dt = 1 }))
+    return tostring(sk.load(folder .. "/s.npz").X)
+  end,
+  npy = function()
+    sk.write(folder .. "/a.npy", wave)
+    return tostring(sk.read(folder .. "/a.npy"))
+  end,
+  csv = through "a.csv",
+  npz = through "a.npz",
+  mat = through "a.mat",
+  legacy_csv = function() return table.concat(sk.read(folder .. "/legacy.csv"):text "note") end,
+}
