@@ -60,7 +60,6 @@ function stored.functions(saved, cols, given)
   local params = given and given.params or system and system.params
   local observe = observables and require("skoop.observe").evaluator(observables, params)
   if saved.kind ~= "hankel" or not system then return observe, nil end
-  check.that(type(system) == "table" and system.hankel, system, "sk.load: system", "a system")
   return observe, function(points)
     return system:hankel {
       observables = observables, points = points, cols = cols, dt = saved.dt,

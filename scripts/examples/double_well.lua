@@ -1,5 +1,5 @@
 -- Metastability: a particle in a double well hops rarely, and the spectrum says how rarely, from short runs alone.
---   scripts/run.sh scripts/examples/double_well.lua [FOLDER]      with a folder, it leaves the result and a figure there
+--   scripts/run.sh scripts/examples/double_well.lua [FOLDER]      with a folder, it saves the result and a figure
 local sk = require "skoop"
 
 -- The potential x^4/4 - x^2/2 has wells at -1 and 1, and a barrier of 1/4 between them.

@@ -10,7 +10,7 @@
 #include "io/utf8.h"
 
 static const char magic[] = "\x93NUMPY";
-enum { MAGIC_SIZE = sizeof magic - 1, MAX_HEADER = 1 << 16, WORD_SIZE = 32, CHUNK = 1 << 16, ALIGNMENT = 64 };
+enum { MAGIC_SIZE = sizeof magic - 1, MAX_HEADER = 1 << 16, WORD_SIZE = 32, CHUNK = 1 << 13, ALIGNMENT = 64 };
 
 typedef struct {
     char descr[WORD_SIZE];
@@ -124,12 +124,12 @@ static sk_status read_header(sk_arena *scratch, sk_npy_source *source, header *h
 
 static sk_status read_numbers(sk_arena *scratch, sk_npy_source *source, const header *h, sk_element type,
                               const sk_array *a) {
-    size_t width = sk_array_width(a), stride = width * type.size, most = CHUNK / stride;
-    unsigned char *chunk = sk_arena_take(scratch, h->count < most ? h->count : most, stride);
+    size_t width = sk_array_width(a), stride = width * type.size;
+    unsigned char *chunk = sk_arena_take(scratch, h->count < CHUNK ? h->count : CHUNK, stride);
     if (!chunk)
         return SK_NO_MEMORY;
-    for (size_t first = 0; first < h->count; first += most) {
-        size_t count = h->count - first < most ? h->count - first : most;
+    for (size_t first = 0; first < h->count; first += CHUNK) {
+        size_t count = h->count - first < CHUNK ? h->count - first : CHUNK;
         SK_TRY(sk_poll(scratch->cx));
         SK_TRY(take(scratch->cx, source, chunk, count * stride));
         for (size_t part = 0; part < width; part++)

@@ -109,7 +109,7 @@ end)
 
 describe("the settings' JSON", function()
   it("keeps every plain value and its type", function()
-    local value = { math.mininteger, math.maxinteger, 2.0, 0.1, 1e300, -math.huge, false, 'a"\\\n\0é', {}, { k = { 1 } } }
+    local value = { math.mininteger, math.maxinteger, 2.0, 0.1, 1e300, -1 / 0, false, 'a"\\\n\0é', {}, { k = { 1 } } }
     local back = json.decode(json.encode(value))
     assert.same(value, back)
     for i = 1, 5 do assert.equal(math.type(value[i]), math.type(back[i])) end
@@ -117,7 +117,8 @@ describe("the settings' JSON", function()
   end)
 
   it("refuses all else", function()
-    for _, text in ipairs { "", "[1,]", "[1 2]", '{"a" 1}', "{1: 2}", '"open', '"\\x"', "0x10", "1 1", ("["):rep(1e5) } do
+    refuses("not JSON", json.decode, ("["):rep(1e5))
+    for _, text in ipairs { "", "[1,]", "[1 2]", '{"a" 1}', "{1: 2}", '"open', '"\\x"', "0x10", "1 1" } do
       refuses("not JSON", json.decode, text)
     end
   end)

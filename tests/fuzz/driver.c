@@ -1,5 +1,6 @@
-/* The libFuzzer driver of every target. SKOOP_FUZZ_TARGET names a function of targets.lua, which is given each
- * input; an error from it is a finding. Lines of Lua count as coverage, so the parsers in Lua are explored too.
+/* The libFuzzer driver of every target. SKOOP_FUZZ_TARGET names a function of targets.lua, which is given
+ * each input; an error from it is a finding. Lines of Lua count as coverage, so the parsers in Lua are
+ * explored too.
  */
 #include <lauxlib.h>
 #include <lualib.h>

@@ -9,7 +9,8 @@ function seeds.npy()
   for i, descr in ipairs { "<f8", ">f4", "<c16", "|b1", "<i2", ">u8", "<f2", "<f16", "<U2", "|S3" } do
     local header = ("{'descr': '%s', 'fortran_order': %s, 'shape': (%s), }\n"):format(descr,
       i % 2 == 0 and "True" or "False", i > 8 and "2," or "2, 3")
-    list[i] = "\x93NUMPY" .. (i < 3 and "\2\0" .. ("<s4"):pack(header) or "\1\0" .. ("<s2"):pack(header)) .. ("?"):rep(96)
+    list[i] = "\x93NUMPY" .. (i < 3 and "\2\0" .. ("<s4"):pack(header) or "\1\0" .. ("<s2"):pack(header))
+      .. ("?"):rep(96)
   end
   return list
 end

@@ -68,7 +68,12 @@ end
 ---@field system? skoop.System for the result of a system's `hankel`, whose eigenfunctions need a fresh ensemble
 ---@field max_bytes? number as for sk.read
 
-local load_rules = { observables = check.any, params = check.table, system = check.table, max_bytes = check.positive }
+local load_rules = {
+  observables = check.any, params = check.table, max_bytes = check.positive,
+  system = function(value, name)
+    return check.that(type(value) == "table" and value.hankel, value, name, "a system")
+  end,
+}
 
 ---Loads a spectrum or snapshots that sk.save wrote. Loading never runs code from the file.
 ---```lua
