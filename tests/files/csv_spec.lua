@@ -134,6 +134,7 @@ describe("sk.read of CSV", function()
     refuses("line 3 has 3 cells where the table has 2", read, "t,x\n0,1\n1,2,3\n")
     refuses("line 1 has 2 cells where the table has 3", read, "0,1\n1,2,3\n4,5,6\n")
     refuses("line 1 has 2 cells, but line 2 has 4", read, "t,x\n0,5,1,5\n1,5,2,5\n")
+    refuses("line 1 has 3 cells, but line 2 has 2", read, "a,b,c\n1,2\n3,4\n")
     refuses("line 3 is never closed", read, 't,x\n0,1\n1,"2\n2,3\n')
     refuses("line 3", read, "t,x\r\n0,1\r\n1\r\n2,3\r\n")
     refuses("line 4", read, "t,x\r0,1\r\r1\r2,3\r")
@@ -145,6 +146,8 @@ describe("sk.read of CSV", function()
       [clean .. "\nSource: the tank\n"] = "line 6 and what follows",
       ["t,x\n0,1.5\n,\n1,-2.25\n2,1200\n"] = "line 3 has only empty cells",
       ["t,x\ns,m\n0,1.5\n1,-2.25\n2,1200\n"] = "line 1 was taken for the names",
+      ["Tank 1, north\n" .. clean] = "line 2 was taken for the names",
+      [clean .. "Mean,399\nStd,693\n"] = "line 5 and what follows",
       ["id,t,x\na,0,1.5\n#7,5,5\nb,1,-2.25\nc,2,1200\n"] = "line 3 was taken for a comment",
     } do
       local data, warnings = read(text)
@@ -157,6 +160,7 @@ describe("sk.read of CSV", function()
     same({ { 1, -2.25 } }, get(clean, { skip = 2, rows = 1 }))
     assert.same({ "2020", "2021" }, read("2020,2021\n1,2\n", { header = true }).names)
     assert.same({ "t", "0", "1", "2" }, read("t,x\n0,1\n1,2\n2,3\n", { header = false }):text(1))
+    assert.same({ "t", "x" }, read("t,x\nyears,head\n1,2\n", { header = true }).names)
     same({ { 1, 2 } }, get("! note\n1:2\n", { delimiter = ":", comment = "!" }))
     assert.same({ "007" }, read("id,x\n007,1\n", { text = { "id" } }):text "id")
     refuses("did you mean 'id'", read, "id,x\n007,1\n", { text = { "ids" } })

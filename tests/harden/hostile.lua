@@ -192,9 +192,13 @@ local function names(message, entry, declared)
   return false
 end
 
+-- Options that make a valid call cheap, where the example's is too slow to repeat for every value that is accepted.
+local cheaper = { ["system:spectrum"] = { paths = 2, budget = 2, h = 0.25 } }
+
 local function try_entry(entry)
   local f, arguments = valid_call(entry)
   if not f then return fault(entry.name, "its example does not call it") end
+  for key, value in pairs(cheaper[entry.name] or NOTHING) do arguments[arguments.n][key] = value end
   local places = places_of(entry, arguments)
   for _, place in ipairs(places) do
     for _, value in ipairs(hostile) do

@@ -65,9 +65,10 @@ static bool could_be_footer(const table *t) {
         return !(t->columns[0].kinds & KIND(WORD)) || t->rows.used == 1;
     if (t->layout.least > 1 && t->rows.used == 1 && t->count > 0 && !(t->columns[0].kinds & KIND(WORD)))
         return true;
-    return t->count > 0 &&
-           sk_cell_is_listed(first, "total\0totals\0total:\0grand total\0sum\0summe\0mean\0average\0```\0",
-                             true);
+    return t->count > 0 && sk_cell_is_listed(first,
+                                             "total\0totals\0total:\0grand total\0sum\0summe\0mean\0"
+                                             "average\0median\0std\0stdev\0```\0",
+                                             true);
 }
 
 static sk_status refuse_width(const table *t) {

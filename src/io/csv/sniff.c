@@ -11,7 +11,7 @@ enum { MAX_ROWS = 1000, ENOUGH_ROWS = 100, FEWEST_ROWS = 4, ENOUGH_BYTES = 1 << 
 typedef struct {
     size_t line, width, used;
     size_t first; /* its kinds start here in the sample's */
-    size_t filled, numbers, words;
+    size_t filled, numbers, words, units;
     size_t comment_line; /* of a comment of words alone that stands right above it, or 0 */
     size_t comment_width;
     bool after_gap; /* an empty row is right above it */
@@ -47,6 +47,13 @@ static bool has_foreign_delimiter(const char *cell, char delimiter) {
     return false;
 }
 
+static bool is_unit(const char *cell) {
+    static const char usual[] =
+        "s\0ms\0us\0ns\0sec\0min\0h\0m\0mm\0cm\0km\0g\0kg\0V\0mV\0mA\0Hz\0kHz\0N\0W\0kW\0Pa\0"
+        "hPa\0kPa\0bar\0K\0deg\0degC\0rad\0rpm\0ppm\0%\0\u00B0C\0\u00B0F\0m/s\0km/h\0rad/s\0";
+    return sk_cell_is_listed(cell, usual, false);
+}
+
 static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
     const sk_reading *reading = rows->lines.reading;
     SK_TRY(sk_text_reserve(reading->arena, &s->kinds, rows->width));
@@ -66,6 +73,7 @@ static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
             continue;
         char last = cell[strlen(cell) - 1];
         r->words++;
+        r->units += is_unit(cell);
         r->foreign |= has_foreign_delimiter(cell, rows->delimiter);
         r->labelled |= j == 0 && last == ':';
         r->bracketed |= (*cell == '(' && last == ')') || (*cell == '[' && last == ']');
@@ -200,18 +208,19 @@ static size_t find_data(const sample *s) {
     return first;
 }
 
-/* Among the rows of names above the data, and not cut off from the last of them by an empty row, the fullest;
- * of equals the first, since units follow names. Above a single column, it is the title that comes first. */
-static void find_header(sample *s) {
+/* Among the rows of names above the data, and not cut off from the last of them by an empty row, the fullest.
+ * Of equals the last, since titles come first; but units come after the names. */
+static void find_header(sample *s, sk_choice header) {
     const row *best = NULL;
     s->rival_line = 0;
     for (size_t i = s->data; i-- > 0;) {
         const row *r = &s->rows[i];
-        if (is_names(s, r)) {
-            bool better = !best || best->bracketed ||
-                          (s->layout.least > 1 && r->filled >= best->filled && !r->labelled && !r->bracketed);
-            if (best && better && !best->bracketed)
-                s->rival_line = best->line;
+        if (is_names(s, r) && (!best || !r->labelled)) {
+            bool is_rival = best && !best->bracketed && r->filled >= best->filled;
+            bool better = !best || best->bracketed || r->filled > best->filled ||
+                          (is_rival && (header == SK_YES || 2 * best->units >= best->filled));
+            if (is_rival && header != SK_YES && (better || s->layout.least > 1))
+                s->rival_line = better ? best->line : r->line;
             best = better ? r : best;
         }
         if (best && (r->after_gap || !fits(s, r)))
@@ -245,7 +254,7 @@ static sk_status analyse(sample *s, sk_rows *rows, char delimiter, size_t skip) 
     find_width(s);
     SK_TRY(find_columns(s, reading->arena));
     s->data = find_data(s);
-    find_header(s);
+    find_header(s, reading->csv.header);
     if (reading->csv.header == SK_NO) {
         s->layout.header_line = s->rival_line = 0;
         while (s->data > 0 && fits(s, &s->rows[s->data - 1]) && !s->rows[s->data - 1].labelled &&
@@ -315,14 +324,16 @@ static sk_status choose_delimiter(sample *s, sk_rows *rows, size_t skip, char *d
         SK_TRY(status);
         merit m = judge(s);
         if (candidates[i] == ',') {
-            commas_named = s->layout.header_line != 0;
+            commas_named = s->layout.header_line != 0 || (s->data > 0 && s->rows[s->data - 1].filled > 1);
             commas_split = m.has_numbers > 0 && m.is_even == 1 && m.few_words == 0;
-            if (reading->csv.decimal == ',' && !commas_named && commas_split)
+            if (reading->csv.decimal == ',' && !s->layout.header_line && commas_split)
                 continue;
         }
+        if (candidates[i] == SK_NO_DELIMITER && commas_split && commas_named && reading->csv.decimal != ',')
+            continue;
         /* "1,5" under a name is one number; under a title it is two. */
-        if (candidates[i] == SK_NO_DELIMITER && commas_split && !commas_named && m.is_headed > 0 &&
-            m.few_words == 0 && reading->csv.decimal != ',')
+        if (candidates[i] == SK_NO_DELIMITER && commas_split && m.is_headed > 0 && m.few_words == 0 &&
+            reading->csv.decimal != ',')
             return sk_fail(reading->arena->cx, SK_INVALID,
                            "the comma on line %zu may be a decimal mark or may separate two columns; pass "
                            "decimal = \",\" or delimiter = \",\"",
@@ -361,9 +372,9 @@ static sk_status report_doubts(const sample *s, sk_reading *r) {
     if (s->rival_line)
         return sk_reading_warn(
             r,
-            "line %zu was taken for the names, and the text below it, as on line %zu, left "
-            "out; if that line holds the names, pass skip = %zu",
-            s->layout.header_line, s->rival_line, s->rival_line - 1);
+            "line %zu was taken for the names, and line %zu left out; to settle it, pass header = true "
+            "and skip the lines above the names",
+            s->layout.header_line, s->rival_line);
     if (s->header_has_numbers && s->layout.header_line)
         return sk_reading_warn(r,
                                "line %zu was taken for the names; pass header = true or false to settle it",
