@@ -54,19 +54,26 @@ local function is_finite(value)
   return type(value) == "number" and value - value == 0
 end
 
+---A large integer as a float, so that a product with it cannot wrap round.
+---@param x number
+---@return number
+local function unwrapping(x)
+  return (x > 1 << 20 or x < -(1 << 20)) and x + 0.0 or x
+end
+
 ---A finite number.
 ---@param value any
 ---@param name string
 ---@return number
 function check.number(value, name)
-  return check.that(is_finite(value), value, name, "a finite number")
+  return unwrapping(check.that(is_finite(value), value, name, "a finite number"))
 end
 
 ---@param value any
 ---@param name string
 ---@return number
 function check.positive(value, name)
-  return check.that(is_finite(value) and value > 0, value, name, "a positive number")
+  return unwrapping(check.that(is_finite(value) and value > 0, value, name, "a positive number"))
 end
 
 ---@param value any
