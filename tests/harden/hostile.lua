@@ -192,13 +192,16 @@ local function names(message, entry, declared)
   return false
 end
 
--- Options that make a valid call cheap, where the example's is too slow to repeat for every value that is accepted.
-local cheaper = { ["system:spectrum"] = { paths = 2, budget = 2, h = 0.25 } }
+-- Other valid calls, where the example's is too slow to repeat for every value that is accepted.
+local cheaper = {
+  ["system:spectrum"] = table.pack(sk.models.ou { mu = -1, sigma = 1 },
+    { x0 = { 1 }, dt = 1, h = 1, budget = 2, tolerance = 1e3 }),
+}
 
 local function try_entry(entry)
   local f, arguments = valid_call(entry)
   if not f then return fault(entry.name, "its example does not call it") end
-  for key, value in pairs(cheaper[entry.name] or NOTHING) do arguments[arguments.n][key] = value end
+  arguments = cheaper[entry.name] or arguments
   local places = places_of(entry, arguments)
   for _, place in ipairs(places) do
     for _, value in ipairs(hostile) do
@@ -232,11 +235,11 @@ local function try_metamethods(name, object)
   end
 end
 
-math.randomseed(tonumber(arg[2]) or 1)
 check.warn = function() end
 local objects = {}
 for _, entry in ipairs(catalogue.get().entries) do
   if entry.name:find(arg[1] or "") then
+    math.randomseed(tonumber(arg[2]) or 1)
     local threads = sk.threads()
     local first = try_entry(entry)
     sk.threads(threads)
