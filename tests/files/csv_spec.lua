@@ -53,6 +53,8 @@ describe("sk.read of CSV", function()
     ["settings right above"] = "Rate:,100\n" .. clean,
     ["empty rows"] = "\n\nt,x\n\n0,1.5\n  \n1,-2.25\n2,1200\n,\n\n",
     ["a row of units"] = "t,x\n[s],[m]\n0,1.5\n1,-2.25\n2,1200\n",
+    ["dashes for units"] = "t,x\n-,-\n0,1.5\n1,-2.25\n2,1200\n",
+    ["a rule below the names"] = "t      x\n=====  =====\n0  1.5\n1  -2.25\n2  1200\n",
     ["a comma after every row"] = clean:gsub("\n", ",\n"),
     ["a comma after the data only"] = "t,x\n0,1.5,\n1,-2.25,\n2,1200,\n",
     ["Fortran's exponents"] = "t,x\n0.0D+00,1.5d0\n1.,-.225E+01\n+2,0.1200+004\n",
@@ -138,6 +140,33 @@ describe("sk.read of CSV", function()
     refuses("line 3 is never closed", read, 't,x\n0,1\n1,"2\n2,3\n')
     refuses("line 3", read, "t,x\r\n0,1\r\n1\r\n2,3\r\n")
     refuses("line 4", read, "t,x\r0,1\r\r1\r2,3\r")
+  end)
+
+  it("never takes a bad first sample for a name or a title unnoticed", function()
+    refuses('"ERR" on line 2', get, "day,x\n2021-05-03,ERR\n2021-05-04,1\n2021-05-05,2\n")
+    for text, warning in pairs {
+      ["x\nERR\n1.5\n2.5\n"] = "line 2 was taken for the names, and line 1 left out",
+      ["<0.5\n1.5\n2.5\n"] = "line 1 was taken for the names",
+      ["2021-05-03,ERR\n2021-05-04,1\n2021-05-05,2\n"] = "line 1 was taken for the names",
+      ["1 2 # start\n3 4\n5 6\n"] = "line 1 starts with a number",
+      ["t x\n-1.0E+00-2.0E+00\n 3.0E+00 4.0E+00\n 5.0E+00 6.0E+00\n"] = "line 2 starts with a number",
+    } do
+      assert.matches(warning, (select(2, read(text))))
+    end
+    same({ nan, 1 }, get "x\n-\n1\n")
+  end)
+
+  it("does not leave a column out for one word among numbers and missing values", function()
+    refuses('"ERR" on line 5', get, "t,x\n0,NA\n1,NA\n2,NA\n3,ERR\n4,1\n")
+  end)
+
+  it("asks whether a comma after a time and a blank is a decimal mark", function()
+    local text = "2021-05-03 12:00 1,5\n2021-05-03 13:00 2,25\n"
+    refuses('decimal = "," or delimiter = ","', read, text)
+    same({ 1.5, 2.25 }, get(text, { decimal = "," }))
+    same({ 5, 25 }, get(text, { delimiter = "," }))
+    same({ 5, 25 }, get "2021-05-03 12:00,5\n2021-05-03 13:00,25\n")
+    same({ 5, 25 }, get "site,x\nsite 1,5\nsite 2,25\n")
   end)
 
   it("warns of what it leaves out", function()

@@ -13,7 +13,7 @@ enum { TEXT_BUDGET = 1 << 22, MAX_FOOTER = 20 };
 
 typedef struct {
     unsigned kinds; /* a bit for each kind of cell met */
-    size_t numbers, bytes;
+    size_t numbers, missing, bytes;
     char decimal; /* 0 if it cannot be told */
     bool is_text; /* by request */
     char *text;
@@ -103,6 +103,7 @@ static void survey_row(table *t) {
         sk_cell_kind kind = sk_cell_classify(cell, t->reading->csv.na);
         t->columns[j].kinds |= 1u << kind;
         t->columns[j].numbers += sk_cell_is_number(kind);
+        t->columns[j].missing += kind == SK_CELL_MISSING;
         t->columns[j].bytes += strlen(cell);
     }
     t->count++;
@@ -218,7 +219,7 @@ static sk_status make_columns(table *t) {
             SK_TRY(sk_reading_array(r, &r->entries[j], &(sk_array){.axes = 1, .shape = {t->count}}));
             continue;
         }
-        r->entries[j].is_damaged = !c->is_text && 2 * c->numbers >= t->count;
+        r->entries[j].is_damaged = !c->is_text && c->numbers > 0 && 2 * c->numbers >= t->count - c->missing;
         r->entries[j].count = t->count;
         if (c->is_text || size <= budget) {
             budget -= c->is_text ? 0 : size;

@@ -18,6 +18,8 @@ typedef struct {
     bool foreign;   /* a cell of text has another delimiter next to a digit */
     bool labelled;  /* its first cell ends with a colon */
     bool bracketed; /* a cell is all in brackets, as units are */
+    bool ruled;     /* its cells hold nothing but dashes or equals signs */
+    bool numeral;   /* it starts as a number does */
     bool counting;  /* its cells, but for an empty first, are 0, 1, 2, ... */
 } row;
 
@@ -58,7 +60,10 @@ static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
     const sk_reading *reading = rows->lines.reading;
     SK_TRY(sk_text_reserve(reading->arena, &s->kinds, rows->width));
     *r = (row){.line = rows->line, .width = rows->width, .used = rows->used, .first = s->kinds.end};
-    r->counting = true;
+    const char *start = sk_rows_cell(rows, 0);
+    start += strspn(start, "<>~(+-.");
+    r->numeral = *start >= '0' && *start <= '9';
+    r->counting = r->ruled = true;
     for (size_t j = 0; j < rows->width; j++) {
         const char *cell = sk_rows_cell(rows, j);
         sk_cell_kind kind = sk_cell_classify(cell, reading->csv.na);
@@ -67,6 +72,7 @@ static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
         if (r->counting && (j > 0 || kind != SK_CELL_EMPTY))
             r->counting =
                 kind == SK_CELL_WHOLE && sk_cell_number(cell, '.', &value) && value == (double)r->filled;
+        r->ruled &= !cell[strspn(cell, "-=")];
         r->filled += kind != SK_CELL_EMPTY;
         r->numbers += sk_cell_is_number(kind);
         if (!sk_cell_is_text(kind))
@@ -169,7 +175,15 @@ static bool is_wordy(const sample *s, const row *r) {
 }
 
 static bool is_names(const sample *s, const row *r) {
-    return fits(s, r) && r->numbers == 0 && is_wordy(s, r);
+    return fits(s, r) && r->numbers == 0 && !r->ruled && is_wordy(s, r);
+}
+
+/* Whether the row has a date or a time where the table has them, as a row of data would. */
+static bool is_dated(const sample *s, const row *r) {
+    for (size_t j = 0; j < s->layout.width; j++)
+        if (kind_at(s, r, j) == SK_CELL_FIGURES && s->columns.data[j] == SK_CELL_FIGURES)
+            return true;
+    return false;
 }
 
 /* Whether the row reads like "Sample rate,100". */
@@ -179,6 +193,9 @@ static bool is_setting(const sample *s, const row *r) {
 
 /* Whether a row at the top is no part of the table. Below the names, one with a number always is. */
 static bool is_title(const sample *s, const row *r, bool named) {
+    /* A lone dash is a missing value; several below the names are a rule, or units that there are none of. */
+    if (r->ruled && (r->words > 0 || (named && r->filled > 1)))
+        return true;
     if (!fits(s, r))
         return r->words > 0 && (!named || r->numbers == 0);
     return !named && is_wordy(s, r) && r->filled < s->layout.least;
@@ -190,7 +207,7 @@ static size_t find_data(const sample *s) {
     bool named = false; /* a full row of names has been passed */
     for (size_t i = 0; i < s->count; i++) {
         const row *r = &s->rows[i];
-        if (is_names(s, r)) {
+        if (is_names(s, r) && !(named && is_dated(s, r))) {
             /* Settings above the names are dropped, unless they could well be rows of this table. */
             bool alike = s->layout.least <= 2 && s->columns.data[0] == SK_CELL_WORD && !r->after_gap &&
                          !s->rows[first].labelled;
@@ -219,7 +236,7 @@ static void find_header(sample *s, sk_choice header) {
             bool is_rival = best && !best->bracketed && r->filled >= best->filled;
             bool better = !best || best->bracketed || r->filled > best->filled ||
                           (is_rival && (header == SK_YES || 2 * best->units >= best->filled));
-            if (is_rival && header != SK_YES && (better || s->layout.least > 1))
+            if (is_rival && header != SK_YES)
                 s->rival_line = better ? best->line : r->line;
             best = better ? r : best;
         }
@@ -227,6 +244,8 @@ static void find_header(sample *s, sk_choice header) {
             break;
     }
     s->layout.header_line = best ? best->line : 0;
+    s->header_has_numbers =
+        best && header == SK_GUESS && (is_dated(s, best) || (best->numeral && best->used == 1));
 }
 
 /* With no row of names above the data, the first row may still be one. */
@@ -303,6 +322,20 @@ static bool is_better(const merit *a, const merit *b) {
     return false;
 }
 
+static sk_status refuse_comma(const sample *s, const sk_reading *reading) {
+    return sk_fail(reading->arena->cx, SK_INVALID,
+                   "the comma on line %zu may be a decimal mark or may separate two columns; pass "
+                   "decimal = \",\" or delimiter = \",\"",
+                   s->rows[s->data].line);
+}
+
+/* Whether blanks find as many numbers as commas do, with no names to go by: "12:00 1,5". */
+static bool rivals_commas(const merit *blanks, const merit *commas) {
+    return blanks->has_numbers > 0 && blanks->is_clean == 1 && blanks->is_even == 1 &&
+           blanks->is_headed + commas->is_headed == 0 && blanks->numbers == commas->numbers &&
+           blanks->few_words < 0 && commas->few_words < 0;
+}
+
 static sk_status choose_delimiter(sample *s, sk_rows *rows, size_t skip, char *delimiter) {
     static const char candidates[] = {'\t', ';', '|', ',', ' ', SK_NO_DELIMITER};
     sk_reading *reading = rows->lines.reading;
@@ -334,11 +367,11 @@ static sk_status choose_delimiter(sample *s, sk_rows *rows, size_t skip, char *d
         /* "1,5" under a name is one number; under a title it is two. */
         if (candidates[i] == SK_NO_DELIMITER && commas_split && m.is_headed > 0 && m.few_words == 0 &&
             reading->csv.decimal != ',')
-            return sk_fail(reading->arena->cx, SK_INVALID,
-                           "the comma on line %zu may be a decimal mark or may separate two columns; pass "
-                           "decimal = \",\" or delimiter = \",\"",
-                           s->rows[s->data].line);
-        if (is_better(&m, &best)) {
+            return refuse_comma(s, reading);
+        bool tied = candidates[i] == ' ' && *delimiter == ',' && rivals_commas(&m, &best);
+        if (tied && !reading->csv.decimal)
+            return refuse_comma(s, reading);
+        if (tied ? reading->csv.decimal == ',' : is_better(&m, &best)) {
             best = m;
             *delimiter = candidates[i];
         }
@@ -369,6 +402,12 @@ static sk_status report_doubts(const sample *s, sk_reading *r) {
                        "line %zu has %zu cells, but line %zu has %zu; if the first is not part of the table, "
                        "pass skip = %zu",
                        above->line, above->used, first->line, first->width, above->line);
+    if (first && above && above->numeral && above->line != s->layout.header_line &&
+        (!first->after_gap || s->layout.header_line))
+        return sk_reading_warn(r,
+                               "line %zu starts with a number but does not fit the table, and was left out; "
+                               "mend it, or pass skip = %zu",
+                               above->line, above->line);
     if (s->rival_line)
         return sk_reading_warn(
             r,
