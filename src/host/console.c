@@ -72,6 +72,21 @@ static char **complete(const char *word, int start, int end) {
     return matches;
 }
 
+/* Without this, readline takes the slash, dot or tilde that starts a path in a string for a break between
+ * words. */
+static int is_within_string(char *line, int at) { // NOLINT(readability-non-const-parameter): readline's type
+    char quote = '\0';
+    for (int i = 0; i < at; i++) {
+        if (line[i] == '\\')
+            i++;
+        else if (line[i] == quote)
+            quote = '\0';
+        else if (!quote && (line[i] == '"' || line[i] == '\''))
+            quote = line[i];
+    }
+    return quote && line[at] != quote;
+}
+
 static void load_history(void) {
     const char *path = getenv("SKOOP_HISTORY"), *home = getenv("HOME");
     if (path || home)
@@ -99,6 +114,7 @@ static void start_readline(void) {
     rl_attempted_completion_function = complete;
     rl_completer_word_break_characters = word_breaks;
     rl_completer_quote_characters = "\"'";
+    rl_char_is_quoted_p = is_within_string;
     rl_variable_bind("show-all-if-ambiguous", "on");
     load_history();
 }

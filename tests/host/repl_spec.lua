@@ -86,6 +86,15 @@ describe("the REPL", function()
     repl:expect "complex%s+concat%s+conj"
   end)
 
+  it("completes file names within quotes, whatever they start with", function()
+    local folder, remove = process.scratch_folder()
+    finally(remove)
+    process.write_file(folder .. "/levels.csv", "x\n3\n4\n")
+    local repl <close> = open()
+    assert.equal("5.0", repl:enter(('sk.read("%s/lev\t):get("x"):norm() + #sk.linsp\t(0, 1, 2) - 2'):format(folder)))
+    assert.equal("true", repl:enter "'./CMakeLi\t == './CMakeLists.txt'")
+  end)
+
   it("gives help", function()
     local repl <close> = open()
     assert.matches("linspace", repl:enter "help")
