@@ -126,6 +126,21 @@ describe("sk.plot", function()
     for k = 1, 25 do assert.near(layer.y[k] / 4, layer.z[k], 1e-14) end
   end)
 
+  it("draws an eigenfunction of measured delays along a series", function()
+    local t = sk.linspace(0, 9.9, 100)
+    local x = sk.exp(t * -0.3) * sk.cos(t * 2)
+    local s = sk.dmd(sk.data.hankel(x, { dt = 0.1, delays = 11 }))
+    has(svg("eigenfunction", s, { points = x }), "rate -0.3+2i")
+    local options = { points = x:reshape(100, 1), part = "abs" }
+    local layer = require("skoop.plot.spectra").eigenfunction.panel(s, options, "test").layers[1]
+    assert.same({ 90, 90 }, { #layer.x, #layer.y })
+    for k = 1, 90 do
+      assert.near(t[k + 10], layer.x[k], 1e-12)
+      assert.near(math.exp(-0.3 * t[k]), layer.y[k], 1e-9)
+    end
+    assert.error_matches(function() sk.plot.eigenfunction(s, { lower = 0, upper = 1 }) end, "give one as points")
+  end)
+
   it("draws paths, bands and panels", function()
     local paths = sk.models.van_der_pol():simulate { x0 = { 2, 0 }, dt = 0.1, steps = 30, paths = 4, seed = 1 }
     local picture = svg("panels", {

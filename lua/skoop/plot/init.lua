@@ -149,7 +149,7 @@ function plot.pseudospectrum(subject, options) draw("pseudospectrum", subject, o
 ---@field lower? number|number[] one corner of the grid; the box around the spectrum's own points if left out
 ---@field upper? number|number[] the opposite corner
 ---@field resolution? integer grid points an axis: 201 in one dimension, 61 in two
----@field points? table|skoop.Array evaluate here instead, one point a row, in any dimension
+---@field points? table|skoop.Array evaluate here instead, one point a row, in any dimension; for delays, a series
 ---@field components? integer[] the one or two coordinates on the axes
 ---@field part? "re"|"im"|"abs"|"arg" the real part if left out
 

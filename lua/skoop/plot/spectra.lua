@@ -264,12 +264,43 @@ local function grid_points(axes)
   return core.concat({ zeros + xs:reshape(#xs, 1), zeros + ys:reshape(#ys, 1, 1) }, 3):reshape(#xs * #ys, 2)
 end
 
+---An eigenfunction has no scale or phase of its own: make its largest value 1. A near tie goes to the last point.
+---@param values skoop.Array
+---@return skoop.Array
+local function normalised(values)
+  local sizes, top = values:abs(), 1
+  local most = sizes:max()
+  for j = 1, #sizes do top = sizes[j] >= 0.8 * most and j or top end
+  return most > 0 and values * (sizes[top] / most / values[top]) or values
+end
+
+---Eigenfunctions of measured delays take windows, not states, so they are drawn along a series, at each window's end.
+---@param s skoop.Spectrum
+---@param indices integer[]
+---@param options table
+---@param caller string
+---@return skoop.PlotPanel
+local function along_series(s, indices, options, caller)
+  if not options.points or options.lower or options.upper or options.components then
+    check.fail("%s: an eigenfunction of delays is drawn along a series; give one as points, and no lower, upper or "
+      .. "components", caller)
+  end
+  local layers, part = {}, PARTS[options.part]
+  for k, i in ipairs(indices) do
+    local values = part[2](normalised(s:eigenfunction(i)(options.points)))
+    local times = (core.range(#values) + (#options.points - #values)) * s.dt
+    layers[k] = { style = "lines", color = k, x = times:totable(), y = values:totable(), label = rate_text(s[i].rate) }
+  end
+  return { layers = layers, xlabel = "t", ylabel = part[1] .. "eigenfunction" }
+end
+
 ---@param s any
 ---@param options table
 ---@param caller string
 ---@return skoop.PlotPanel
 function spectra.eigenfunction.panel(s, options, caller)
   local indices = chosen_pairs(check_spectrum(s, caller .. ": the first argument"), options.index, caller)
+  if (s._source.delays or 1) > 1 then return along_series(s, indices, options, caller) end
   local axes = grid_axes(s, options, caller)
   local points = axes and grid_points(axes) or options.points or s.points
   local dim, part = points.shape[2], PARTS[options.part]
@@ -281,12 +312,7 @@ function spectra.eigenfunction.panel(s, options, caller)
   local layers, values = {}, nil
   for k, i in ipairs(indices) do
     local on_rows = rawequal(points, s.points) and is_hankel(s)
-    values = on_rows and s:vector(i):slice { 1, #points } or s:eigenfunction(i)(points)
-    -- An eigenfunction has no scale or phase of its own: make its largest value 1. A near tie goes to the last point.
-    local sizes, top = values:abs(), 1
-    local most = sizes:max()
-    for j = 1, #sizes do top = sizes[j] >= 0.8 * most and j or top end
-    values = part[2](most > 0 and values * (sizes[top] / most / values[top]) or values)
+    values = part[2](normalised(on_rows and s:vector(i):slice { 1, #points } or s:eigenfunction(i)(points)))
     layers[k] = {
       style = axes and dim == 1 and "lines" or "points", color = k, x = points:slice(nil, picked[1]):totable(),
       y = values:totable(), label = rate_text(s[i].rate),
