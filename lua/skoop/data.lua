@@ -89,13 +89,22 @@ local function transposed_hint(samples)
   return ("; it has %d rows and %d columns, and a sample is a row: it may be transposed (use :t())"):format(rows, cols)
 end
 
+---The samples at the end of a series that no snapshot reaches, for a gap or a last record that is too short.
+---@param t skoop.SnapshotData
+---@return integer? # absent if there are none
+local function unused_tail(t)
+  local count = t.starts and #t.mean - math.tointeger(t.starts[#t.starts]) - (t.delays or 1) - (t.lag or 1) or 0
+  return count > 0 and count or nil
+end
+
 ---Makes snapshots of samples that are finite and not the caller's.
 ---@param t table their fields but those that the options give
 ---@param options table
 ---@param caller string
 ---@return skoop.Snapshots
 local function observed(t, options, caller)
-  t.measured, t.dim, t.info = true, t.mean.shape[2], { missing = options.missing, delays = t.delays, lag = t.lag }
+  t.measured, t.dim = true, t.mean.shape[2]
+  t.info = { missing = options.missing, delays = t.delays, lag = t.lag, unused_tail = unused_tail(t) }
   t.dt = check.positive(options.dt * (t.lag or 1), caller .. ": dt times lag")
   if options.observables ~= nil then
     local name = caller .. ": with observables, the samples"

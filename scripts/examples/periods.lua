@@ -36,8 +36,9 @@ for _, entry in ipairs(s) do
 end
 
 -- A forecast is worth what it does on data that it has not seen, so hold the last tenth back.
-local ahead = #series // 10
-local known = #series - ahead
+local known = #series - #series // 10
+while series[known] ~= series[known] do known = known - 1 end -- it cannot start at a lost reading
+local ahead = #series - known
 local forecast = spectrum_of(series:slice { 1, known }):forecast { steps = ahead } -- row 1 is the last known sample
 local squares, naive, count = 0, 0, 0
 for k = 1, ahead do

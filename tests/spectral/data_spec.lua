@@ -132,6 +132,27 @@ describe("measured data", function()
     end
   end)
 
+  it("forecast from the end of the data or not at all, when a gap is near it", function()
+    local expected = sampled(function(t) return { two_tones(t + 9.9) } end, 4, 0.1)
+    for gap, tail in pairs { [87] = false, [88] = 13, [95] = 6, [100] = 1 } do
+      local x = sampled(two_tones, 100, 0.1)
+      x[gap] = 0 / 0
+      local s = sk.dmd(sk.data.hankel(x, { dt = 0.1, delays = 12, missing = "skip" }))
+      if tail then
+        fails(("'x0' is required, since the last snapshot ends %d sample"):format(tail), s.forecast, s, { steps = 3 })
+      else
+        close(expected, s:forecast { steps = 3 }, 1e-9)
+      end
+      if gap <= 88 then
+        close(expected, s:forecast { x0 = x, steps = 3 }, 1e-9)
+      else
+        fails(("x0[%d] must be finite"):format(gap), s.forecast, s, { x0 = x, steps = 3 })
+      end
+    end
+    local s = sk.dmd(sk.data.series({ { 16, 8, 4, 2 }, { 5, 2.5 } }, { dt = 1, lag = 2, trajectories = true }))
+    fails("ends 2 samples before", s.forecast, s, { steps = 1 })
+  end)
+
   it("show a poor fit for three masses on springs, until delays are added", function()
     -- The normal modes of a chain between two walls.
     local function positions(t)

@@ -42,7 +42,8 @@ local function check_evaluable(source, method)
   if source.kind == "hankel" and not source.lift then
     check.fail("%s: this needs fresh paths; give sk.load the options system and observables", method)
   elseif source.observed and not source.observe and source.kind ~= "hankel" then
-    check.fail("%s: a file holds no functions; give sk.load the option observables", method)
+    check.fail("%s: a file holds no functions; give sk.load the option observables (sk.dict.state() for the state "
+      .. "itself)", method)
   end
 end
 
@@ -119,6 +120,17 @@ function functions.modes(s)
   return functions.rows_of(s, modes) + core.complex(0, 0)
 end
 
+---The last `delays` samples of a series, if they are whole: earlier gaps do not bear on a forecast.
+---@param x0 any
+---@param delays integer
+---@return skoop.Array?
+local function last_window(x0, delays)
+  if type(x0) ~= "table" and not check.is_array(x0) then return nil end
+  local samples = check.array(x0, "forecast: x0")
+  local window = #samples > delays and samples:slice { -delays, -1 } or nil
+  return window and not core.find_nonfinite(window) and window or nil
+end
+
 ---Each entry's term of the observables at the start: #s x n.
 ---@param s skoop.Spectrum
 ---@param x0 any
@@ -132,9 +144,12 @@ local function terms_at(s, x0)
     check_evaluable(source, "forecast")
     -- Where the dimension is not on record, a list is still one state.
     if not source.dim and source.observe then x0 = check.points(x0, "forecast: x0"):t() end
-    rows = features(source, x0, "forecast: x0")
+    rows = features(source, source.delays and last_window(x0, source.delays) or x0, "forecast: x0")
   elseif not rows then
     check.fail("forecast: the option 'x0' is required")
+  elseif s.info.unused_tail then
+    check.fail("forecast: the option 'x0' is required, since the last snapshot ends %s sample%s before the data do, "
+      .. "at a gap or a short trajectory", s.info.unused_tail, s.info.unused_tail == 1 and "" or "s")
   end
   local blocks = expansion.mixing and expansion.mixing.shape[2] or 1
   check.that(source.delays or #rows == blocks, x0, "forecast: x0", "one state")
