@@ -35,6 +35,7 @@ local Snapshots = { __name = "skoop.Snapshots" }
 ---@field blocks? integer hankel: the number of observables
 ---@field dim? integer of the states
 ---@field observe? function from points to observables; absent if the states themselves are observed
+---@field probe? skoop.Probe of loaded snapshots
 ---@field lift? function hankel: from new points to their rows of H
 ---@field columns table X and Y as windows on the samples; see src/spectral/columns.h
 ---@field dt number
@@ -173,6 +174,7 @@ function snapshots.pack(value)
   for _, name in ipairs(saved_arrays) do arrays[name] = data[name] end
   for name in pairs(saved_fields) do meta[name] = data[name] end
   meta.observed = data.observed or data.observe ~= nil
+  stored.add_probe(arrays, data)
   return arrays, meta
 end
 
@@ -198,7 +200,7 @@ function snapshots.unpack(arrays, meta, given)
   end
   stored.require(data.measured or not (data.starts or data.lag or data.delays), "measured")
   stored.require(not data.measured or not (data.batches or data.step_shift or data.blocks), "measured")
-  data.observe, data.lift = stored.functions(data, cols - 1, given)
+  stored.restore_functions(data, arrays, cols - 1, given)
   local value = snapshots.new(data)
   stored.require(data.columns.count > 0, "mean")
   core.is_sequence(data.columns) -- raises if a window leaves the samples

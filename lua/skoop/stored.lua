@@ -1,5 +1,6 @@
 -- Checks on what a saved spectrum or saved snapshots hold, and the return of the functions that a file cannot hold.
 local check = require "skoop.check"
+local probe = require "skoop.files.probe"
 
 local stored = {}
 
@@ -48,24 +49,48 @@ function stored.array(arrays, name, shape, kind)
   return kind == "gaps" and a or check.finite_array(a, "the saved result is damaged: " .. name)
 end
 
----The evaluator of the observables and, for a system's Hankel matrix, the source of new rows; nil where
----`given` does not suffice.
----@param saved { kind: string, dt: number, info: table }
----@param cols integer of the Hankel matrix
----@param given? skoop.Restored
----@return function? observe
----@return function? lift
-function stored.functions(saved, cols, given)
-  local observables, system, info = given and given.observables, given and given.system, saved.info
-  local params = given and given.params or system and system.params
-  local observe = observables and require("skoop.observe").evaluator(observables, params)
-  if saved.kind ~= "hankel" or not system then return observe, nil end
-  return observe, function(points)
-    return system:hankel {
-      observables = observables, points = points, cols = cols, dt = saved.dt,
-      paths = info.paths, antithetic = info.antithetic or nil, scheme = info.h and info.scheme, h = info.h,
+---Adds the arrays by which sk.load knows the observables again.
+---@param arrays table<string, skoop.Array>
+---@param source table the data of snapshots, or the source of a spectrum
+function stored.add_probe(arrays, source)
+  local known = source.probe or probe.take(source)
+  if known then arrays.probe_points, arrays.probe_values = known.points, known.values end
+end
+
+---The rows of a system's Hankel matrix for new states, from an ensemble with the settings on record.
+---@param saved { dt: number, info: table }
+---@param cols integer
+---@param given skoop.Restored
+---@return fun(points: skoop.Array): skoop.Array
+local function lift(saved, cols, given)
+  local info = saved.info
+  local is_map = info.scheme == "map"
+  return function(points)
+    return given.system:hankel {
+      observables = given.observables, points = points, cols = cols, dt = saved.dt, t0 = info.t0, seed = info.seed,
+      paths = info.paths, antithetic = info.antithetic or nil,
+      on_divergence = (info.dropped or 0) ~= 0 and "drop" or nil,
+      scheme = not is_map and info.scheme or nil, h = not is_map and info.h or nil,
     }.H
   end
+end
+
+---Gives a loaded result `probe`, `observe` and, for a system's Hankel matrix, `lift`, where `given` suffices.
+---@param saved table the data of snapshots, or the source of a spectrum
+---@param arrays table<string, skoop.Array>
+---@param cols integer of the Hankel matrix
+---@param given? skoop.Restored
+function stored.restore_functions(saved, arrays, cols, given)
+  if arrays.probe_points then
+    local points = stored.array(arrays, "probe_points", { false, saved.dim or false }, "real")
+    saved.probe = { points = points, values = stored.array(arrays, "probe_values", { #points, false }) }
+  end
+  local lifts = given and saved.kind == "hankel" and given.system
+  if not (lifts or given and given.observables and saved.observed) then return end
+  local params = not lifts and given.params or given.system and given.system.params
+  saved.observe = require("skoop.observe").evaluator(given.observables, params)
+  if saved.probe then probe.verify(saved.probe, saved.observe) end
+  if lifts then saved.lift = lift(saved, cols, given) end
 end
 
 return stored

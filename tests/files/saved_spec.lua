@@ -71,6 +71,68 @@ describe("sk.save and sk.load", function()
     assert.equal(seed, back.info.seed)
   end)
 
+  it("refuse other observables or parameters than made the result", function()
+    local function scaled(x, p) return { 1, p.a * x[1] } end
+    local from_pairs = ou:pairs { observables = scaled, points = { 0, 1, 2 }, dt = 0.1, paths = 8 }
+    local from_series = sk.data.series({ 8, 4, 2, 1 }, { dt = 1, observables = scaled, params = { a = 1 } })
+    for _, result in ipairs { from_pairs, from_series, sk.dmd(from_pairs), again(sk.dmd(from_series)) } do
+      refuses("observable 2 was", again, result, { observables = scaled, params = { a = 1.001 } })
+      refuses("there were 2 observables, and now are 3", again, result, { observables = observables })
+      assert.equal(tostring(result), tostring(again(result, { observables = scaled, system = ou })))
+    end
+    local cubes = ou:hankel { observables = function(x) return x[1] ^ 3 end, points = { 1, 2 }, cols = 2, dt = 0.1 }
+    refuses("at x = (2.0) observable 1 was 8.0, and now is 2.0", again, cubes, { system = ou })
+  end)
+
+  it("keep observables that fail away from the data, and use none where there were none", function()
+    local function logarithm(x) return math.log(x[1] - 5) end
+    local s = sk.dmd(sk.data.series({ 21, 9, 7 }, { dt = 1, observables = logarithm }))
+    assert.near(math.log(9) / 2, again(s, { observables = logarithm }):forecast { x0 = 14, steps = 1 }[2][1], 1e-14)
+    s = sk.dmd(sk.data.series({ 8, 4, 2 }, { dt = 1 }))
+    assert.near(7, again(s, { observables = logarithm }):forecast { x0 = 14, steps = 1 }[2][1], 1e-14)
+  end)
+
+  it("forecast from the Hankel matrix of a map, and from its own start time", function()
+    local halving = sk.map { dim = 1, step = function(x) return x[1] / 2 end }
+    local s = again(sk.dmd(halving:hankel { points = { 1, 2 }, cols = 2 }), { system = halving })
+    assert.near(0.75, s:forecast { x0 = 3, steps = 2 }[3][1], 1e-14)
+    local late = sk.map { dim = 1, step = function(x, _, _, t) return x[1] * (t < 5 and 2 or 0.5) end }
+    s = again(sk.dmd((support.warnings(late.hankel, late, { points = { 1, 2 }, cols = 2, t0 = 5 }))), { system = late })
+    assert.near(0.75, support.warnings(s.forecast, s, { x0 = 3, steps = 2 })[3][1], 1e-14)
+  end)
+
+  it("give the same eigenfunction of a Hankel matrix at every call", function()
+    local phi = again(sk.dmd(makers.hankel()), { system = ou }):eigenfunction(1)
+    same(phi { 0.5 }, phi { 0.5 })
+  end)
+
+  it("keep spectra that were found without snapshots", function()
+    local shifted = sk.sde { dim = 1, drift = function(x) return 1 - x[1] end, diffusion = 0.3 }
+    local state_and_one = sk.dict.state() .. function() return 1 end
+    for s, given in pairs {
+      [sk.linear.spectrum(shifted)] = state_and_one,
+      [shifted:generator_spectrum { observables = state_and_one, points = { -1, 0, 1 } }] = state_and_one,
+    } do
+      local back = again(s, { observables = given })
+      assert_same_spectrum(s, back)
+      assert.near(1 + 2 / math.exp(1), back:forecast { x0 = 3, steps = 1, dt = 1 }[2][1], 1e-12)
+    end
+  end)
+
+  it("write nothing that the manual does not list", function()
+    local manual = process.read_file "docs/files.md"
+    local gapped = sk.data.series({ 8, 4, 0 / 0, 2, 1 }, { dt = 1, missing = "skip" })
+    for _, snapshots in ipairs { makers.pairs(), makers.hankel(), makers["measured delays"](), gapped } do
+      for _, result in ipairs { snapshots, sk.dmd(snapshots) } do
+        sk.save(path "r.npz", result)
+        local file = sk.read(path "r.npz")
+        local names = json.decode(file:text("settings")[1])
+        for _, name in ipairs(file.names) do names[name] = true end
+        for name in pairs(names) do assert.truthy(manual:find("`" .. name .. "`", 1, true), name) end
+      end
+    end
+  end)
+
   it("write the same bytes for the same result, which NumPy opens", function()
     for _, name in ipairs { "a.npz", "b.npz" } do sk.save(path(name), sk.dmd(makers.pairs())) end
     assert.equal(process.read_file(path "a.npz"), process.read_file(path "b.npz"))

@@ -23,6 +23,7 @@ local spectrum = {}
 ---@field kind? string of the snapshots
 ---@field observe? function from points to observables
 ---@field observed? boolean whether observables were used that `observe` no longer holds
+---@field probe? skoop.Probe of a loaded spectrum
 ---@field lift? function
 ---@field dim? integer
 ---@field delays? integer

@@ -54,6 +54,7 @@ function packing.pack(s)
   if meta.cut == math.huge then meta.cut = nil end
   meta.from_rates = source.rates ~= nil
   meta.observed = source.observed or source.observe ~= nil
+  stored.add_probe(arrays, source)
   meta.advice = type(source.trust) == "table" and source.trust.advice or nil
   return arrays, meta
 end
@@ -108,7 +109,7 @@ function packing.unpack(arrays, meta, given)
     source.amplitudes = stored.array(arrays, "amplitudes", { count })
   end
   source.trust = unpack_trust(arrays, source, count)
-  source.observe, source.lift = stored.functions(source, n, given)
+  stored.restore_functions(source, arrays, n, given)
   return source
 end
 
