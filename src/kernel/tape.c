@@ -128,7 +128,8 @@ static void compile_fused(compiler *c, int node) {
     if (c->held != other && (c->held == a || c->held == b || a == b || is_constant(c, other))) {
         int first = c->held == b ? b : a;
         hold(c, first, a == b ? 2 : 1);
-        emit(c, a == b ? (sk_instruction){.code = SK_DO_SQUARE} : with_operand(c, SK_DO_MUL, first == a ? b : a));
+        emit(c, a == b ? (sk_instruction){.code = SK_DO_SQUARE}
+                       : with_operand(c, SK_DO_MUL, first == a ? b : a));
         emit(c, with_operand(c, adds ? SK_DO_ADD : SK_DO_SUB_REVERSED, other));
     } else if (is_constant(c, b)) {
         hold(c, other, 1);
@@ -136,7 +137,8 @@ static void compile_fused(compiler *c, int node) {
         emit(c, (sk_instruction){SK_DO_ADD_SCALED, .a = c->slot[a], .k = adds ? k : -k});
     } else {
         hold(c, other, 1);
-        emit(c, (sk_instruction){adds ? SK_DO_ADD_PRODUCT : SK_DO_SUB_PRODUCT, .a = c->slot[a], .b = c->slot[b]});
+        emit(c, (sk_instruction){adds ? SK_DO_ADD_PRODUCT : SK_DO_SUB_PRODUCT, .a = c->slot[a],
+                                 .b = c->slot[b]});
     }
     use(c, a);
     use(c, b);
