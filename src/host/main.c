@@ -11,6 +11,7 @@
 #include "host/console.h"
 #include "host/options.h"
 #include "host/progress.h"
+#include "spectral/blas.h"
 
 enum { OPTIONS = 1, SESSION }; /* the stack slots of protected_main */
 
@@ -143,6 +144,7 @@ static int run_in_new_state(sk_options *options) {
 
 int main(int argc, char **argv) {
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error of the write */
+    sk_blas_stop_pool();
     sk_cluster_start();
     sk_options options = {.argc = argc, .argv = argv, .actions = calloc((size_t)argc + 1, sizeof(sk_action))};
     int status = SK_EXIT_OK;
