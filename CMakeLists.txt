@@ -52,6 +52,7 @@ include_directories(src)
 include_directories(SYSTEM ${LUA_INCLUDE_DIRS})
 if(SKOOP_SANITIZE)
   add_compile_options(-fsanitize=${SKOOP_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -g1)
+  add_compile_options($<$<C_COMPILER_ID:Clang>:-Wno-pass-failed>) # it cannot unroll some instrumented loops
   add_link_options(-fsanitize=${SKOOP_SANITIZE})
 endif()
 
