@@ -169,6 +169,15 @@ describe("sk.read of CSV", function()
     same({ 5, 25 }, get "site,x\nsite 1,5\nsite 2,25\n")
   end)
 
+  it("warns where spaces could group thousands", function()
+    local text = "count\n1 234\n-12 000.5\n"
+    assert.matches("line 2 was read as 2 columns", (select(2, read(text))))
+    assert.equal("", (select(2, read(text, { delimiter = " " }))))
+    for _, plain in ipairs { "t x\n1 234\n2 345\n", "0 234\n1 345\n", "1 234\n2 45\n" } do
+      assert.equal("", (select(2, read(plain))))
+    end
+  end)
+
   it("warns of what it leaves out", function()
     for text, warning in pairs {
       [clean .. "Total,1199.25\n"] = "line 5 and what follows",

@@ -21,6 +21,7 @@ typedef struct {
     bool ruled;     /* its cells hold nothing but dashes or equals signs */
     bool numeral;   /* it starts as a number does */
     bool counting;  /* its cells, but for an empty first, are 0, 1, 2, ... */
+    bool grouped;   /* its cells could be the thousands of one number, as in 1 234 */
 } row;
 
 /* The first rows that are neither empty nor comments, under one delimiter. */
@@ -56,6 +57,15 @@ static bool is_unit(const char *cell) {
     return sk_cell_is_listed(cell, usual, false);
 }
 
+static bool could_be_group(const sk_rows *rows, size_t j) {
+    const char *cell = sk_rows_cell(rows, j);
+    cell += j == 0 && *cell == '-';
+    size_t digits = strspn(cell, "0123456789");
+    if (j == 0)
+        return digits >= 1 && digits <= 3 && *cell != '0' && !cell[digits];
+    return digits == 3 && (!cell[digits] || j + 1 == rows->width);
+}
+
 static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
     const sk_reading *reading = rows->lines.reading;
     SK_TRY(sk_text_reserve(reading->arena, &s->kinds, rows->width));
@@ -63,7 +73,7 @@ static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
     const char *start = sk_rows_cell(rows, 0);
     start += strspn(start, "<>~(+-.");
     r->numeral = *start >= '0' && *start <= '9';
-    r->counting = r->ruled = true;
+    r->counting = r->ruled = r->grouped = true;
     for (size_t j = 0; j < rows->width; j++) {
         const char *cell = sk_rows_cell(rows, j);
         sk_cell_kind kind = sk_cell_classify(cell, reading->csv.na);
@@ -73,6 +83,7 @@ static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
             r->counting =
                 kind == SK_CELL_WHOLE && sk_cell_number(cell, '.', &value) && value == (double)r->filled;
         r->ruled &= !cell[strspn(cell, "-=")];
+        r->grouped &= could_be_group(rows, j);
         r->filled += kind != SK_CELL_EMPTY;
         r->numbers += sk_cell_is_number(kind);
         if (!sk_cell_is_text(kind))
@@ -392,6 +403,14 @@ static sk_status read_hint(sk_rows *rows, size_t *skip, char *delimiter) {
     return SK_OK;
 }
 
+/* Whether blanks were guessed to separate columns, but may as well group the digits of a single one. */
+static bool may_be_thousands(const sample *s, const sk_reading *r) {
+    bool grouped = s->layout.delimiter == ' ' && !r->csv.delimiter && !s->layout.header_line;
+    for (size_t i = s->data; i < s->count; i++)
+        grouped &= s->rows[i].grouped;
+    return grouped;
+}
+
 static sk_status report_doubts(const sample *s, sk_reading *r) {
     const row *first = s->data < s->count ? &s->rows[s->data] : NULL;
     const row *above = s->data > 0 ? &s->rows[s->data - 1] : NULL;
@@ -408,6 +427,12 @@ static sk_status report_doubts(const sample *s, sk_reading *r) {
                                "line %zu starts with a number but does not fit the table, and was left out; "
                                "mend it, or pass skip = %zu",
                                above->line, above->line);
+    if (first && may_be_thousands(s, r))
+        return sk_reading_warn(
+            r,
+            "line %zu was read as %zu columns; if the spaces group thousands, remove them, "
+            "and otherwise pass delimiter = \" \"",
+            first->line, first->width);
     if (s->rival_line)
         return sk_reading_warn(
             r,
