@@ -157,3 +157,37 @@ describe("L2 residuals", function()
     end
   end)
 end)
+
+describe("advice on scaling", function()
+  local function blames_scaling(s) return table.concat(s.advice):find("try scale = false", 1, true) ~= nil end
+
+  it("is given for a noisy record that passes through 0, and following it finds the rate", function()
+    local ou = sk.sde { dim = 1, drift = function(x) return -x[1] end, diffusion = 1 }
+    for seed = 1, 3 do
+      local data = ou:series { x0 = { 1 }, dt = 0.2, steps = 20000, paths = 1, seed = seed }
+      local scaled, plain = sk.dmd(data), sk.dmd(data, { scale = false })
+      assert.is_true(blames_scaling(scaled))
+      assert.equal("scale = false", scaled[1].remedy)
+      assert.is_false(blames_scaling(plain))
+      assert.near(-1, plain[1].rate.re, 4 * math.sqrt(2 / 4000)) -- four standard errors over a time of 4000
+    end
+  end)
+
+  it("is not given for a clean decay, which scaling helps", function()
+    local x = support.sampled(function(t) return { math.exp(-t), math.exp(-2 * t) } end, 200, 0.1)
+    assert.is_false(blames_scaling(sk.dmd(sk.data.series(x, { dt = 0.1 }))))
+  end)
+end)
+
+describe("a forecast from a Hankel matrix", function()
+  it("warns of a start that the modes do not reach", function()
+    local function circle(x)
+      local growth = 1 - x[1] ^ 2 - x[2] ^ 2
+      return { growth * x[1] - x[2], growth * x[2] + x[1] }
+    end
+    local s = sk.dmd(sk.ode({ dim = 2, rhs = circle }):hankel { x0 = { 1, 0 }, dt = 0.25, rows = 60, cols = 40 },
+      { rank = 2 })
+    assert.equal("", (support.warnings(s.forecast, s, { x0 = { 0, 1 }, steps = 3 })))
+    assert.matches("miss the observables at x0", (support.warnings(s.forecast, s, { x0 = { 0, 2 }, steps = 3 })))
+  end)
+end)

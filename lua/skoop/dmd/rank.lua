@@ -93,7 +93,9 @@ local function truncate(data, options, caller, need_outside)
   core.check_bytes(bytes, ("%s of %d x %d"):format(caller, n, m))
   local weights = core.column_weights(data.columns, options.scale)
   local fit = Fit.new(data, data.columns, weights, need_outside or is_noisy_record(data))
-  if fit.s[1] == 0 then check.fail("%s: the data are all zero in X, so they have no spectrum", caller) end
+  if fit.s[1] == 0 then
+    check.fail("%s: the data are all zero in X (or below 2e-308), so they have no spectrum", caller)
+  end
   choose(fit, options, caller)
   return fit
 end

@@ -11,6 +11,9 @@ local tolerated_radius, tolerated_residual, tolerated_dictionary = 0.25, 0.2, 0.
 -- Successive residuals of a Markov process are uncorrelated. Above this, part of the state is not observed.
 local tolerated_memory = 0.5
 
+-- Scaling is blamed when it may multiply the variance by more than this, and the fit leaves more than this share over.
+local tolerated_inflation, least_noise = 4, 0.05
+
 local more_delays, richer = "more delays", "a richer dictionary"
 
 -- What shrinks each part of the error, by the kind of snapshots.
@@ -90,6 +93,19 @@ local function has_memory(fit, parts, i)
     and misfit.residual[i] > 1e-12 * misfit.signal[i]
 end
 
+---Whether scaling lets the smallest samples of a noisy record decide. With noise of one size, weights w multiply the
+---variance of a regression by about mean(w^2) mean(1 / w^2), which has no bound for a record that passes through 0.
+---@param fit skoop.Fit
+---@param misfit? skoop.Misfit
+---@return boolean
+local function suffers_from_scaling(fit, misfit)
+  if fit.data.batches or fit.data.deterministic or not misfit then return false end
+  local weights = fit.weights / fit.weights:max()
+  local used = operations.lt(0, weights)
+  local inflation = (weights:norm() * (used / (weights + 1e-300)):norm() / used:sum()) ^ 2
+  return inflation > tolerated_inflation and (misfit.residual / (misfit.signal + 1e-300)):min() > least_noise ^ 2
+end
+
 ---The farthest that the rate moves when the value moves by a share of its modulus, which is below 1.
 ---@param share number
 ---@param dt number
@@ -106,6 +122,10 @@ local function judge(fit, residuals, exact_fit)
   local parts = radii.estimate(fit, residuals)
   local trust = { error = {}, step_error = {}, reason = {}, marks = {}, remedies = {} }
   local dictionary = add_residuals(fit, parts, trust)
+  local unscale = suffers_from_scaling(fit, parts.misfit) and "scale = false"
+  if unscale then
+    trust.advice = { "Scaling gives the smallest samples of this noisy record most of the weight: try scale = false." }
+  end
   for i, scale in ipairs(parts.scale) do
     local radius, size = parts.total and parts.total[i], fit.values[i]:abs()
     local bounded = radius and radius < size
@@ -127,7 +147,7 @@ local function judge(fit, residuals, exact_fit)
     elseif not radius and exact_fit then
       mark, remedy = "unchecked", "more snapshots or a lower rank"
     end
-    trust.marks[i], trust.remedies[i] = mark, remedy
+    trust.marks[i], trust.remedies[i] = mark, mark and unscale or remedy
   end
   return trust
 end

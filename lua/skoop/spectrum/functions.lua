@@ -7,6 +7,8 @@ local multiply = dense.multiply
 
 local functions = {}
 
+local tolerated_miss = 0.1
+
 ---Each array has a row for each eigenvalue of the source.
 ---@class skoop.Expansion
 ---@field coefficients skoop.Array of the eigenfunction in the observables; for hankel, in the columns of H
@@ -188,6 +190,17 @@ local function sum_of_modes(s, terms, options)
   return core.concat(pieces, 1)
 end
 
+---The observables at x0 are known exactly, and show whether the modes of a Hankel matrix reach that state.
+---@param expanded skoop.Array row 1 of the forecast
+---@param start skoop.Array the expectations from x0: a row for each observable, a column for each time
+local function check_start(expanded, start)
+  local exact = start:t()[1]
+  local miss = (expanded - exact):norm() / math.max(exact:norm(), start:norm() / math.sqrt(start.shape[2]), 1e-300)
+  if miss <= tolerated_miss then return end
+  check.warn("forecast: the modes miss the observables at x0 by %.0f%%, so the forecast is no better; x0 may be far "
+    .. "from the rows' states, or the rank too low", 100 * miss)
+end
+
 ---@param s skoop.Spectrum
 ---@param options skoop.ForecastOptions
 ---@return skoop.Array
@@ -210,6 +223,7 @@ function functions.forecast(s, options)
   end
   local overflow = core.find_nonfinite(result)
   if overflow then check.fail("forecast: it overflows at step %d; filter out growing modes", overflow - 1) end
+  if s._source.kind == "hankel" and #s == s.rank then check_start(result[1], start) end
   local is_real = s._source.is_real
   if is_real == nil then is_real = result.im:norm() <= 1e-8 * result:norm() end
   return is_real and has_conjugates(s) and result.re or result

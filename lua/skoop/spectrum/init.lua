@@ -273,7 +273,7 @@ local function within_bounds(s, given)
   check.that(type(given) == "table", given, "filter: the argument", "a table of bounds or a function")
   local bounds = check.options(given, "filter", filter_rules)
   if bounds.residual and s.exact_fit then
-    check.warn("filter: the rank takes in every row, so each residual is zero by construction and no evidence; "
+    check.warn("filter: the rank spans all the rows, so each residual is zero by construction and no evidence; "
       .. "filter by l2_residual or error")
   end
   for _, key in ipairs { "l2_residual", "variance", "error" } do

@@ -77,7 +77,7 @@ function text.advice(s)
   end
   if reasons[1] then lines[#lines + 1] = "No error radius where " .. table.concat(reasons, ", or ") .. "." end
   if s.exact_fit then
-    lines[#lines + 1] = "Residuals are not shown: the rank takes in every row, so they are zero by construction."
+    lines[#lines + 1] = "Residuals are not shown: the rank spans all the rows, so they are zero by construction."
   end
   for _, entry in ipairs(s) do
     local angle = s.dt and math.abs(entry.rate.im) * s.dt or 0
