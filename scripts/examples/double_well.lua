@@ -6,9 +6,9 @@ local sk = require "skoop"
 local sigma = 0.5
 local well = sk.sde { dim = 1, drift = function(x) return x[1] - x[1] ^ 3 end, diffusion = sigma }
 
--- The slow eigenfunction is a smoothed step, which bumps fit better than polynomials do. Each path runs for a time
--- of 1, far less than it takes to hop.
-local bumps = sk.dict.rbf { centers = sk.linspace(-1.8, 1.8, 15), width = 0.3 }
+-- The slow eigenfunction is a smoothed step, which a constant and bumps fit better than polynomials do. Each path
+-- runs for a time of 1, far less than it takes to hop.
+local bumps = sk.dict.monomials { degree = 0 } .. sk.dict.rbf { centers = sk.linspace(-1.8, 1.8, 15), width = 0.3 }
 local s = sk.dmd(well:pairs { observables = bumps, points = sk.linspace(-1.8, 1.8, 200), dt = 1, paths = 2000 })
 print(s:filter(function(entry) return entry.index <= 4 end))
 

@@ -10,8 +10,8 @@
 /* Confines OpenBLAS, for the whole process, to the thread that calls it. */
 void sk_blas_init(void);
 
-/* Ends the threads that OpenBLAS starts when it is loaded, which otherwise spin for a tenth of a second beside
- * ours. Only for a program that knows that no other thread is inside OpenBLAS. */
+/* Ends the threads that OpenBLAS starts when it is loaded, which otherwise spin for a tenth of a second
+ * beside ours. Only for a program that knows that no other thread is inside OpenBLAS. */
 void sk_blas_stop_pool(void);
 
 /* The name of the kernel that OpenBLAS chose for this processor. */

@@ -90,6 +90,14 @@ describe("the command line", function()
     assert.equal("5\n", skoop "--threads=5 -e 'print(sk.threads())'".out)
   end)
 
+  it("leaves no idle thread of OpenBLAS", function()
+    local count = [[ --threads 1 -e 'sk.linalg.svd(sk.zeros(99, 99)); os.execute "ls /proc/$PPID/task | wc -l"']]
+    local function threads(blas)
+      return assert(tonumber(process.run("OPENBLAS_NUM_THREADS=" .. blas .. " " .. process.skoop .. count).out))
+    end
+    assert.equal(threads(1), threads(2))
+  end)
+
   it("repeats a script exactly for one seed, math.random included", function()
     script("draws.lua", "print(require('skoop.settings').next_seed(), math.random())")
     assert.equal(skoop "draws.lua".out, skoop "--seed 0 draws.lua".out)
