@@ -29,14 +29,16 @@ function process.write_file(path, contents)
   assert(file:write(contents))
 end
 
----Runs a shell command, for five minutes at most.
+---Runs a shell command, under a time limit that ends a hang.
 ---@param command string
 ---@param input? string its standard input
+---@param seconds? integer the limit; 300 if left out
 ---@return { status: integer, out: string, err: string }
-function process.run(command, input)
+function process.run(command, input, seconds)
   local input_path, error_path = os.tmpname(), os.tmpname()
   process.write_file(input_path, input or "")
-  local line = ("timeout -k 5 300 sh -c %s <%s 2>%s"):format(process.quote(command), input_path, error_path)
+  local line = ("timeout -k 5 %d sh -c %s <%s 2>%s"):format(seconds or 300, process.quote(command), input_path,
+    error_path)
   local pipe = assert(io.popen(line))
   local result = { out = pipe:read "a" }
   result.status = select(3, pipe:close())
