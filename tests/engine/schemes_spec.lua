@@ -185,6 +185,33 @@ describe("without h, the step", function()
     assert.near(math.cos(50), spring:simulate { x0 = { 1, 0 }, dt = 0.5, steps = 100 }[101][1], 1e-10)
   end)
 
+  it("resolves a forcing whose period divides dt", function()
+    for _, frequency in ipairs { 4, 8, 8.2, 60, 256 } do
+      local function forced(x, _, t) return math.cos(2 * math.pi * frequency * t) - x[1] end
+      local w = 2 * math.pi * frequency
+      local truth = math.exp(-2) + (math.cos(2 * w) + w * math.sin(2 * w) - math.exp(-2)) / (1 + w * w)
+      assert.near(truth, sk.ode({ dim = 1, rhs = forced }):simulate({ x0 = 1, dt = 1, steps = 2 })[3][1], 1e-11)
+      local noisy = sk.sde { dim = 1, drift = forced, diffusion = 0.1 }
+      local mean, se = noisy:expect { x0 = 1, dt = 1, steps = 2, seed = 1 }
+      assert.near(truth, mean[3][1], 5 * se[3][1])
+    end
+  end)
+
+  it("warns of a forcing that no step resolves", function()
+    local function forced(x, _, t) return math.cos(2 * math.pi * 2 ^ 20 * t) - x[1] end
+    local noisy = sk.sde { dim = 1, drift = forced, diffusion = 0.1 }
+    assert.matches("does not resolve how the system depends on time", (support.warnings_of(function()
+      noisy:expect { x0 = 1, dt = 1, steps = 1, paths = 2, seed = 1 }
+    end)))
+  end)
+
+  it("takes a kink in time that lies on a sample without a warning", function()
+    local ramp = sk.ode { dim = 1, rhs = function(_, _, t) return math.abs(t - 1) end }
+    assert.equal("", (support.warnings_of(function()
+      assert.near(1, ramp:simulate({ x0 = 0, dt = 0.5, steps = 4 })[5][1], 1e-12)
+    end)))
+  end)
+
   it("is found for a chaotic ODE without a warning", function()
     local lorenz = sk.ode { dim = 3, rhs = function(x)
       return { 10 * (x[2] - x[1]), x[1] * (28 - x[3]) - x[2], x[1] * x[2] - 8 / 3 * x[3] }

@@ -21,13 +21,13 @@ local sources = require "skoop.engine.sources"
 local Model = {}
 Model.__index = Model
 
----@param model skoop.Model
+---Rows of the callbacks' arguments: these states, with typical values of the noises.
 ---@param states skoop.Array
 ---@param time fun(i: integer): number
 ---@return number[][]
-local function sample_rows(model, states, time)
+function Model:sample_rows(states, time)
   local typical = {}
-  for j, source in ipairs(model.sources) do typical[j] = source.typical(source.noise) end
+  for j, source in ipairs(self.sources) do typical[j] = source.typical(source.noise) end
   return samples.rows(states, typical, time)
 end
 
@@ -36,7 +36,7 @@ end
 ---@param time fun(i: integer): number the time of each
 ---@return boolean kept whether all traces stand
 function Model:verify(states, time)
-  local rows = sample_rows(self, states, time)
+  local rows = self:sample_rows(states, time)
   local kept = self.drift:verify(rows)
   if self.diffusion then
     kept = self.diffusion:verify(rows) and kept
@@ -60,7 +60,7 @@ function Model.new(system, states, t0)
   ---@return number
   local at_start = function() return t0 end
   states = samples.spread(states, 16)
-  local sample = sample_rows(model, states:slice { 1, 1 }, at_start)[1]
+  local sample = model:sample_rows(states:slice { 1, 1 }, at_start)[1]
   local name = system.step and "step" or system.rhs and "rhs" or "drift"
   model.drift = Kernel.new(system[name], roles.state(name, dim, system.noise and #system.noise), params, sample)
   if system.diffusion then

@@ -2,12 +2,16 @@
 local check = require "skoop.check"
 local core = require "skoop.core"
 local joined = require("skoop.engine.lists").joined
+local resolves_forcing = require "skoop.engine.forcing"
 local samples = require "skoop.engine.samples"
 
 local operations = core.operations
 
 -- A pilot's paths take no more steps than this, unless their first halvings do.
 local MOST_STEPS, LEAST_HALVINGS = 1 << 20, 6
+
+-- How well a step must resolve a forcing for halving to be believed: without noise, and with it.
+local FINE_FORCING, ROUGH_FORCING = 1e-6, 0.02
 
 ---Without noise, the error that each sample adds must be near rounding level. Errors are not left to grow, since in a
 ---chaotic system no step would then do.
@@ -137,17 +141,28 @@ local function judge_noisy(run, points, steps, substeps)
 end
 
 ---@param run skoop.Run
+---@param substeps integer
+local function warn_of_forcing(run, substeps)
+  check.warn("even h = %g does not resolve how the system depends on time. Set h to choose the step yourself",
+    run.dt / substeps)
+end
+
+---@param run skoop.Run
 ---@param points skoop.Array
 ---@param steps integer
 ---@return integer substeps
 local function choose_deterministic(run, points, steps)
+  local all_steps = steps
   steps = math.min(steps, 2000)
   local most, substeps = math.max(MOST_STEPS // steps, 1 << LEAST_HALVINGS), 1
   while true do
     local excess, error = judge_deterministic(run, points, steps, substeps)
-    if excess and excess <= 1 then return substeps end
+    local aliased = excess and excess <= 1 and not resolves_forcing(run, points, all_steps, substeps, FINE_FORCING)
+    if excess and excess <= 1 and not aliased then return substeps end
     if 2 * substeps > most then
-      if error and error > 1e-9 then
+      if aliased then
+        warn_of_forcing(run, substeps)
+      elseif error and error > 1e-9 then
         check.warn("even with h = %g, each sample has a relative error near %.1g; the system may be stiff "
           .. "or not smooth. Set h to choose the step yourself", run.dt / substeps, error)
       end
@@ -155,7 +170,7 @@ local function choose_deterministic(run, points, steps)
       return excess and substeps or math.min(substeps, 1 << 10)
     end
     -- Far from the goal, the scheme's order says how many halvings can be skipped.
-    local halvings = excess and error < 1e-4 and math.floor(math.log(excess, 2) / run.scheme.order) or 1
+    local halvings = excess and excess > 1 and error < 1e-4 and math.floor(math.log(excess, 2) / run.scheme.order) or 1
     for _ = 1, math.max(halvings, 1) do
       if 2 * substeps <= most then substeps = 2 * substeps end
     end
@@ -167,15 +182,19 @@ end
 ---@param steps integer
 ---@return integer substeps
 local function choose_noisy(run, points, steps)
+  local all_steps = steps
   if run.paths * run.point_count < 512 then steps = math.min(steps, 1000) end
   local most, substeps, dropped_before = math.min(math.max(MOST_STEPS // steps, 1 << LEAST_HALVINGS), 1 << 14), 1, 0
   while true do
     local excess, dropped = judge_noisy(run, points, steps, substeps)
     -- Where halving saves no paths, they diverge in truth, and the others decide.
     local settled = dropped == 0 or substeps >= 16 and dropped < 1 and dropped > 0.7 * dropped_before
-    if settled and (excess or 0) <= 1 and (excess or dropped > 0) then return substeps end
+    local accepted = settled and (excess or 0) <= 1 and (excess or dropped > 0)
+    if accepted and resolves_forcing(run, points, all_steps, substeps, ROUGH_FORCING) then return substeps end
     if 2 * substeps > most then
-      if excess then
+      if accepted then
+        warn_of_forcing(run, substeps)
+      elseif excess then
         check.warn("even with h = %g, the step's bias is above the sampling error; the system may be stiff or not "
           .. "smooth. Set h to choose the step yourself", run.dt / substeps)
       end
