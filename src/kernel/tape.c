@@ -21,10 +21,17 @@ typedef struct {
     size_t free_count;
 } compiler;
 
+static bool sets_accumulator(uint32_t code) {
+    return (code >= SK_DO_NEG && code < SK_DO_NORMAL) || (code >= SK_DO_ADD && code < SK_THEN_STORE);
+}
+
 /* Merges an instruction into the one before, if there is a code for the pair. */
 static bool merge(sk_instruction *last, sk_instruction next) {
     uint32_t first = last->code, second = next.code;
-    if (first == SK_DO_MUL + 1 && second == SK_DO_ADD)
+    if (second == SK_DO_STORE && sets_accumulator(first)) {
+        last->code += SK_THEN_STORE;
+        last->to = next.a;
+    } else if (first == SK_DO_MUL + 1 && second == SK_DO_ADD)
         *last = (sk_instruction){SK_DO_SCALE_ADD, .a = next.a, .k = last->k};
     else if (first == SK_DO_MUL && second == SK_DO_SUB)
         *last = (sk_instruction){SK_DO_MUL_SUB, .a = last->a, .b = next.a};

@@ -38,6 +38,8 @@ typedef enum {
     SK_DO_MAX = SK_DO_MIN + 2, SK_DO_LT = SK_DO_MAX + 2, SK_DO_LT_REVERSED = SK_DO_LT + 2,
     SK_DO_LE = SK_DO_LT_REVERSED + 2, SK_DO_LE_REVERSED = SK_DO_LE + 2, SK_DO_EQ = SK_DO_LE_REVERSED + 2,
     SK_DO_LOAD = SK_DO_EQ + 2, /* x = y */
+    /* Added to the code of an instruction that sets x: slot `to` = x afterwards. */
+    SK_THEN_STORE = SK_DO_LOAD + 2,
 } sk_code;
 // clang-format on
 

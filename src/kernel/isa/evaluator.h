@@ -14,7 +14,8 @@ enum { REGISTERS = 8, SLOT_VECTORS = SK_LANES / SK_WIDTH };
 /* Vectors from a lane of the machine on. */
 typedef struct {
     sk_machine *machine;
-    size_t first_lane;
+    const sk_tape *tape;
+    size_t first_lane, times; /* that the tape has yet to run */
     sk_vector *slots;
     bool has_spare;
 } pass;
@@ -42,11 +43,11 @@ SK_INLINE void draw_normals(pass *p, sk_vector *out, int n) {
     }
 }
 
-static sk_status call_external(const pass *p, const sk_tape *tape, const sk_instruction *in, size_t width) {
+static sk_status call_external(const pass *p, const sk_instruction *in, size_t width) {
     sk_machine *m = p->machine;
     const sk_external *f = in->external;
     for (size_t k = 0; k < f->arguments + f->results; k++)
-        m->call_blocks[k] = (double *)slot_at(p, tape->call_slots[in->a + k]);
+        m->call_blocks[k] = (double *)slot_at(p, p->tape->call_slots[in->a + k]);
     size_t lanes = m->lanes - p->first_lane < width ? m->lanes - p->first_lane : width;
     /* The idle lanes get zeros: what was left in the slot could be slow (subnormal) or look like divergence.
      */
@@ -56,13 +57,11 @@ static sk_status call_external(const pass *p, const sk_tape *tape, const sk_inst
 }
 
 /* The instructions that go from slots to slots. */
-SK_INLINE sk_status run_in_slots(pass *p, const sk_tape *tape, const sk_instruction *in, int n) {
+SK_INLINE sk_status run_in_slots(pass *p, const sk_instruction *in, int n) {
     if (in->code == SK_DO_CALL)
-        return call_external(p, tape, in, (size_t)n * SK_WIDTH);
+        return call_external(p, in, (size_t)n * SK_WIDTH);
     sk_vector *a = slot_at(p, in->a);
-    if (in->code == SK_DO_NORMAL) {
-        draw_normals(p, a, n);
-    } else if (in->code == SK_DO_UNIFORM) {
+    if (in->code == SK_DO_UNIFORM) {
         SK_UNROLLED(j, n) a[j] = sk_uniform(sk_random_bits(streams_of(p) + j, SLOT_VECTORS));
     } else {
         sk_vector *to = slot_at(p, in->to);
@@ -81,12 +80,12 @@ SK_INLINE sk_status run_in_slots(pass *p, const sk_tape *tape, const sk_instruct
 #define RUN_IN_REGISTERS run_in_all_registers
 #include "kernel/isa/registers.h"
 
-SK_INLINE sk_status run_once(pass *p, const sk_tape *tape, int n) {
-    for (const sk_instruction *in = tape->instructions; in->code != SK_DO_END;) {
-        if (in->code >= SK_DO_NORMAL && in->code <= SK_DO_CALL)
-            SK_TRY(run_in_slots(p, tape, in++, n));
+SK_INLINE sk_status run_pass(pass *p, int n) {
+    for (const sk_instruction *in = p->tape->instructions; p->times > 0;) {
+        if (in->code > SK_DO_NORMAL && in->code <= SK_DO_CALL)
+            SK_TRY(run_in_slots(p, in++, n));
         else
-            in = n == 1 ? run_in_one_register(p->slots, in) : run_in_all_registers(p->slots, in);
+            in = n == 1 ? run_in_one_register(p, in) : run_in_all_registers(p, in);
     }
     return SK_OK;
 }
@@ -94,9 +93,8 @@ SK_INLINE sk_status run_once(pass *p, const sk_tape *tape, int n) {
 SK_INLINE sk_status run_passes(const sk_tape *tape, sk_machine *m, size_t times, int n) {
     bool had_spare = m->has_spare;
     for (size_t lane = 0; lane < m->lanes; lane += (size_t)n * SK_WIDTH) {
-        pass p = {m, lane, (sk_vector *)(m->slots[0] + lane), had_spare};
-        for (size_t i = 0; i < times; i++)
-            SK_TRY(run_once(&p, tape, n));
+        pass p = {m, tape, lane, times, (sk_vector *)(m->slots[0] + lane), had_spare};
+        SK_TRY(run_pass(&p, n));
         m->has_spare = p.has_spare;
     }
     return SK_OK;

@@ -1,6 +1,6 @@
 /* Defines RUN_IN_REGISTERS, for an accumulator of ACCUMULATOR_VECTORS vectors; evaluator.h includes this once
- * for each size. The function runs the instructions that work in the accumulator, and returns the first that
- * does not.
+ * for each size. The function runs instructions, round the tape as often as the pass asks, and returns
+ * the first one that needs a call; or the end.
  *
  * It makes no call, which lets the compiler keep the accumulator in registers. Each instruction jumps
  * straight to the next (a GNU extension): a switch takes three jumps for each, which costs more than the
@@ -41,35 +41,47 @@
     BOTH(LOAD, y)
 
 // NOLINTBEGIN(bugprone-macro-parentheses): a label cannot be in parentheses
-#define LABEL(name, formula) [SK_DO_##name] = &&name,
-#define LABELS(name, formula) [SK_DO_##name] = &&name, [SK_DO_##name + 1] = &&name##_CONSTANT,
+#define ENTRY(code, label) [code] = &&label, [(code) + SK_THEN_STORE] = &&label##_THEN_STORE,
+#define LABEL(name, formula) ENTRY(SK_DO_##name, name)
+#define LABELS(name, formula) ENTRY(SK_DO_##name, name) ENTRY(SK_DO_##name + 1, name##_CONSTANT)
 // NOLINTEND(bugprone-macro-parentheses)
 
 #define STEP(label, operand, statement) \
     label: { \
         sk_vector *a = slots + (size_t)in->a * SLOT_VECTORS, *b = slots + (size_t)in->b * SLOT_VECTORS; \
-        sk_vector k = sk_splat(in->k); \
+        sk_vector *to = slots + (size_t)in->to * SLOT_VECTORS, k = sk_splat(in->k); \
         SK_UNROLLED(j, ACCUMULATOR_VECTORS) { \
             sk_vector x = held[j], y = operand; \
-            (void)a, (void)b, (void)k, (void)x, (void)y; \
+            (void)a, (void)b, (void)to, (void)k, (void)x, (void)y; \
             statement; \
         } \
         goto *labels[(++in)->code]; \
     }
-#define CODE(name, formula) STEP(name, k, held[j] = (formula))
-#define CODES(name, formula) STEP(name, a[j], held[j] = (formula)) STEP(name##_CONSTANT, k, held[j] = (formula))
+#define STEPS(label, operand, formula) \
+    STEP(label, operand, held[j] = (formula)) STEP(label##_THEN_STORE, operand, to[j] = held[j] = (formula))
+#define CODE(name, formula) STEPS(name, k, formula)
+#define CODES(name, formula) STEPS(name, a[j], formula) STEPS(name##_CONSTANT, k, formula)
 
 // NOLINTNEXTLINE(readability-function-cognitive-complexity,readability-function-size): one flat list of cases
-static const sk_instruction *RUN_IN_REGISTERS(sk_vector *slots, const sk_instruction *in) {
+static const sk_instruction *RUN_IN_REGISTERS(pass *p, const sk_instruction *in) {
     static const void *const labels[] = {
-        [SK_DO_END] = &&leave, [SK_DO_NORMAL] = &&leave, [SK_DO_UNIFORM] = &&leave, [SK_DO_FUNCTION] = &&leave,
+        [SK_DO_END] = &&end, [SK_DO_NORMAL] = &&normal, [SK_DO_UNIFORM] = &&leave, [SK_DO_FUNCTION] = &&leave,
         [SK_DO_CALL] = &&leave, [SK_DO_STORE] = &&store, [SK_DO_MOVE] = &&move, FORMULAS(LABEL, LABELS)};
-    sk_vector held[ACCUMULATOR_VECTORS];
+    sk_vector held[ACCUMULATOR_VECTORS], *slots = p->slots;
+start:
     SK_UNROLLED(j, ACCUMULATOR_VECTORS) held[j] = sk_splat(0);
     goto *labels[in->code];
+normal:
+    draw_normals(p, slot_at(p, (in++)->a), ACCUMULATOR_VECTORS);
+    goto start;
     STEP(store, k, a[j] = x)
     STEP(move, k, a[j] = b[j])
     FORMULAS(CODE, CODES)
+end:
+    if (--p->times > 0) {
+        in = p->tape->instructions;
+        goto *labels[in->code];
+    }
 leave:
     return in;
 }
@@ -77,9 +89,11 @@ leave:
 
 #undef TRUTH
 #undef FORMULAS
+#undef ENTRY
 #undef LABEL
 #undef LABELS
 #undef STEP
+#undef STEPS
 #undef CODE
 #undef CODES
 #undef RUN_IN_REGISTERS
