@@ -1,4 +1,4 @@
--- How time and memory follow the threads and the sizes, and one long path beside plain Lua.
+-- How time and memory follow the threads and the sizes; one long path beside plain Lua; and the cost of Lua calls.
 local measure = require "scripts.bench.measure"
 local sk = require "skoop"
 local systems = require "scripts.bench.systems"
@@ -52,3 +52,11 @@ local ours, theirs = measure.least(3, function() collectgarbage(); return measur
   function() collectgarbage(); return measure.processor(plain_lua) end)
 print(("one path of 1e7 steps: %.2f s, plain Lua %.2f s, ratio %s"):format(ours, theirs,
   measure.verdict(theirs / ours, 3)))
+
+sk.threads(1)
+local function engine(name, count)
+  local options = { x0 = { 2, 0 }, dt = 1, h = 0.001, steps = 1, scheme = "euler", paths = count, engine = name }
+  return function() return measure.processor(vdp.expect, vdp, options) / count end
+end
+local tape, calls = measure.least(3, engine("tape", 65536), engine("lua", 256))
+print(("Lua calls over the tape, on one thread: %.0f"):format(calls / tape))

@@ -33,9 +33,9 @@ configure_file(${templates}/skoop.pc.in skoop.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/skoop.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
 install(FILES docs/skoop.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
-install(FILES README.md TYPE DOC OPTIONAL)
+install(FILES README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN skoop.1 EXCLUDE)
-install(DIRECTORY lua scripts/examples scripts/paper DESTINATION ${CMAKE_INSTALL_DATADIR}/skoop OPTIONAL)
+install(DIRECTORY lua scripts/examples scripts/paper DESTINATION ${CMAKE_INSTALL_DATADIR}/skoop)
 
 set(CPACK_GENERATOR DEB)
 set(CPACK_STRIP_FILES ON)
