@@ -18,8 +18,8 @@ local function rms_error(paths, antithetic)
 end
 
 for _, antithetic in ipairs { false, true } do
-  for doublings = 0, 6 do
-    local paths, error = 32 << doublings, nil
+  for doublings = 0, 8 do
+    local paths, error = 8 << doublings, nil
     local seconds = measure.wall(function() error = rms_error(paths, antithetic) end) / SEEDS
     print(("antithetic = %-5s  %4d paths  %.2f s  RMS error %.1e"):format(antithetic, paths, seconds, error))
     if error <= 1e-4 then break end

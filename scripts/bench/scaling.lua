@@ -14,8 +14,16 @@ local function hankel(count, rows, cols, paths)
   end
 end
 
-local one, two = measure.least(7, hankel(1, 750, 250, 1000), hankel(2, 750, 250, 1000))
-print("two threads over one: " .. measure.verdict(one / two, 1.8))
+-- Processes that share nothing show what the second processor of this machine is worth.
+local function processes(count)
+  local command = "build/skoop --threads 1 scripts/bench/euler_once.lua van_der_pol 524288 1000 >/dev/null & "
+  return function() return measure.wall(os.execute, command:rep(count) .. "wait") / count end
+end
+
+local one, two, alone, side_by_side = measure.least(9, hankel(1, 750, 250, 1000), hankel(2, 750, 250, 1000),
+  processes(1), processes(2))
+print(("two threads over one: %s; two independent processes: %.2f"):format(measure.verdict(one / two, 1.8),
+  alone / side_by_side))
 
 local base, paths, steps, rows = measure.least(5, hankel(1, 100, 200, 1024), hankel(1, 100, 200, 10240),
   hankel(1, 100, 2000, 1024), hankel(1, 1000, 200, 1024))
