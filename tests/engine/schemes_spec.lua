@@ -185,6 +185,23 @@ describe("without h, the step", function()
     assert.near(math.cos(50), spring:simulate { x0 = { 1, 0 }, dt = 0.5, steps = 100 }[101][1], 1e-10)
   end)
 
+  it("finds a slow drift of the means between paths that have parted", function()
+    -- Brownian motion on the circle. A step of 1/4 lets E x^2 grow to 0.65 by t = 20, which is six standard errors.
+    local circle = sk.sde { dim = 2, calculus = "stratonovich", drift = function() return { 0, 0 } end,
+      diffusion = function(x) return { { -x[2] }, { x[1] } } end }
+    for seed = 1, 8 do
+      local data = circle:series { observables = function(x) return x[1] ^ 2 end, x0 = { 1, 0 }, dt = 1, steps = 20,
+        seed = seed }
+      assert.is_true(data.info.h < 0.25)
+    end
+  end)
+
+  it("shrinks as a single path grows long", function()
+    local ou = sk.sde { dim = 1, drift = function(x) return -x[1] end, diffusion = 1 }
+    local x = ou:simulate { x0 = 0, dt = 2, steps = 4e5, seed = 1 }
+    assert.near(0.5, (x * x):mean(), 4 * 0.5 * math.sqrt(2 / 4e5))
+  end)
+
   it("resolves a forcing whose period divides dt", function()
     for _, frequency in ipairs { 4, 8, 8.2, 60, 256 } do
       local function forced(x, _, t) return math.cos(2 * math.pi * frequency * t) - x[1] end

@@ -10,6 +10,9 @@ local operations = core.operations
 -- A pilot's paths take no more steps than this, unless their first halvings do.
 local MOST_STEPS, LEAST_HALVINGS = 1 << 20, 6
 
+-- Two versions of a path have parted when they lie this share of the spread apart.
+local PARTED = 0.4
+
 -- How well a step must resolve a forcing for halving to be believed: without noise, and with it.
 local FINE_FORCING, ROUGH_FORCING = 1e-6, 0.02
 
@@ -115,24 +118,25 @@ end
 ---@param points skoop.Array
 ---@param steps integer
 ---@param substeps integer
+---@param effective number the paths that the run's sampling error stands for
 ---@return number? excess how many times too large the bias is
 ---@return number dropped the fraction of paths that diverged
-local function judge_noisy(run, points, steps, substeps)
-  -- Start points average their noise but not their bias, and one long path is averaged over time.
-  local effective = run.paths == 1 and math.min(steps, 1e5) or run.paths * math.min(run.point_count, 16)
-  effective = math.max(effective, 1000)
+local function judge_noisy(run, points, steps, substeps, effective)
   -- It may take a quarter of the run's paths, and more where that is next to no work.
   local most = math.max(math.min(run.paths * run.point_count / #points, effective) / 4, 64,
     math.min(2e4 / (steps * substeps * #points), 2 * effective))
   local least = 64 * math.ceil(most / 16 / 64)
   local paths = least
+  local most_if_parted = math.max(most, math.min(4e5 / (steps * substeps * #points), 8 * effective))
   while true do
     local c, dropped = compare(run, points, steps, substeps, paths, effective)
     if not c or c.unstable then return c and 2, dropped end
     if paths == least and dropped == 0 and not resolves_motion(run, points, steps, substeps) then return 2, 0 end
     local certain = ((c.bias - 4.5 * c.noise) / c.allowed):max()
     if certain > 1 or ((c.bias + 2 * c.noise) / c.allowed):max() <= 2 then return certain, dropped end
-    -- Where chaos has parted the two versions, no step brings them together, and only clear evidence counts.
+    -- Where chaos has parted the two versions, no step brings them together, and only clear evidence counts. That
+    -- takes more paths.
+    if c.apart:max() > PARTED then most = most_if_parted end
     if 2 * paths > most then
       return ((c.bias - operations.min(1.5 + 5 * c.apart, 4.5) * c.noise) / c.allowed):max(), dropped
     end
@@ -183,10 +187,14 @@ end
 ---@return integer substeps
 local function choose_noisy(run, points, steps)
   local all_steps = steps
+  -- Start points average their noise but not their bias. One long path is averaged over time, in samples of which about
+  -- one in ten is independent.
+  local effective = run.paths == 1 and math.min(steps / 10, 1e5) or run.paths * math.min(run.point_count, 16)
+  effective = math.max(effective, 1000)
   if run.paths * run.point_count < 512 then steps = math.min(steps, 1000) end
   local most, substeps, dropped_before = math.min(math.max(MOST_STEPS // steps, 1 << LEAST_HALVINGS), 1 << 14), 1, 0
   while true do
-    local excess, dropped = judge_noisy(run, points, steps, substeps)
+    local excess, dropped = judge_noisy(run, points, steps, substeps, effective)
     -- Where halving saves no paths, they diverge in truth, and the others decide.
     local settled = dropped == 0 or substeps >= 16 and dropped < 1 and dropped > 0.7 * dropped_before
     local accepted = settled and (excess or 0) <= 1 and (excess or dropped > 0)
