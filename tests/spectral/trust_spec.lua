@@ -71,6 +71,15 @@ describe("error radii", function()
     assert.equal(0, #kept)
   end)
 
+  it("mark the values that a mixing map's continuous spectrum gives", function()
+    -- The logistic map at 4 is mixing, so 1 is its only eigenvalue in L2.
+    local logistic = sk.map { dim = 1, step = function(x) return 4 * x[1] * (1 - x[1]) end }
+    for _, cols in ipairs { 20, 60, 200 } do
+      local trusted = sk.dmd(logistic:hankel { x0 = 0.3, rows = 2000, cols = cols }):filter { trusted = true }
+      for _, entry in ipairs(trusted) do close(1, entry.value, entry.error) end
+    end
+  end)
+
   it("mark every eigenvalue of pure noise", function()
     assert.equal(0, #sk.dmd(sk.data.series(random(300, 6), { dt = 1 })):filter { trusted = true })
   end)

@@ -74,6 +74,7 @@ end
 ---@field bias? skoop.Array from noise in X
 ---@field residual? skoop.Array
 ---@field scale skoop.Array
+---@field gap skoop.Array the distance to the nearest other eigenvalue
 ---@field truncation skoop.Array|number
 ---@field step? skoop.Array
 ---@field rounding skoop.Array
@@ -112,24 +113,25 @@ end
 ---What an error of each eigenvalue is compared with, in units of the value: the greater of its distances from 1 (in
 ---the logarithm) and from the nearest other eigenvalue.
 ---@param fit skoop.Fit
----@return skoop.Array
+---@return { scale: skoop.Array, gap: skoop.Array }
 local function scales(fit)
-  local values, list = fit.values, core.zeros({ fit.rank }, false)
+  local values, list, least = fit.values, core.zeros({ fit.rank }, false), core.zeros({ fit.rank }, false)
   for i = 1, #values do
     local value, gaps = values[i], (values - values[i]):abs()
     gaps[i] = math.huge
     local size = value:abs()
     local gap = #values > 1 and math.min(gaps:min(), size) or size / fit.columns.count
     list[i] = size > 0 and math.max(size * operations.log(value):abs(), gap) or 0
+    least[i] = gaps:min()
   end
-  return list
+  return { scale = list, gap = least }
 end
 
 ---@param fit skoop.Fit
 ---@param residuals skoop.Array of the Ritz pairs
 ---@return skoop.ErrorParts # in units of the value
 function radii.estimate(fit, residuals)
-  local data, parts = fit.data, { scale = scales(fit) }
+  local data, parts = fit.data, scales(fit)
   fit:left()
   if fit.defective then parts.reason = "the operator is defective" else add_samples(fit, parts) end
   if parts.reason then return parts end

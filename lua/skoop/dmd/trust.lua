@@ -8,6 +8,10 @@ local operations = core.operations
 -- dictionary is held to less, because no radius shows it.
 local tolerated_radius, tolerated_residual, tolerated_dictionary = 0.25, 0.2, 0.04
 
+-- A continuous spectrum shows as a row of pairs whose residuals are not small beside their spacing. A sharp pair that
+-- happens to have a neighbour is told from those by a residual below the second share, of its scale.
+local tolerated_overlap, sharp_residual = 0.25, 0.001
+
 -- Successive residuals of a Markov process are uncorrelated. Above this, part of the state is not observed.
 local tolerated_memory = 0.5
 
@@ -144,6 +148,8 @@ local function judge(fit, residuals, exact_fit)
       mark, remedy = "large residual", remedy_for("residual", fit)
     elseif radius and (not bounded or radius > tolerated_radius * scale) then
       mark, remedy = "wide radius", remedy_for(largest_part(parts, i), fit)
+    elseif not exact_fit and residuals[i] > math.max(tolerated_overlap * parts.gap[i], sharp_residual * scale) then
+      mark, remedy = "not isolated", remedy_for("residual", fit)
     elseif not radius and exact_fit then
       mark, remedy = "unchecked", "more snapshots or a lower rank"
     end
