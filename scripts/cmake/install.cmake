@@ -10,7 +10,7 @@ if(SKOOP_ROCK)
 endif()
 
 install(TARGETS skoop_library EXPORT skoop)
-install(FILES src/skoop.h TYPE INCLUDE)
+install(FILES src/bind/skoop.h TYPE INCLUDE)
 if(TARGET skoop-mpi)
   install(TARGETS skoop-mpi DESTINATION ${CMAKE_INSTALL_LIBDIR}/skoop)
 endif()

@@ -6,9 +6,9 @@
 #include <lauxlib.h>
 #include <lua.h>
 
+#include "bind/skoop.h"
 #include "core/array.h"
 #include "core/context.h"
-#include "skoop.h"
 
 #define SK_ARRAY_TYPE "skoop.array"
 #define SK_COMPLEX_TYPE "skoop.complex"

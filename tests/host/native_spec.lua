@@ -106,7 +106,7 @@ describe("libskoop", function()
 
   it("exports only its header, and calls nothing that ends the process #nosanitize", function()
     local library = process.quote(paths.build .. "/libskoop.so")
-    local header = process.read_file "src/skoop.h"
+    local header = process.read_file "src/bind/skoop.h"
     local exported = process.run("nm -D --defined-only " .. library).out
     assert.matches("luaopen_skoop", exported)
     for name in exported:gmatch " T ([%w_]+)" do assert.matches(name .. "%(", header) end

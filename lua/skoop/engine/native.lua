@@ -1,4 +1,4 @@
--- Callbacks written in C (see src/skoop.h): how they fit a role, and how a script calls one.
+-- Callbacks written in C (see src/bind/skoop.h): how they fit a role, and how a script calls one.
 local check = require "skoop.check"
 local core = require "skoop.core"
 local lists = require "skoop.engine.lists"
