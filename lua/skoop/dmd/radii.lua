@@ -119,10 +119,10 @@ local function scales(fit)
   for i = 1, #values do
     local value, gaps = values[i], (values - values[i]):abs()
     gaps[i] = math.huge
-    local size = value:abs()
-    local gap = #values > 1 and math.min(gaps:min(), size) or size / fit.columns.count
-    list[i] = size > 0 and math.max(size * operations.log(value):abs(), gap) or 0
     least[i] = gaps:min()
+    local size = value:abs()
+    local gap = #values > 1 and math.min(least[i], size) or size / fit.columns.count
+    list[i] = size > 0 and math.max(size * operations.log(value):abs(), gap) or 0
   end
   return { scale = list, gap = least }
 end

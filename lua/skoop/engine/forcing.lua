@@ -1,7 +1,6 @@
 -- Whether a step resolves a system's dependence on time. Halving the step cannot tell: a forcing whose period nearly
 -- divides the step looks slow under h and h / 2 alike. So the callbacks are also read between the steps' own times.
 local core = require "skoop.core"
-local lists = require "skoop.engine.lists"
 
 local PROBES = 256
 
@@ -35,11 +34,7 @@ end
 ---@param times skoop.Array a column
 ---@return skoop.Array # one row a probe
 local function values_at(kernel, arguments, times)
-  local graph, points = core.graph(), core.concat({ arguments, times }, 2)
-  local values = kernel:apply(graph, lists.inputs(graph, 1, points.shape[2]))
-  return core.record({
-    points = points, observe = { graph = graph, values = values }, on_divergence = "keep", is_local = true,
-  }):reshape(PROBES, #values)
+  return kernel:at(core.concat({ arguments, times }, 2))
 end
 
 ---Whether, at a fixed state, the parabola through the start, middle and end of a step gives the callbacks within it.

@@ -194,14 +194,15 @@ local function agree(plain, taped, nearby)
     + (moved < math.huge and 1e-6 * moved or 0)
 end
 
----@param kernel skoop.Kernel
----@param points skoop.Array arguments
----@return number[][]
-local function traced_values(kernel, points)
-  return core.record {
-    points = points, observe = { graph = kernel.graph, values = kernel.values }, on_divergence = "keep", is_local =
-      true,
-  }:reshape(#points, kernel.size):totable()
+---The values at each row of arguments, finite or not: from the trace if there is one, and otherwise from calls.
+---@param points skoop.Array
+---@return skoop.Array
+function Kernel:at(points)
+  local graph = self.graph or core.graph()
+  local values = self.values or self:apply(graph, lists.inputs(graph, 1, points.shape[2]))
+  return core.record({
+    points = points, observe = { graph = graph, values = values }, on_divergence = "keep", is_local = true,
+  }):reshape(#points, #values)
 end
 
 ---Compares the trace with the function itself, and falls back if they differ.
@@ -210,8 +211,8 @@ end
 function Kernel:verify(rows)
   if not self.graph or self.trusted or #rows == 0 then return true end
   local points = core.to_array(rows, "samples")
-  local taped = traced_values(self, points)
-  local nearby = traced_values(self, points * (1 + 1e-6 * operations.cos(2 * core.range(#rows[1]))))
+  local taped = self:at(points):totable()
+  local nearby = self:at(points * (1 + 1e-6 * operations.cos(2 * core.range(#rows[1])))):totable()
   for i, row in ipairs(rows) do
     local ok, plain = pcall(plain_values, self, parts_of(self, row))
     if not ok then watch.pass_on(plain) end

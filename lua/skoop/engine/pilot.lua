@@ -174,7 +174,7 @@ local function choose_deterministic(run, points, steps)
       return excess and substeps or math.min(substeps, 1 << 10)
     end
     -- Far from the goal, the scheme's order says how many halvings can be skipped.
-    local halvings = excess and excess > 1 and error < 1e-4 and math.floor(math.log(excess, 2) / run.scheme.order) or 1
+    local halvings = excess and error < 1e-4 and math.floor(math.log(excess, 2) / run.scheme.order) or 1
     for _ = 1, math.max(halvings, 1) do
       if 2 * substeps <= most then substeps = 2 * substeps end
     end
