@@ -1,17 +1,14 @@
 -- The time to an RMS error of 1e-4 in the first Van der Pol eigenvalue, with and without antithetic pairs.
 local measure = require "scripts.bench.measure"
 local sk = require "skoop"
-local vdp = require("scripts.bench.systems").van_der_pol.system
+local systems = require "scripts.bench.systems"
 
 local TRUTH, SEEDS = sk.complex(-0.000642648, 0.994108832), 20
 
 local function rms_error(paths, antithetic)
   local squares = 0
   for seed = 1, SEEDS do
-    local data = vdp:hankel {
-      observables = function(x) return x[1] + x[2] + math.sqrt(x[1] ^ 2 + x[2] ^ 2) end,
-      x0 = { 2, 0 }, dt = 0.1, rows = 750, cols = 250, paths = paths, antithetic = antithetic, seed = seed,
-    }
+    local data = systems.job { paths = paths, antithetic = antithetic, seed = seed }
     squares = squares + (sk.dmd(data, { refine = false }):nearest { rate = TRUTH }.rate - TRUTH):abs() ^ 2
   end
   return math.sqrt(squares / SEEDS)

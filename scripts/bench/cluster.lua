@@ -3,6 +3,7 @@
 -- Times are rank 0's processor time, so the ranks need a processor each.
 local host = require "skoop.host"
 local sk = require "skoop"
+local systems = require "scripts.bench.systems"
 
 local ranks = require("skoop.core").settings().ranks
 assert(ranks > 1 and sk.threads() == 1, "run this under mpirun -n 2, with --threads 1")
@@ -11,18 +12,10 @@ assert(ranks > 1 and sk.threads() == 1, "run this under mpirun -n 2, with --thre
 local BANDWIDTH, LATENCY = 1.25e9, 30e-6
 local CORES_A_RANK = 16
 
-local vdp = sk.sde {
-  dim = 2, diffusion = { 0, 0.1 },
-  drift = function(x) return { x[2], 0.3 * (1 - x[1]^2) * x[2] - x[1] } end,
-}
-
 local function measure(paths)
   local start = os.clock()
   local exchanges, bytes = host.traffic()
-  local data = vdp:hankel {
-    observables = function(x) return x[1] + x[2] + math.sqrt(x[1]^2 + x[2]^2) end,
-    x0 = { 2, 0 }, dt = 0.1, h = 0.1, rows = 750, cols = 250, paths = paths, seed = 1,
-  }
+  local data = systems.job { paths = paths, h = 0.1, seed = 1 }
   local exchanges_after, bytes_after = host.traffic()
   local simulated = os.clock()
   tostring(sk.dmd(data))

@@ -27,13 +27,10 @@ print(("start-up: %.1f ms, import numpy %.0f ms, ratio %s"):format(start * 1e3, 
 
 -- What the radii add to the job: the run that estimates the step's bias, and the analysis of the decomposition.
 local Ensemble, sk = require "skoop.engine.ensemble", require "skoop"
-local vdp, step_shift = require("scripts.bench.systems").van_der_pol.system, Ensemble.step_shift
+local systems, step_shift = require "scripts.bench.systems", Ensemble.step_shift
 local function experiment(with_radii)
   Ensemble.step_shift = with_radii and step_shift or function() return nil end
-  local s = sk.dmd(vdp:hankel {
-    observables = function(x) return x[1] + x[2] + math.sqrt(x[1] ^ 2 + x[2] ^ 2) end,
-    x0 = { 2, 0 }, dt = 0.1, rows = 750, cols = 250, paths = 1000, seed = 1,
-  })
+  local s = sk.dmd(systems.job { paths = 1000, seed = 1 })
   return with_radii and s[2].error
 end
 local with, without = measure.least(5, function() return measure.wall(experiment, true) end,

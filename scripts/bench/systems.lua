@@ -39,4 +39,13 @@ function systems.euler(name, paths, steps)
   return mean[2][1], se[2][1]
 end
 
+---The snapshots of the Van der Pol job. `options` has `paths` and `seed`, and may have `h` and `antithetic`.
+function systems.job(options)
+  return systems.van_der_pol.system:hankel {
+    observables = function(x) return x[1] + x[2] + math.sqrt(x[1] ^ 2 + x[2] ^ 2) end,
+    x0 = { 2, 0 }, dt = 0.1, rows = 750, cols = 250,
+    paths = options.paths, seed = options.seed, h = options.h, antithetic = options.antithetic,
+  }
+end
+
 return systems
