@@ -76,7 +76,8 @@ describe("error radii", function()
     local logistic = sk.map { dim = 1, step = function(x) return 4 * x[1] * (1 - x[1]) end }
     for _, cols in ipairs { 20, 60, 200 } do
       local trusted = sk.dmd(logistic:hankel { x0 = 0.3, rows = 2000, cols = cols }):filter { trusted = true }
-      for _, entry in ipairs(trusted) do close(1, entry.value, entry.error) end
+      assert.equal(1, #trusted)
+      close(1, trusted[1].value, trusted[1].error)
     end
   end)
 
