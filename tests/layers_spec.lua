@@ -2,8 +2,9 @@
 local core = require "skoop.core"
 
 local LAYERS = {
-  core = 0, values = 1, engine = 2, snapshots = 3, spectrum = 4, estimate = 5, system = 6, data = 7, models = 8,
-  files = 9, plot = 10, help = 11, host = 12,
+  core = 0, values = 1, numerics = 2, verdict = 3, engine = 4, snapshots = 5, spectrum = 6, dmd = 7, linear = 8,
+  survey = 9, operator = 10, records = 11, checks = 12, methods = 13, questions = 14, system = 15, data = 16,
+  sbml = 17, models = 18, files = 19, plot = 20, help = 21, host = 22,
 }
 
 local sources = core.sources()

@@ -167,7 +167,7 @@ static int where(lua_State *L) {
     return 1;
 }
 
-/* core.settings() -> { threads, quiet, memory_limit, rank, ranks } */
+/* core.settings() -> { threads, quiet, verbose, memory_limit, rank, ranks } */
 static int settings(lua_State *L) {
     const sk_context *cx = sk_bind_context(L);
     lua_createtable(L, 0, 5);
@@ -175,6 +175,8 @@ static int settings(lua_State *L) {
     lua_setfield(L, -2, "threads");
     lua_pushboolean(L, cx->quiet);
     lua_setfield(L, -2, "quiet");
+    lua_pushboolean(L, cx->verbose);
+    lua_setfield(L, -2, "verbose");
     lua_pushinteger(L, (lua_Integer)cx->memory_limit);
     lua_setfield(L, -2, "memory_limit");
     lua_pushinteger(L, cx->ranks.rank);

@@ -33,7 +33,8 @@ typedef struct {
     char message[SK_MESSAGE_SIZE]; /* the text of the last failure */
     atomic_bool interrupt;         /* may be raised from a signal handler or another thread */
     int threads;
-    bool quiet; /* no warnings and no progress */
+    bool quiet;   /* no warnings and no progress */
+    bool verbose; /* calls print their history as they go */
     size_t memory_limit;
     /* As lua_Alloc: frees when new_size is 0, and returns NULL on failure. */
     void *(*allocate)(void *user, void *block, size_t old_size, size_t new_size);

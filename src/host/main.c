@@ -45,6 +45,7 @@ static void set_up(lua_State *L, const sk_options *options) {
 
     sk_context *cx = sk_bind_context(L);
     cx->quiet = options->quiet;
+    cx->verbose = options->verbose;
     sk_cluster_configure(cx);
     if (options->threads)
         cx->threads = options->threads;

@@ -24,6 +24,7 @@ const char sk_usage[] =
     "  --threads N    use N threads (default: one for each processor)\n"
     "  --seed N       start the sequence of default seeds from N (default: 0)\n"
     "  --quiet        show no progress bar, warnings or greeting\n"
+    "  --verbose      say what each call tries, at what size, and why it stops\n"
     "  --self-check   verify the BLAS kernel and the instruction set on known problems\n"
     "  --install-kernel\n"
     "                 register the Jupyter kernel \"skoop\" for this user\n"
@@ -87,6 +88,7 @@ static bool read_option(sk_options *options, int *at) {
         {"-v", &options->version},
         {"--version", &options->version},
         {"--quiet", &options->quiet},
+        {"--verbose", &options->verbose},
         {"--self-check", &options->self_check},
         {"--install-kernel", &options->install_kernel},
     };

@@ -23,7 +23,7 @@ typedef struct sk_options {
     long long seed;
     const char *kernel; /* the connection file, or NULL */
     bool evaluates;     /* there is an -e */
-    bool interactive, quiet, warnings, help, version, self_check, install_kernel;
+    bool interactive, quiet, verbose, warnings, help, version, self_check, install_kernel;
     char complaint[256]; /* why parsing failed */
 } sk_options;
 

@@ -1,6 +1,6 @@
 local core = require "skoop.core"
 local sk = require "skoop"
-local sparse = require "skoop.estimate.grid.sparse"
+local sparse = require "skoop.methods.grid.sparse"
 
 -- A chain on `size` states, where moves(i) lists { j, rate }; both count from 0.
 local function chain(size, moves)

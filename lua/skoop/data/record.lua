@@ -4,7 +4,7 @@ local clock_of = require "skoop.data.clock"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local samples = require "skoop.data.samples"
-local series = require "skoop.estimate.records.series"
+local series = require "skoop.records.series"
 
 local multiply, operations = dense.multiply, core.operations
 

@@ -1,19 +1,19 @@
 -- sk.data.spectrum: prepares a record, tries the methods in turn, and says how far their answer can be trusted.
-local angle_in = require "skoop.estimate.angles"
-local chaos_in = require "skoop.estimate.records.chaos"
+local angle_in = require "skoop.numerics.angles"
+local chaos_in = require "skoop.records.chaos"
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local record_of = require "skoop.data.record"
-local series = require "skoop.estimate.records.series"
-local source_of = require "skoop.estimate.records.source"
+local series = require "skoop.records.series"
+local source_of = require "skoop.records.source"
 local spectrum = require "skoop.spectrum"
 
 ---In the order in which they are tried. A method's `objection(record)` says why it does not suit, and its
 ---`solve(record, is_forced)` gives a skoop.RecordModel, or nothing if the record is not of its kind.
 local METHODS = {
-  { name = "exponentials", module = "skoop.estimate.exponentials" },
-  { name = "learned", module = "skoop.estimate.subspace.nonlinear" },
-  { name = "subspace", module = "skoop.estimate.subspace" },
+  { name = "exponentials", module = "skoop.methods.exponentials" },
+  { name = "learned", module = "skoop.methods.subspace.nonlinear" },
+  { name = "subspace", module = "skoop.methods.subspace" },
 }
 
 -- A rate is doubted when its radius reaches half way to 0 or to the next rate: the discs of the two could then meet.

@@ -46,6 +46,18 @@ function saved.save(path, result)
   core.write_file(path, entries, "sk.save", "npz", {})
 end
 
+---The module that restores each kind of basis, by the name that a file gives it.
+local BASES = {
+  grid = "skoop.methods.grid", master = "skoop.methods.master", learned = "skoop.methods.learned",
+  records = "skoop.records", rates = "skoop.spectrum.rates_alone",
+}
+
+---@param name any
+---@return function?
+local function restorer(name)
+  return BASES[name] and require(BASES[name]).restore
+end
+
 ---@param members table<string, any>
 ---@param given skoop.LoadOptions
 ---@return skoop.Spectrum|skoop.Snapshots
@@ -63,7 +75,7 @@ local function restore(members, given)
   local settings, arrays = require("skoop.files.json").decode(text.text:sub(1, -2)), {}
   stored.require(type(settings) == "table" and kinds[settings.result], "result")
   for name, member in pairs(members) do arrays[name] = check.is_array(member) and member or nil end
-  return require(kinds[settings.result]).unpack(arrays, settings, given, require("skoop.estimate").restorer)
+  return require(kinds[settings.result]).unpack(arrays, settings, given, restorer)
 end
 
 ---A file holds no functions. These give back what eigenfunctions and forecasts from new states need.

@@ -135,7 +135,7 @@ function spectra.pseudospectrum.panel(subject, options, caller)
   local re, im, residuals = options.re, options.im
   if require("skoop.snapshots").is(subject) then
     re, im = re or spaced(-1.2, 1.2, 81), im or spaced(-1.2, 1.2, 81)
-    residuals = require("skoop.estimate.dmd.pseudospectrum").pseudospectrum(subject, { re = re, im = im })
+    residuals = require("skoop.dmd.pseudospectrum").pseudospectrum(subject, { re = re, im = im })
   else
     residuals = check.finite_array(subject, caller .. ": the subject (snapshots, or their residuals)")
     if not (re and im) then check.fail("%s: an array of residuals needs the re and im it was computed on", caller) end

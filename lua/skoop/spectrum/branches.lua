@@ -5,6 +5,8 @@ local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
 local functions = require "skoop.spectrum.functions"
 local leading = require "skoop.spectrum.leading"
+local lists = require "skoop.engine.lists"
+local match = require "skoop.numerics.match"
 local measure = require "skoop.spectrum.measure"
 
 local column, operations = dense.column, core.operations
@@ -77,29 +79,23 @@ end
 ---@param s skoop.Spectrum
 ---@return (skoop.Entry|false)[]
 function branches.match(last, s)
-  local constant, candidates, offers, matches, taken = leading.constant(s), {}, {}, {}, {}
+  local constant, candidates, costs = leading.constant(s), {}, {}
   for _, entry in ipairs(s) do candidates[#candidates + 1] = entry ~= constant and entry or nil end
   local law = candidates[1] and measure.find(candidates)
   local likeness = law and likeness_to(candidates, law)
   for b, earlier in ipairs(last) do
     local likes = likeness and likeness(earlier) or nearness(earlier, candidates)
-    matches[b] = false
-    for _, entry in ipairs(candidates) do
+    costs[b] = {}
+    for j, entry in ipairs(candidates) do
       -- The eigenfunctions of a multiple rate are any mixtures, so they count together.
       local like = 0
       for k, other in ipairs(candidates) do like = like + (coincide(entry, other) and likes[k] or 0) end
       local move = (entry.rate - earlier.rate):abs() / (entry.rate:abs() + earlier.rate:abs() + 1e-300)
-      local score = math.min(like, 1) - WEIGHT_OF_RATE * move
-      if like > LEAST_LIKENESS then offers[#offers + 1] = { branch = b, entry = entry, score = score, at = #offers } end
+      if like > LEAST_LIKENESS then costs[b][j] = WEIGHT_OF_RATE * move - math.min(like, 1) end
     end
   end
-  table.sort(offers, function(a, b) return a.score > b.score or a.score == b.score and a.at < b.at end)
-  for _, offer in ipairs(offers) do
-    if not matches[offer.branch] and not taken[offer.entry] then
-      matches[offer.branch], taken[offer.entry] = offer.entry, true
-    end
-  end
-  return matches
+  local partners = match.pairs(#last, #candidates, function(b, j) return costs[b][j] end)
+  return lists.of(#last, function(b) return candidates[partners[b]] or false end)
 end
 
 ---Whether an entry's eigenfunction is its own, and so fit to follow its branch by.

@@ -2,17 +2,13 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local text = require "skoop.spectrum.text"
+local verdict = require "skoop.verdict"
 
----Lists hold false where there is nothing to say.
+---The evidence on each eigenvalue of a source, in its order.
 ---@class skoop.Trust
----@field error? (number|false)[]
----@field step_error? (number|false)[]
----@field reason? string|(string|false)[] why an error is absent
----@field l2_residual? (number|false)[]
----@field variance? (number|false)[]
----@field marks? (string|false)[] why a pair should not be trusted
----@field remedies? (string|false)[] what would help it
+---@field [integer] skoop.Evidence
 ---@field advice? string[] lines about the whole spectrum
+---@private
 
 ---One eigenvalue and what is known of it.
 ---@class skoop.Entry
@@ -46,16 +42,10 @@ local function estimate(entry)
   if rawget(entry, "trusted") ~= nil then return end
   local source, at = entry._source, entry._position
   if type(source.trust) == "function" then source.trust = source.trust() end
-  local trust = source.trust or {}
-  ---@param list? table
-  ---@return any
-  local function pick(list) return list and list[at] or nil end
-  entry.error, entry.l2_residual, entry.variance = pick(trust.error), pick(trust.l2_residual), pick(trust.variance)
-  entry.step_error = pick(trust.step_error)
-  if not pick(trust.error) then
-    entry.error_reason = type(trust.reason) == "string" and trust.reason or pick(trust.reason) or "none was estimated"
-  end
-  entry.doubt, entry.remedy, entry.trusted = pick(trust.marks), pick(trust.remedies), not pick(trust.marks)
+  local evidence = source.trust and source.trust[at] or {}
+  verdict.mark(entry, evidence)
+  entry.step_error, entry.l2_residual, entry.variance = evidence.step_error, evidence.l2_residual, evidence.variance
+  if not entry.error then entry.error_reason = evidence.reason or "none was estimated" end
   if not source.residuals then
     entry.residual = entry.error and entry.error * (source.dt or 1) * entry.value:abs() or math.huge
   end

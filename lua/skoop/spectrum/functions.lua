@@ -19,7 +19,7 @@ local ENTRIES_AT_A_TIME = 1 << 18
 ---@field combine fun(self, points: any, coefficients: skoop.Array, name: string, rows: skoop.Expansion): skoop.Array
 ---m x k, for k rows of coefficients; `name` is for errors about the points
 ---@field pack fun(self): table<string, skoop.Array>, table its arrays and plain settings, for sk.save
----@field name? string of the method in estimate/init.lua whose `restore` reverses `pack`
+---@field name? string by which files/saved.lua finds the `restore` that reverses `pack`
 ---@field density? fun(self, points: any, name: string): skoop.Array the stationary density
 ---@field covers? fun(self, points: skoop.Array): skoop.Array 1 inside the domain, and 0 outside
 ---@field check? fun(self, method: string) raises if a loaded basis lacks its functions

@@ -51,7 +51,7 @@ function leading.standing(s, problem)
   local standing = { entries = table.move(entries, 1, count, 1, {}), radius = worst, excess = worst, step_excess = 0 }
   for _, entry in ipairs(standing.entries) do
     local radius = entry.error or math.huge
-    local goal = math.max(problem.goal(entry.rate, problem.share), 1e-300)
+    local goal = math.max(problem.goal(entry.rate), 1e-300)
     standing.radius, standing.excess = math.max(standing.radius, radius), math.max(standing.excess, radius / goal)
     standing.step_excess = math.max(standing.step_excess, (entry.step_error or 0) / goal)
     standing.marked = standing.marked or not entry.trusted and entry or nil

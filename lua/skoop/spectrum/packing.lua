@@ -24,9 +24,9 @@ local fields = {
 -- The arrays of a method's own basis and of the measure are kept apart from the spectrum's by these beginnings.
 local BASIS, MEASURE = "basis_", "measure_"
 
--- NaN and the empty string stand for an absent field. The keys are those of an entry, the values those of skoop.Trust.
+-- NaN and the empty string stand for an absent field. The keys are those of an entry, the values those of its evidence.
 local estimates = { error = "error", step_error = "step_error", l2_residual = "l2_residual", variance = "variance" }
-local remarks = { error_reason = "reason", doubt = "marks", remedy = "remedies" }
+local remarks = { error_reason = "reason", doubt = "fault", remedy = "remedy" }
 
 ---@param s skoop.Spectrum
 ---@param key string
@@ -92,13 +92,16 @@ end
 ---@return skoop.Trust
 local function unpack_trust(arrays, saved, count)
   local trust = { advice = saved.advice }
+  for i = 1, count do trust[i] = {} end
   for key, name in pairs(estimates) do
-    trust[name] = arrays[key] and stored.array(arrays, key, { count }, "gaps"):totable() or {}
-    for i, x in ipairs(trust[name]) do trust[name][i] = x >= 0 and x end
+    for i, x in ipairs(arrays[key] and stored.array(arrays, key, { count }, "gaps"):totable() or {}) do
+      if x >= 0 then trust[i][name] = x end
+    end
   end
   for key, name in pairs(remarks) do
-    trust[name] = {}
-    for i, text in ipairs(saved[key] or {}) do trust[name][i] = text ~= "" and text end
+    for i, text in ipairs(saved[key] or {}) do
+      if trust[i] and text ~= "" then trust[i][name] = text end
+    end
   end
   return trust
 end

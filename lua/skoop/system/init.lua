@@ -13,7 +13,7 @@ class.metatable.__index = {
   series = snapshots.series,
   hankel = snapshots.hankel,
   generator = require("skoop.engine.generator").generator,
-  generator_spectrum = require("skoop.estimate.galerkin").generator_spectrum,
+  generator_spectrum = require("skoop.system.galerkin").generator_spectrum,
   spectrum = require("skoop.system.spectrum").spectrum,
   sweep = require("skoop.system.sweep").sweep,
 }

@@ -3,13 +3,14 @@ local Model = require "skoop.engine.model"
 local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
 local core = require "skoop.core"
-local estimate = require "skoop.estimate"
 local joint = require "skoop.engine.joint"
 local leading = require "skoop.spectrum.leading"
 local lists = require "skoop.engine.lists"
+local registry = require "skoop.methods"
 local sampling = require "skoop.snapshots.sampling"
 local settings = require "skoop.values.settings"
 local spectrum = require "skoop.spectrum"
+local verdict = require "skoop.verdict"
 
 -- A user who gives dt has named the unit of time, so a tolerance need not be relative.
 local TOLERANCE_WITH_DT = 1e-3
@@ -24,8 +25,8 @@ local methods = {}
 ---@field count? integer how many leading rates, apart from conjugates and the constant's; 1 if left out
 ---@field tolerance? number the radius that they are to have. By default 1e-6 of each rate on a grid and 1% by sampling;
 ---with `dt`, 1e-3
----@field method? "grid"|"learned"|"hankel" by default the first of these that suits. Without it, `observables`,
----`paths`, `budget`, `scheme`, `h` or `antithetic` ask for "hankel", as does a system without noise
+---@field method? string "grid", "learned", "hankel" or one of `sk.register`; by default the first that suits. Without
+---it, `observables`, `paths`, `budget`, `scheme`, `h` or `antithetic` ask for "hankel", as does a system without noise
 ---@field dt? number turns rates into values; by default one at which no listed frequency aliases
 ---@field budget? integer hankel: the most paths from each row; by default, what 2e9 steps of the integrator allow
 ---@field paths? integer hankel: the paths from each row to begin with; 128 if left out
@@ -39,7 +40,7 @@ function methods.options(system, given, caller, more)
   local rules = lists.copy(more or {})
   rules.x0, rules.count = { class.state(system), required = true }, { check.whole(1, 500), default = 1 }
   rules.tolerance, rules.budget, rules.paths = check.positive, check.whole(2), check.whole(2)
-  rules.method = check.one_of("grid", "learned", "hankel")
+  rules.method = registry.checker "system"
   local o = sampling.options(given, caller, rules)
   check.that(not (o.antithetic and o.budget) or o.budget % 2 == 0, o.budget, caller .. ": budget",
     "even for antithetic pairs")
@@ -78,46 +79,42 @@ local function as_spectrum(result, o)
   return spectrum.new(result)
 end
 
----What came of one method.
----@class skoop.Answer
----@field entry table of estimate.methods
----@field objection? string why it was not run
+---What came of one method, as a spectrum.
+---@class skoop.Answer: skoop.Outcome
 ---@field s? skoop.Spectrum
 ---@field standing? skoop.Standing
 ---@field reason? string why it is not converged, or has no spectrum
----@field is_final? boolean
 ---@private
 
----@param entry table of estimate.methods
+---@param method skoop.Method
 ---@param base table the fields of a problem that all methods share
 ---@param near? skoop.SpectrumSource of a neighbouring problem
 ---@return skoop.Answer
-local function try(entry, base, near)
-  local method, problem = require(entry.module), lists.copy(base)
-  problem.share, problem.hint = entry.share, near and near.module == entry.module and near.hint or nil
-  local answer = { entry = entry, objection = method.objection(problem) }
-  if answer.objection then return answer end
-  local result, shortfall = method.solve(problem)
-  answer.reason, answer.is_final = shortfall and shortfall.reason, shortfall and shortfall.is_final
-  if not result then return answer end
-  local s = as_spectrum(result, problem.options)
-  s.info.absorbs, s._source.module = s.info.absorbs or problem.model:has_rule "absorb" or nil, entry.module
-  answer.s, answer.standing = s, leading.standing(s, problem)
+local function try(method, base, near)
+  base.hint = near and near.method == method.name and near.hint or nil
+  local answer = registry.ask(method, base)
+  answer.reason = answer.shortfall and answer.shortfall.reason
+  if not answer.source then return answer end
+  local s = as_spectrum(answer.source, base.options)
+  s.info.absorbs = s.info.absorbs or base.model:has_rule "absorb" or nil
+  s._source.method = method.name
+  answer.s, answer.standing = s, leading.standing(s, answer.problem)
   if not (answer.reason or answer.standing.is_converged) then
-    answer.reason = leading.shortfall(answer.standing, problem)
+    answer.reason = leading.shortfall(answer.standing, answer.problem)
   end
   return answer
 end
 
----Whether a later method is worth its time: only one that samples where the answer did not, and only if the answer
----lacks even the radius that sampling aims at.
----@param entry table of estimate.methods
+---Whether a later method is worth its time: only one that aims at less than the answer's did, and only if the answer
+---lacks even that.
+---@param method skoop.Method
 ---@param best skoop.Answer
 ---@param o table
 ---@return boolean
-local function may_improve(entry, best, o)
-  local relative = { options = o, share = entry.share, goal = function(rate, share) return share * rate:abs() end }
-  return best.reason ~= nil and entry.share > best.entry.share and not leading.standing(best.s, relative).is_converged
+local function may_improve(method, best, o)
+  if not best.reason or method.share <= best.method.share then return false end
+  local relative = { options = o, goal = function(rate) return method.share * rate:abs() end }
+  return not leading.standing(best.s, relative).is_converged
 end
 
 ---Runs the methods that suit until one converges, or says that none can.
@@ -126,25 +123,26 @@ end
 ---@return skoop.Answer? best
 ---@return skoop.Answer[] # all that ran
 local function try_methods(base, near)
-  local o, only, answers, best, objection = base.options, demanded(base), {}, nil, nil
-  for _, entry in ipairs(estimate.methods) do
-    if best and not may_improve(entry, best, o) then break end
-    if (only or entry.name) == entry.name and entry.for_counts ~= not base.model.traits.is_counted then
-      local answer = try(entry, base, near)
-      objection, answers[#answers + 1] = answer.objection, not answer.objection and answer or nil
+  local o, only, answers = base.options, demanded(base), {}
+  local best, objection, hankel, is_final
+  for _, method in ipairs(registry.of "system") do
+    if method.name == "hankel" then hankel = method end
+    if not is_final and (only or method.name) == method.name and (not best or may_improve(method, best, o)) then
+      local answer = try(method, base, near)
+      objection = answer.objection
+      if not objection then answers[#answers + 1] = answer end
       if answer.s and (not best or not answer.reason or answer.standing.radius < best.standing.radius) then
         best = answer
       end
-      if answer.is_final then break end
+      is_final = answer.shortfall and answer.shortfall.is_final
     end
   end
-  local last = answers[#answers]
-  if not last then
+  if #answers == 0 then
     check.fail("%s: %s%s", base.caller, o.method and ('the method "%s" does not suit: '):format(only) or "", objection)
-  elseif last.is_final and not (best or only) and (o.dt or base.model.traits.is_discrete) then
+  elseif is_final and not (best or only) and (o.dt or base.model.traits.is_discrete) then
     -- For a given time between samples, the Hankel matrix still shows what the mean of the state does.
-    local answer = try(estimate.methods[#estimate.methods], base)
-    answer.reason, best = last.reason, answer.s and answer
+    local answer = try(hankel, base)
+    answer.reason, best = answers[#answers].reason, answer.s and answer
   end
   return best, answers
 end
@@ -156,7 +154,8 @@ end
 ---@return skoop.Spectrum
 local function complete(s, o, reason)
   local info = s.info
-  info.tolerance, info.converged, info.seed = o.tolerance, not reason, info.seed or o.seed
+  verdict.conclude(info, reason)
+  info.tolerance, info.seed = o.tolerance, info.seed or o.seed
   info.rows, info.cols = info.rows or s.points and #s.points or 0, info.cols or #s
   info.stride, info.paths, info.budget = info.stride or 1, info.paths or 0, info.budget or info.paths or 0
   if reason then spectrum.advise(s, ("Not converged: %s."):format(reason)) end
@@ -166,11 +165,12 @@ end
 ---An empty spectrum that says why.
 ---@param o table
 ---@param reason string
+---@param attempts? skoop.Attempt[]
 ---@return skoop.Spectrum
-function methods.no_answer(o, reason)
+function methods.no_answer(o, reason, attempts)
   local source = { rates = core.zeros({ 0 }, true), residuals = core.zeros({ 0 }, false), dt = o.dt,
-    origin = "no answer",
-    coefficients = core.zeros({ 0, 1 }, true), info = { method = "none" } }
+    origin = "no answer", coefficients = core.zeros({ 0, 1 }, true),
+    info = { method = "none", history = attempts or {} } }
   return complete(spectrum.new(source), o, reason)
 end
 
@@ -187,18 +187,17 @@ function methods.solve(system, o, caller, near)
     system, o = whole, lists.copy(o)
     o.x0 = start
   end
-  local best, answers = try_methods({
-    system = system, model = Model.new(system, o.x0, o.t0), caller = caller, options = o,
-    goal = function(rate, share) return o.tolerance or share * rate:abs() end,
-  }, near and near._source)
+  local base = { system = system, model = Model.new(system, o.x0, o.t0), caller = caller, options = o, history = {} }
+  local best, answers = try_methods(base, near and near._source)
   local reasons = {}
   for _, answer in ipairs(answers) do
-    reasons[#reasons + 1] = answer.reason and (answers[2] and answer.entry.name .. ": " or "") .. answer.reason
+    reasons[#reasons + 1] = answer.reason and (answers[2] and answer.method.name .. ": " or "") .. answer.reason
   end
   local history = table.concat(reasons, "; ")
-  if not best then return methods.no_answer(o, history), history end
+  if not best then return methods.no_answer(o, history, base.history), history end
   local s, reason = best.s, best.reason and history
-  s.info.method, s.info.reached = best.entry.name, best.standing.radius < math.huge and best.standing.radius or nil
+  s.info.method, s.info.history = best.method.name, base.history
+  s.info.reached = best.standing.radius < math.huge and best.standing.radius or nil
   s._source.params = system.params
   if whole then
     spectrum.advise(s, "The state and its noise are treated as one Markov process: a point is x, then each noise.")

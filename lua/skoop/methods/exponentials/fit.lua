@@ -1,0 +1,341 @@
+-- One model of a record: a polynomial and exponentials, fitted by variable projection, and the noise that they leave.
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
+local scan = require "skoop.methods.exponentials.scan"
+local series = require "skoop.records.series"
+local windows = require "skoop.methods.subspace.windows"
+
+local multiply, operations, pi = dense.multiply, core.operations, math.pi
+
+local fit = {}
+
+-- A term that changes by more than this exponent in a step is one sample.
+fit.FASTEST = 4
+
+-- The chance that noise alone passes for one more term.
+local FALSE_ALARM = 0.002
+
+-- Noise offers about this many independent oscillations a sample below the sampling limit, and this many real decays.
+local OSCILLATIONS_A_SAMPLE, DECAYS = 4, 10
+
+-- The noise's autoregression has at most this order, and this many samples for each coefficient.
+local MOST_ORDER, SAMPLES_A_COEFFICIENT = 48, 8
+
+-- The correlations between the channels' noises are estimated only from this many samples a channel.
+local SAMPLES_A_CHANNEL = 8
+
+-- The size of the noise is taken in at most this many stretches, of at least this many samples.
+local MOST_STRETCHES, SHORTEST_STRETCH = 32, 16
+
+-- Even where the noise looks white, a level this many times the mean beside a term is not chance.
+local RAISED_LEVEL = 2
+
+-- A record counts as unbroken if this share of its samples have a successor.
+local UNBROKEN = 0.98
+
+-- This share of a channel's spread may be the rounding of numbers that were written to a file. A quantiser makes terms
+-- of up to 2 / pi of its quantum, unless noise of the last share of that has dithered it.
+local WRITTEN_DIGITS, SPURS, DITHERING = 4e-6, 2 / pi, 0.4
+
+-- Levenberg and Marquardt's damping: where it starts, its least, and where the search gives up.
+local FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-6, 1e-15, 1e4
+
+---How residuals are weighted: `y mix` has equal and independent noise in each channel.
+---@class skoop.Weighting: skoop.Series
+---@field mix skoop.Array
+---@field reflections? skoop.Array the noise's colour
+---@private
+
+---@class skoop.ExponentialFit
+---@field rates skoop.Complex[] a step; of a real record, one of each conjugate pair
+---@field degree integer
+---@field weighting skoop.Weighting under which it was fitted
+---@field coefficients skoop.Array trajectories x functions x mixed channels
+---@field unmixed? skoop.Array the same in the record's own channels
+---@field losses skoop.Array
+---@field normal skoop.Array
+---@field gradient skoop.Array
+---@field squares number
+---@field is_settled? boolean whether its rates have converged
+---@field mix skoop.Array from here on, of its own residual
+---@field reflections skoop.Array
+---@field white_cost number twice the negative log-likelihood a sample, if the noise is white
+---@field cost number the same if it has a colour, or changes in size
+---@field is_coloured boolean
+---@field driven? skoop.DrivenModes of its residual, once they have been sought
+---@field is_uneven boolean whether a changing size explains the residual best
+---@private
+
+---@param record skoop.Record
+---@param rate skoop.Complex
+---@return boolean # whether the term has one real coefficient, and not two
+function fit.is_single(record, rate)
+  return not record.y.is_complex and (rate.im == 0 or rate.im == pi)
+end
+
+---@param model { rates: skoop.Complex[], degree: integer }
+---@param reflections? skoop.Array
+---@return table # as src/bind/records.c reads it
+local function described(model, reflections)
+  local rates = core.zeros({ #model.rates }, true)
+  for k, rate in ipairs(model.rates) do rates[k] = rate end
+  return { rates = rates, degree = model.degree, reflections = reflections }
+end
+
+---The real numbers of one channel that a model leaves free.
+---@param record skoop.Record
+---@param model { rates: skoop.Complex[], degree: integer }
+---@return number
+function fit.freedom(record, model)
+  local parts, channels = record.y.is_complex and 2 or 1, record.y.shape[2]
+  local columns = 0
+  for _, rate in ipairs(model.rates) do columns = columns + (fit.is_single(record, rate) and 1 or 2) end
+  return parts * (#record.y - (model.degree + 1) * record.trajectories) - columns * (record.trajectories + 1 / channels)
+end
+
+---What a term must gain, as twice a log-likelihood, to be more than the best of its kind that noise offers.
+---@param record skoop.Record
+---@param rate? skoop.Complex absent for a power of the polynomial
+---@return number
+function fit.penalty(record, rate)
+  local columns = (record.y.is_complex or rate and not fit.is_single(record, rate)) and 2 or 1
+  local offers = not rate and 1 or columns == 1 and DECAYS
+    or OSCILLATIONS_A_SAMPLE * #record.y / record.trajectories * scan.highest(record) / pi
+  return series.threshold(columns * record.y.shape[2] * record.trajectories, math.log(offers / FALSE_ALARM))
+end
+
+---How much better the first fit is than the second, after the penalties of their terms.
+---@param record skoop.Record
+---@param a skoop.ExponentialFit
+---@param b skoop.ExponentialFit
+---@param cost? "white_cost"
+---@return number
+function fit.advantage(record, a, b, cost)
+  local sum = (b.degree - a.degree) * fit.penalty(record)
+  for _, rate in ipairs(a.rates) do sum = sum - fit.penalty(record, rate) end
+  for _, rate in ipairs(b.rates) do sum = sum + fit.penalty(record, rate) end
+  local freedom = math.min(fit.freedom(record, a), fit.freedom(record, b)) - (record.y.shape[2] - 1) / 2
+  return sum + math.max(freedom, 0) * (b[cost or "cost"] - a[cost or "cost"])
+end
+
+---@param record skoop.Record
+---@param mix skoop.Array
+---@param reflections? skoop.Array
+---@return skoop.Weighting
+function fit.weighting(record, mix, reflections)
+  if #mix == 1 then mix = dense.identity(1) end
+  local weighting = series.with(record, #mix == 1 and record.y or multiply(record.y, mix), record.weights)
+  weighting.mix, weighting.reflections = mix, reflections
+  return weighting
+end
+
+---@param weighting skoop.Weighting
+---@param rates skoop.Complex[]
+---@param degree integer
+---@return skoop.ExponentialFit # without its noise
+local function project(weighting, rates, degree)
+  local f = { rates = rates, degree = degree, weighting = weighting }
+  f.coefficients, f.losses, f.normal, f.gradient, f.squares =
+    core.record_project(weighting, described(f, weighting.reflections))
+  return f
+end
+
+---The rates after a step. At whole times a frequency is folded below the sampling limit.
+---@param record skoop.Record
+---@param rates skoop.Complex[]
+---@param step skoop.Array
+---@return skoop.Complex[]
+local function moved(record, rates, step)
+  local result = {}
+  for k, rate in ipairs(rates) do
+    local re, im = math.max(math.min(rate.re + step[2 * k - 1], fit.FASTEST), -fit.FASTEST), rate.im + step[2 * k]
+    if record.is_whole and math.abs(im) > pi then im = (im + pi) % (2 * pi) - pi end
+    result[k] = core.complex(re, record.y.is_complex and im or math.abs(im))
+  end
+  return result
+end
+
+---Moves the rates downhill until the next step promises less than `tolerance`, in units of chi-square.
+---@param record skoop.Record
+---@param weighting skoop.Weighting
+---@param model { rates: skoop.Complex[], degree: integer }
+---@param tolerance number
+---@param most integer evaluations
+---@return skoop.ExponentialFit # without its noise
+function fit.refine(record, weighting, model, tolerance, most)
+  local f, damping = project(weighting, model.rates, model.degree), FIRST_DAMPING
+  local count = math.max(fit.freedom(record, model), 1) * record.y.shape[2]
+  for _ = 1, #model.rates > 0 and most or 0 do
+    f.is_settled = damping > MOST_DAMPING
+    if f.is_settled or core.find_nonfinite(f.normal) then break end
+    local step = core.reshape(series.damped_solve(f.normal, damping, dense.column(f.gradient)), { #f.gradient })
+    if core.sum(step * f.gradient) > tolerance * f.squares / count then
+      local trial = project(weighting, moved(record, f.rates, step), f.degree)
+      if trial.squares < f.squares then
+        f, damping = trial, math.max(damping / 10, LEAST_DAMPING)
+      else
+        damping = math.max(damping * 30, 1e-10)
+      end
+    elseif damping > LEAST_DAMPING and damping <= FIRST_DAMPING then
+      damping = LEAST_DAMPING -- the damping itself may hide a long, flat valley
+    else
+      f.is_settled = true
+      break
+    end
+  end
+  return f
+end
+
+---@param f skoop.ExponentialFit
+---@return skoop.Array # trajectories x functions x the record's own channels
+function fit.coefficients(f)
+  local shape, mix = f.coefficients.shape, f.weighting.mix
+  f.unmixed = f.unmixed or #mix == 1 and f.coefficients or core.reshape(multiply(
+    core.reshape(f.coefficients, { shape[1] * shape[2], shape[3] }), (core.solve(mix, dense.identity(#mix)))), shape)
+  return f.unmixed
+end
+
+---@param f skoop.ExponentialFit
+---@param k integer of a rate
+---@return skoop.Array # its coefficients in the trajectory where they are largest
+function fit.strongest(f, k)
+  local all = fit.coefficients(f):slice(nil, f.degree + 1 + k)
+  return all[core.place_of_largest(dense.squares(all:t()))]
+end
+
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return skoop.Array
+function fit.residual(record, f)
+  series.tidy(record)
+  local model = described(f)
+  model.coefficients = fit.coefficients(f)
+  return core.record_subtract(record, model)
+end
+
+---The first rows of an array, cut into the stretches in which the noise's size is taken.
+---@param a skoop.Array
+---@return skoop.Array? # a row a stretch; absent if there are too few
+function fit.stretches(a)
+  local count = math.min(MOST_STRETCHES, #a // SHORTEST_STRETCH)
+  if count < 3 then return nil end
+  local length = #a // count
+  return a:slice({ 1, count * length }):reshape(count, length * (a.shape[2] or 1))
+end
+
+---What a size of its own for each stretch of the noise gains, a sample, less the price of those sizes. Without this
+---rival, terms would be fitted to the noise wherever it is loudest.
+---@param residual skoop.Array mixed
+---@return number
+local function unevenness(residual)
+  local stretches = fit.stretches(residual)
+  if not stretches then return 0 end
+  local variances = series.diagonal(multiply(stretches, stretches, "N", "C")) + 1e-300
+  return residual.shape[2] * (math.log(variances:mean()) - operations.log(variances):mean())
+    - #stretches * math.log(#residual) / #residual
+end
+
+---Gives a fit the model of the noise that it leaves, and its costs.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return skoop.ExponentialFit
+function fit.assess(record, f)
+  local residual = fit.residual(record, f)
+  local n, channels = #residual, residual.shape[2]
+  if record.weights then residual = residual * dense.column(record.weights) end
+  local covariance = multiply(residual, residual, "C") / n
+  if core.find_nonfinite(covariance) then covariance = dense.identity(channels) * 1e300 end
+  if n < SAMPLES_A_CHANNEL * channels then covariance = covariance * dense.identity(channels) end
+  f.mix, f.white_cost = series.whitening(covariance)
+  local parts, freedom = residual.is_complex and 2 or 1, math.max(fit.freedom(record, f), 0)
+  local mixed = series.with(record, (channels > 1 or record.floor) and multiply(residual, f.mix) or residual)
+  if record.floor then
+    local zeros = core.zeros({ parts * channels }, false)
+    core.record_standardise(mixed, zeros, zeros + 1, record.floor)
+  end
+  local gain
+  f.reflections, gain = core.record_colour(mixed,
+    math.min(MOST_ORDER, math.floor(freedom / (parts * record.trajectories * SAMPLES_A_COEFFICIENT))))
+  gain = math.max(gain / (n * parts), channels > 1 and select(2, windows.foresight(mixed)) or 0)
+  -- Taking a share of the dimensions out of white noise correlates it by up to that share, at each lag.
+  gain = gain - channels * math.max(#f.reflections, 1) * (1 - freedom / (n * parts)) ^ 2
+  local uneven = unevenness(mixed.y)
+  f.cost, f.is_coloured, f.is_uneven = f.white_cost - math.max(gain, uneven, 0), gain > 0, uneven > math.max(gain, 0)
+  if not f.is_coloured then f.reflections = core.zeros({ 0 }, false) end
+  return f
+end
+
+---The residual as the fit's own model of the noise makes it white.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param is_coloured boolean whether to use the colour, or only the mix
+---@return skoop.Array
+function fit.innovations(record, f, is_coloured)
+  local residual = fit.residual(record, f)
+  if #f.mix > 1 then residual = multiply(residual, f.mix) end
+  if not (record.weights or is_coloured and #f.reflections > 0) then return residual end
+  return core.record_whiten(series.with(record, residual, record.weights),
+    { reflections = is_coloured and f.reflections or nil })
+end
+
+---The power of a residual beside a term, in the direction of its mode.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param k integer of the rate
+---@param residual skoop.Array mixed
+---@return number
+local function power_beside(record, f, k, residual)
+  if #f.mix > 1 then
+    local mode = multiply(fit.strongest(f, k):reshape(1, #f.mix), f.mix)
+    residual = multiply(residual, mode / math.max(mode:norm(), 1e-300), "N", "C")
+  end
+  return scan.level(record, residual, f.rates[k])
+end
+
+---Holds a term against the noise at the frequencies beside it, where an autoregression may be wrong.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param k integer of the rate
+---@return number level how much more noise there is than the fit assumes; at least 1
+---@return number worth the term's gain at that level, over its penalty
+function fit.standing(record, f, k)
+  ---@param reflections? skoop.Array
+  ---@return number
+  local function loss(reflections)
+    return project(fit.weighting(record, f.mix, reflections), f.rates, f.degree).losses[f.degree + 1 + k]
+  end
+  local innovations = fit.innovations(record, f, true)
+  local variance, gain = innovations:norm() ^ 2 / (#innovations * #f.mix), loss(f.reflections)
+  local level = power_beside(record, f, k, innovations) / variance
+  if f.is_coloured and (not record.is_even or series.count(record, 2) < UNBROKEN * #record.y) then
+    -- An autoregression forgets at each gap what a term does not, so the term is also judged without one.
+    local plain = power_beside(record, f, k, fit.innovations(record, f, false))
+    level = math.max(level, gain / variance * plain / math.max(loss(), 1e-300))
+  end
+  level = level > (f.is_coloured and 1 or RAISED_LEVEL) and level or 1
+  return level, gain * (record.y.is_complex and 2 or 1) / (variance * level) / fit.penalty(record, f.rates[k])
+end
+
+---For each of the user's channels, the size of what may be only the rounding of its values, and of the fit's residual.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return skoop.Array rounding
+---@return skoop.Array noise
+function fit.rounding(record, f)
+  local units = record.spread + operations.eq(record.spread, 0)
+  local shares = multiply(core.solve(f.mix, dense.identity(#f.mix)), record.lift / units)
+  local noise = operations.sqrt(dense.squares(shares)) * units
+  local quantum = record.quantum * operations.lt(noise, record.quantum * DITHERING)
+  return operations.max(record.spread * WRITTEN_DIGITS, quantum * SPURS), noise
+end
+
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param k integer of the rate
+---@return boolean # whether the term is no larger than that in any channel
+function fit.is_rounding(record, f, k)
+  local sizes = multiply(fit.strongest(f, k):reshape(1, #f.mix), record.lift)[1]:abs()
+  return (sizes - fit.rounding(record, f)):max() <= 0
+end
+
+return fit

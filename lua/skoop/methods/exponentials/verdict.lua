@@ -1,0 +1,84 @@
+-- The terms of a fit with their radii, and whether to doubt each.
+local dense = require "skoop.values.dense"
+local fit = require "skoop.methods.exponentials.fit"
+local series = require "skoop.records.series"
+
+local pi = math.pi
+
+-- A term that falls by this exponent in a step rests on a sample or two.
+local BRIEF = 2
+
+-- A term that gains less than this many times its penalty is doubted, though it stays in the model.
+local MARGINAL = 1.1
+
+-- A term is weak below this many times its penalty, and beside another within five resolved frequencies.
+local WEAK, CLUSTER = 30, 10 * pi
+
+-- Terms are neighbours within this many times their widths.
+local NEIGHBOURLY = 3
+
+---Exponentials follow a frequency that drifts as neighbours of which the earlier decay and the later grow.
+---@param record skoop.Record
+---@param terms skoop.Term[]
+local function mark_drift(record, terms)
+  local drifting = {}
+  ---@param a skoop.Complex
+  ---@param b skoop.Complex
+  ---@return boolean
+  local function are_neighbours(a, b)
+    return a.im * b.im > 0 and math.abs(a.im - b.im) < math.min(math.abs(a.im), math.abs(b.im),
+      NEIGHBOURLY * (math.abs(a.re) + math.abs(b.re) + 2 * pi / record.span))
+  end
+  ---@param term skoop.Term
+  local function spread(term)
+    if drifting[term] then return end
+    drifting[term], term.mark = true, "drifting frequency"
+    for _, other in ipairs(terms) do
+      if are_neighbours(term.rate, other.rate) then spread(other) end
+    end
+  end
+  for _, a in ipairs(terms) do
+    for _, b in ipairs(a.rate.re > a.radius and terms or {}) do
+      if b.rate.re < -b.radius and are_neighbours(a.rate, b.rate) then spread(a) end
+    end
+  end
+end
+
+---Weak terms side by side in coloured noise may be a peak of that noise: each hides the noise beside the other.
+---@param record skoop.Record
+---@param terms skoop.Term[]
+local function mark_clusters(record, terms)
+  for _, a in ipairs(terms) do
+    for _, b in ipairs(a.worth < WEAK and terms or {}) do
+      if a ~= b and (a.rate - b.rate):abs() * record.span < CLUSTER then a.mark = a.mark or "not isolated" end
+    end
+  end
+end
+
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param inflation number of the variances, for what the fit does not know
+---@return skoop.Term[] # one for each of its rates
+return function(record, f, inflation)
+  local terms, channels = {}, record.y.shape[2]
+  if #f.rates == 0 then return terms end
+  local freedom = math.max(fit.freedom(record, f), 1) * channels
+  local unit = inflation * f.squares / freedom
+  local covariance = series.damped_solve(f.normal, dense.epsilon, dense.identity(#f.normal)) * unit
+  local coefficients = fit.coefficients(f)
+  for k, rate in ipairs(f.rates) do
+    local at, re, im = f.degree + 1 + k, 2 * k - 1, 2 * k
+    local largest, level = fit.strongest(f, k), (f.is_coloured or channels > 1) and fit.standing(record, f, k) or 1
+    local radius = series.radius(covariance[re][re], covariance[re][im], covariance[im][im], freedom) * math.sqrt(level)
+    local worth = f.losses[at] / (unit * level) / fit.penalty(record, rate)
+    terms[k] = {
+      rate = rate, radius = radius + dense.epsilon * (rate:abs() + 1 / record.span), worth = worth,
+      mode = coefficients[#coefficients][at], largest = largest,
+      mark = math.abs(rate.re) > BRIEF and "too brief" or fit.is_rounding(record, f, k) and "rounding"
+        or worth < MARGINAL and "below the noise" or nil,
+    }
+  end
+  mark_drift(record, terms)
+  if f.is_coloured then mark_clusters(record, terms) end
+  return terms
+end

@@ -1,0 +1,219 @@
+-- Learns a dictionary from paths, and finds the lag at which to sample its functions.
+local Dictionary = require "skoop.methods.learned.dictionary"
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
+local lists = require "skoop.engine.lists"
+local pencil = require "skoop.methods.learned.pencil"
+
+local training = {}
+
+-- Samples to learn from at richness 1: some hundred for each feature.
+local SAMPLES, SAMPLES_A_COORDINATE = 12000, 100
+
+-- Absorbed paths are short, or most of their samples would be of nothing.
+local KILLED_LENGTH = 8
+
+-- The longer lag shows the functions that are slow but that the features hold poorly.
+local LAGS = { 1, 4 }
+
+-- Functions beyond two for each wanted rate, which may be a pair. They take up the next modes, which would else bias
+-- it.
+local SPARE_FUNCTIONS = 6
+
+-- The wanted modes should decay by an exponent between these over the lag of the training, or noise hides their order.
+local MOST_DECAY, LEAST_DECAY, ATTEMPTS = 0.9, 0.01, 3
+
+-- A first look at the modes takes this many blocks and samples, which gives a rate to some 10%.
+local PROBE_BLOCKS, PROBE_WINDOW = 8, 16
+
+-- A lag this many times longer or shorter shows another time scale.
+local LAG_FACTOR = 8
+
+-- The wanted modes turn by no more than this exponent between two samples, so that none aliases.
+local MOST_TURN = 0.7
+
+-- They decay by no more than this, since the shortest offset is one sample and costs twice this in the variance's
+-- exponent.
+local MOST_LOSS = 0.25
+
+-- The functions are sampled at most this many times in the time that the state takes to forget itself.
+local FINEST_SAMPLING = 32
+
+-- Without twins, the functions are sampled so seldom that the steps cost this many times as much.
+local UNPAIRED_STRIDE = 4
+
+---The modes that the user asked for.
+---@param modes skoop.PencilMode[]
+---@param count integer
+---@param is_killed boolean
+---@return skoop.PencilMode[] wanted
+---@return skoop.PencilMode[] all but the constant
+function training.wanted(modes, count, is_killed)
+  local others, constant = {}, nil
+  for _, mode in ipairs(is_killed and {} or modes) do
+    if not constant or mode.logarithm:abs() < constant.logarithm:abs() then constant = mode end
+  end
+  for _, mode in ipairs(modes) do others[#others + 1] = mode ~= constant and mode or nil end
+  return table.move(others, 1, count, 1, {}), others
+end
+
+---@param _ userdata
+---@param x any[]
+---@return any[]
+local function with_survival(_, x) return lists.joined(x, { x.alive }) end
+
+---Paths with the state, and then the flag of survival if they can be absorbed.
+---@param sampler skoop.Sampler
+---@param points skoop.Array
+---@param plan table
+---@return skoop.Array rows
+---@return integer paths
+local function record(sampler, points, plan)
+  plan.observe = with_survival
+  local paths = sampler:record(points, plan)
+  return paths:reshape(#paths * paths.shape[2], paths.shape[3]), #paths
+end
+
+---The rows of each start, of its two successors after a short lag under opposite noise, and of the one that its path
+---has.
+---@param sampler skoop.Sampler
+---@param rows skoop.Array
+---@param starts skoop.Array
+---@param lag number
+---@return skoop.Array
+local function with_twins(sampler, rows, starts, lag)
+  local now, width = core.take_rows(rows, starts), rows.shape[2]
+  local twins = record(sampler, dense.columns(now, 1, sampler.model.dim),
+    { dt = lag, steps = 1, first_sample = 1, paths = 2, antithetic = true })
+  return core.concat({ now, twins:reshape(#now, 2 * width), core.take_rows(rows, starts + 1) }, 2):reshape(4 * #now,
+    width)
+end
+
+---@class skoop.Lesson
+---@field lag number
+---@field count integer of the wanted rates
+---@field richness number
+---@field twins_lag? number to learn from twins after this shorter lag. That leaves much less noise in the fast modes,
+---which is what limits the twins' gain later; but it may miss a mode that the features hold poorly
+---@private
+
+---@param sampler skoop.Sampler
+---@param points skoop.Array
+---@param lesson skoop.Lesson
+---@return skoop.LearnedDictionary?
+function training.learn(sampler, points, lesson)
+  local model, lags = sampler.model, LAGS
+  local total = math.max(SAMPLES, SAMPLES_A_COORDINATE * model.dim) * lesson.richness ^ 2
+  local length = sampler.is_killed and KILLED_LENGTH or math.ceil(total / #points)
+  local steps = length + LAGS[#LAGS] - 1
+  local rows, paths = record(sampler, points,
+    { dt = lesson.lag, steps = steps, paths = math.ceil(total / #points / length) })
+  if paths == 0 then return nil end
+  local starts = (dense.column(core.range(paths)) * (steps + 1) + core.range(length)):reshape(paths * length, 1)
+  if sampler.is_killed then
+    local alive = core.take_rows(dense.columns(rows, model.dim + 1, 1), starts)
+    starts = core.take_rows(starts, core.usable_windows(1 / alive, 1, 0))
+  end
+  starts = starts:reshape(#starts)
+  if lesson.twins_lag then
+    rows, starts, lags = with_twins(sampler, rows, starts, lesson.twins_lag), core.range(#starts) * 4, { 1, 2, 3 }
+  end
+  return Dictionary.learn {
+    samples = sampler.is_killed and dense.columns(rows, 1, model.dim) or rows, starts = starts, lags = lags,
+    alive = sampler.is_killed and dense.columns(rows, model.dim + 1, 1) or nil, has_twins = lesson.twins_lag ~= nil,
+    count = 2 * lesson.count + SPARE_FUNCTIONS, richness = lesson.richness,
+    periods = sampler.periods,
+  }
+end
+
+---Rough rates of some modes over a much shorter lag than theirs, at which they do not alias.
+---@param sampler skoop.Sampler
+---@param points skoop.Array
+---@param dictionary skoop.LearnedDictionary
+---@param lag number
+---@param modes skoop.PencilMode[]
+---@return skoop.Complex[]
+function training.short_rates(sampler, points, dictionary, lag, modes)
+  local plan = { lag = sampler:round(lag / LAG_FACTOR), offsets = { 0 }, window = PROBE_WINDOW, blocks = PROBE_BLOCKS,
+    batches = 1 }
+  local sums = sampler:correlate(points, dictionary, plan)[1][1]
+  return lists.of(#modes, function(k)
+    local v = dense.column(modes[k].coefficients)
+    local forms = dense.multiply(dense.multiply(v, sums, "C"):reshape(2, #v), v)
+    return pencil.logarithm(forms[2][1] / forms[1][1]) / plan.lag
+  end)
+end
+
+---A dictionary, with a first look at its modes.
+---@class skoop.Training
+---@field dictionary skoop.LearnedDictionary
+---@field lag number at which it was learned
+---@field slowest number the rate of decay of the first mode
+---@field fastest number that of the last wanted one
+---@field speed number the largest modulus of a wanted rate
+---@field balance number the lag at which the functions cost as much as the steps
+---@field h number the step of those
+---@field forgetting number a lag over which the fast modes lose a good part
+---@private
+
+---@param sampler skoop.Sampler
+---@param points skoop.Array
+---@param lag number
+---@param count integer
+---@return skoop.Training?
+local function attempt(sampler, points, lag, count)
+  local dictionary = training.learn(sampler, points, { lag = lag, count = count, richness = 1 })
+  if not dictionary then return nil end
+  local plan = { lag = lag, offsets = { 0 }, window = PROBE_WINDOW, blocks = PROBE_BLOCKS, batches = PROBE_BLOCKS }
+  local sums, work, survey = sampler:correlate(points, dictionary, plan)
+  local wanted = training.wanted(pencil.modes(sums[1]), count, sampler.is_killed)
+  if #wanted == 0 then return nil end
+
+  local speed = 0
+  for _, rate in ipairs(training.short_rates(sampler, points, dictionary, lag, wanted)) do
+    speed = math.max(speed, rate:abs())
+  end
+  return {
+    dictionary = dictionary, lag = lag, speed = speed, balance = lag * survey / work, h = lag / sampler:substeps(lag),
+    slowest = math.abs(wanted[1].logarithm.re) / lag, fastest = math.abs(wanted[#wanted].logarithm.re) / lag,
+  }
+end
+
+---Learns at the lag of the exploration, and again at another if the wanted modes turn out much faster or slower.
+---@param sampler skoop.Sampler
+---@param exploration skoop.Exploration
+---@param count integer
+---@return skoop.Training? training nil if the state does not vary
+function training.first(sampler, exploration, count)
+  local lag, found = exploration.lag, nil
+  for _ = 1, ATTEMPTS do
+    found = attempt(sampler, exploration.points, lag, count) or found
+    if not found then return nil end
+    local better = lag
+    if found.fastest * lag > MOST_DECAY then
+      better = sampler:round(MOST_DECAY / 2 / found.fastest)
+    elseif math.max(found.speed, found.fastest) * lag < LEAST_DECAY and lag == exploration.lag
+      and sampler:can_afford(exploration.points, LAG_FACTOR * lag) then
+      better = LAG_FACTOR * lag
+    end
+    if better == lag then break end
+    lag = better
+  end
+  found.forgetting = math.min(exploration.lag, found.lag)
+  return found
+end
+
+---The lag of the correlations, for the sampler's present step. Twins cancel more of the noise the shorter it is, so
+---with them it is where the functions cost about as much as the steps. Without them, a longer one loses nothing.
+---@param sampler skoop.Sampler
+---@param found skoop.Training
+---@param is_paired boolean
+---@return number
+function training.sampling_lag(sampler, found, is_paired)
+  local h = sampler.run.scheme and sampler.h or 0
+  local balance = found.balance * (h > 0 and h / found.h or 1)
+  local lag = math.max(balance * (is_paired and 1 or UNPAIRED_STRIDE), found.forgetting / FINEST_SAMPLING, h)
+  return sampler:round(math.min(lag, found.forgetting, MOST_TURN / found.speed, MOST_LOSS / found.fastest))
+end
+
+return training

@@ -1,0 +1,185 @@
+-- The covariances of an evenly sampled series' windows, and the autoregressions that follow from them.
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
+local series = require "skoop.records.series"
+
+local multiply = dense.multiply
+
+local windows = {}
+
+-- The past holds at most this many numbers, whose factorisations then take milliseconds; and the record at least this
+-- many windows for each of them, which keeps chance correlations below 0.6.
+local MOST_WIDTH, WINDOWS_A_NUMBER = 128, 12
+
+-- Windows are short enough for this share of the samples to start one, among gaps and short trajectories.
+local USED_SHARE = 0.4
+
+-- The numbers of the past among which an autoregression's order is first sought, since most need no more.
+local FIRST_WIDTH = 16
+
+-- A past is this many times as deep as that order, which leaves room for what the criterion passes over.
+windows.DEEPER = 1.5
+
+---The covariances of a series' windows. Its first `outputs` channels are measured, and the rest are known inputs.
+---@class skoop.Windows
+---@field series skoop.Series
+---@field outputs integer
+---@field channels integer
+---@field count integer
+---@field mean skoop.Array one row
+---@field covariance skoop.Array
+---@field batches { gram: skoop.Array, sums: skoop.Array, count: integer }[]
+---@private
+
+---@param s skoop.Series
+---@param outputs integer
+---@param span integer
+---@param batches integer
+---@return skoop.Windows
+function windows.new(s, outputs, span, batches)
+  local starts = core.record_windows(s, span)
+  local w, gram, sums = { series = s, outputs = outputs, channels = s.y.shape[2], count = #starts, batches = {} }, 0, 0
+  batches = math.min(batches, #starts)
+  for b = 1, batches do
+    local batch = {}
+    batch.gram, batch.sums, batch.count =
+      core.record_gram(s, span, math.tointeger(starts[(b - 1) * #starts // batches + 1]),
+      math.tointeger(starts[b * #starts // batches]) + 1)
+    w.batches[b], gram, sums = batch, gram + batch.gram, sums + batch.sums
+  end
+  w.mean = sums / #starts
+  w.covariance = gram / #starts - multiply(w.mean, w.mean, "C")
+  return w
+end
+
+---The places in a window, from 0, of some channels of the samples `first` to `last`, which count from 0.
+---@param w skoop.Windows
+---@param first integer
+---@param last integer may be below `first`
+---@param which "outputs"|"inputs"|"all"
+---@return skoop.Array
+local function places(w, first, last, which)
+  local samples = core.range(math.abs(last - first) + 1) * (last < first and -1 or 1) + first
+  local channels = which == "inputs" and core.range(w.channels - w.outputs) + w.outputs
+    or core.range(which == "all" and w.channels or w.outputs)
+  return (dense.column(samples) * w.channels + channels):reshape(#samples * #channels)
+end
+
+---@param a skoop.Array
+---@param rows skoop.Array
+---@param columns skoop.Array
+---@return skoop.Array
+local function pick(a, rows, columns) return core.take_rows(core.take_rows(a, rows):t(), columns):t() end
+
+windows.places, windows.pick = places, pick
+
+---A combination of some places as one of the whole window.
+---@param w skoop.Windows
+---@param weights skoop.Array
+---@param at skoop.Array
+---@return skoop.Array
+function windows.placed(w, weights, at)
+  return multiply(core.operations.eq(dense.column(core.range(#w.covariance)), at), weights)
+end
+
+---The covariance after the inputs of some samples have been regressed out.
+---@param w skoop.Windows
+---@param first integer
+---@param last integer
+---@return skoop.Array covariance
+---@return fun(weights: skoop.Array): skoop.Array # from a combination of a window to the same of what is left
+function windows.without_inputs(w, first, last)
+  if w.channels == w.outputs then return w.covariance, function(weights) return weights end end
+  local inputs = places(w, first, last, "inputs")
+  local root = windows.placed(w, series.whitening(pick(w.covariance, inputs, inputs)), inputs)
+  local explained = multiply(root, w.covariance, "C")
+  return w.covariance - multiply(explained, explained, "C"),
+    function(weights) return weights - multiply(root, multiply(explained, weights)) end
+end
+
+---The orders of the autoregressions with the best criteria of Akaike and of Schwarz, up to a depth.
+---@param w skoop.Windows of depth + 1 samples
+---@param depth integer
+---@return integer generous
+---@return integer strict
+---@return number cost of the strict one, as twice a negative log-likelihood a sample
+---@return number white the same of white noise
+local function autoregression(w, depth)
+  local past, now = places(w, depth - 1, 0, "all"), places(w, depth, depth, "outputs")
+  local covariance = windows.without_inputs(w, depth, depth)
+  local gains = multiply(series.whitening(pick(covariance, past, past)), pick(covariance, past, now), "C")
+  local left, orders, least, white = pick(covariance, now, now), { 0, 0 }, {}, nil
+  for order = 0, depth do
+    if order > 0 then
+      local gain = dense.rows(gains, (order - 1) * w.channels + 1, w.channels)
+      left = left - multiply(gain, gain, "C")
+    end
+    local cost = w.count * select(2, series.whitening(left))
+    white = white or cost
+    for k, price in ipairs { 2, math.log(w.count) } do
+      local total = cost + price * order * w.channels * w.outputs
+      if total < (least[k] or math.huge) then orders[k], least[k] = order, total end
+    end
+    if order > 2 * orders[1] + FIRST_WIDTH then break end
+  end
+  return orders[1], orders[2], least[2] / w.count, white / w.count
+end
+
+---@param depth integer
+---@return integer # the offset at which the rates are checked
+function windows.offset_for(depth) return (depth + 1) // 2 end
+
+---@param depth integer
+---@return integer
+function windows.span_for(depth) return 2 * depth + windows.offset_for(depth) + 1 end
+
+---The deepest window that a series supports; 0 if there is none.
+---@param s skoop.Series
+---@return integer
+function windows.deepest(s)
+  local channels = s.y.shape[2]
+  local low, high = 0, math.max(MOST_WIDTH // channels, 2)
+  while low < high do
+    local depth = (low + high + 1) // 2
+    local count = series.count(s, windows.span_for(depth))
+    if count >= (depth > 1 and math.max(USED_SHARE * #s.y, WINDOWS_A_NUMBER * depth * channels)
+      or 4 * channels + 4) then
+      low = depth
+    else
+      high = depth - 1
+    end
+  end
+  return low
+end
+
+---The same orders, sought in ever deeper windows.
+---@param s skoop.Series
+---@param outputs integer
+---@param deepest integer
+---@return integer generous
+---@return integer strict
+---@return number cost
+---@return number white
+function windows.orders(s, outputs, deepest)
+  local tried = math.max(FIRST_WIDTH // outputs, 2)
+  while true do
+    tried = math.min(tried, deepest)
+    local generous, strict, cost, white = autoregression(windows.new(s, outputs, tried + 1, 1), tried)
+    if tried == deepest or windows.DEEPER * generous < tried then return generous, strict, cost, white end
+    tried = 2 * tried
+  end
+end
+
+---What an autoregression on all channels leaves of a sample, as twice a negative log-likelihood with the price of its
+---coefficients.
+---@param s skoop.Series
+---@return number cost infinite if the series is too short
+---@return number gain over white noise
+function windows.foresight(s)
+  local deepest = windows.deepest(s)
+  if deepest == 0 then return math.huge, 0 end
+  local cost, white = select(3, windows.orders(s, s.y.shape[2], deepest))
+  return cost, white - cost
+end
+
+return windows

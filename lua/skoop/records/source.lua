@@ -1,0 +1,321 @@
+-- From a model of a record to the source of its spectrum: modes, eigenfunctions and amplitudes in the user's units.
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
+local records = require "skoop.records"
+local series = require "skoop.records.series"
+
+local multiply, operations, ZERO = dense.multiply, core.operations, core.complex(0, 0)
+
+-- The eigenfunctions of exponentials take a window in which their shapes have this condition number, so that they do
+-- not magnify noise. It grows by this factor, to at most this many numbers; and shapes that differ by less than the
+-- last share count as one.
+local WELL_APART, WIDER, MOST_WIDTH, LEAST_SHAPE = 5, 4, 512, 1e-10
+
+-- The most samples that stand for the stationary law, which gives its means to 1% if they are independent; that a plot
+-- of an eigenfunction is drawn over; and by which sk.load knows the observables again.
+local MOST_POINTS, PLOT_POINTS, PROBE_POINTS = 20000, 2000, 8
+
+---One eigenvalue of a model. Time is in steps, and the channels are the record's components.
+---@class skoop.Term
+---@field rate skoop.Complex
+---@field radius number
+---@field mode skoop.Array of an exponential: its coefficients in the last trajectory, as src/records/exponentials.h
+---@field largest? skoop.Array the same where they are largest
+---@field worth? number its gain over its penalty
+---@field mark? string
+---@field remedy? string
+---@private
+
+---What a method of sk.data.spectrum finds.
+---@class skoop.RecordModel
+---@field lines skoop.Term[] the exponentials; of a real record, one of each conjugate pair
+---@field polynomial? skoop.Array a row for each power of t / span, in the last trajectory
+---@field residual? skoop.Array what these leave
+---@field driven? skoop.DrivenModes
+---@field functions? skoop.RadialFunctions whose combinations are further channels of the driven modes
+---@field is_white? boolean whether the residual is
+---@field is_full? boolean whether there may be more exponentials than are sought
+---@field note? string what more was done to the data
+---@field level_mark? string a doubt of the constant
+---@private
+
+---@param v skoop.Array
+---@return skoop.Array
+local function row(v) return v:reshape(1, #v) end
+
+---@param record skoop.Record
+---@param mode skoop.Array
+---@return skoop.Array # in the user's channels
+local function lifted(record, mode) return multiply(row(mode), record.lift)[1] end
+
+---The polynomial about the end of the record: row k + 1 is the coefficient of step^k.
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@return skoop.Array
+local function shifted_polynomial(record, model)
+  local driven, channels = model.driven, record.y.shape[2]
+  local polynomial = model.polynomial or core.zeros({ 1, channels }, true)
+  if not record.y.is_complex then polynomial = polynomial.re end
+  local ending, shift = record.t[#record.t] + record.tail, core.zeros({ #polynomial, #polynomial }, false)
+  for power = 0, #polynomial - 1 do
+    local binomial = 1
+    for k = 0, power do
+      shift[k + 1][power + 1] = binomial * (ending / record.span) ^ (power - k) / record.span ^ k
+      binomial = binomial * (power - k) / (k + 1)
+    end
+  end
+  polynomial = multiply(shift, polynomial)
+  if driven and driven.centre then
+    local width = driven.series.y.shape[2]
+    polynomial[1] = polynomial[1] + dense.part(driven.centre, 1, 1, (driven.depth - 1) * width + 1, channels)[1]
+  end
+  return polynomial
+end
+
+---The exponentials as entries, with their conjugates. An eigenfunction is 1 where the term is largest.
+---@param record skoop.Record
+---@param lines skoop.Term[]
+---@return table[]
+local function line_entries(record, lines)
+  local entries, ending = {}, record.t[#record.t] + record.tail
+  for _, term in ipairs(lines) do
+    local rate, is_pair = term.rate, not record.y.is_complex and term.rate.im ~= 0
+      and not (term.rate.im == math.pi and record.is_whole)
+    local start = -math.max(rate.re, 0) * record.span
+    local entry = {
+      term = term, rate = rate, mode = term.mode * (is_pair and 0.5 or 1),
+      present = operations.exp(rate * ending + start),
+      amplitude = lifted(record, term.largest):abs():max() * math.exp(start),
+    }
+    entries[#entries + 1] = entry
+    entries[#entries + 1] = is_pair and {
+      term = term, rate = rate:conj(), mode = entry.mode:conj(), present = entry.present:conj(),
+      amplitude = entry.amplitude,
+    } or nil
+  end
+  return entries
+end
+
+---How each exponential and each power of the trend looks in a window.
+---@param entries table[]
+---@param polynomial skoop.Array
+---@param window integer
+---@return skoop.Array shapes a row for each, of norm 1; the entries come first
+---@return skoop.Array factors which give an entry's shape the size that it has at the window's last sample
+local function shapes_of(entries, polynomial, window)
+  local steps, rows, factors = dense.column(core.range(window)), {}, {}
+  for k, entry in ipairs(entries) do
+    local shape = operations.exp((steps - (entry.rate.re > 0 and window - 1 or 0)) * entry.rate) * entry.mode
+    local size = math.max(shape:norm(), 1e-300)
+    local back = entry.rate.re > 0 and 0 or 1 - window
+    rows[k] = shape:reshape(1, window * #entry.mode) / size
+    factors[k] = operations.exp(core.complex(math.min(entry.rate.re * back, 300), entry.rate.im * back)) * size
+  end
+  for power = 2, #polynomial do
+    for lower = 0, power - 1 do
+      local shape = (steps / window) ^ lower * polynomial[power]
+      rows[#rows + 1] = shape:reshape(1, window * polynomial.shape[2]) / math.max(shape:norm(), 1e-300)
+    end
+  end
+  return core.concat(rows, 1), core.to_array(factors, "the factors")
+end
+
+---@param entries table[]
+---@param polynomial skoop.Array
+---@param window integer
+---@return boolean # whether a window of this length tells the exponentials apart
+local function are_apart(entries, polynomial, window)
+  if window * polynomial.shape[2] < #entries + #polynomial * (#polynomial + 1) / 2 - 1 then return false end
+  local sizes = core.svd(dense.rows(shapes_of(entries, polynomial, window), 1, #entries))
+  return sizes[1] <= WELL_APART * sizes[#sizes]
+end
+
+---The driven modes' eigenfunctions at the windows that start at some rows of their series.
+---@param driven skoop.DrivenModes
+---@param starts skoop.Array
+---@return skoop.Array
+local function driven_values(driven, starts)
+  return series.by_parts(#starts, #driven.weights, function(rows)
+    local own = series.take(starts, rows)
+    return multiply(series.windows(driven.series.y, driven.depth, own) - driven.centre, driven.weights)
+  end)
+end
+
+---The same eigenfunctions from what a user can give: no inputs, and for learned functions one sample.
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@return skoop.Array weights
+---@return skoop.Array centre
+---@return skoop.Array y the series whose windows they take
+local function driven_functionals(record, model)
+  local driven = model.driven
+  local y, depth = driven.series.y, driven.depth
+  if not (model.functions or record.inputs or driven.is_markov) then return driven.weights, driven.centre, y end
+  local window = model.functions and 1 or driven.is_markov and #driven.terms // y.shape[2] or depth
+  if record.inputs then y = dense.columns(y, 1, record.y.shape[2]) end
+  local starts = series.thinned(core.record_windows(driven.series, depth), MOST_POINTS)
+  local windows = series.windows(y, window, starts + (depth - window))
+  local centre = row(windows:mean(1))
+  windows = windows - centre
+  return series.regress(multiply(windows, windows, "C"), multiply(windows, driven_values(driven, starts), "C")), centre,
+    y
+end
+
+---@param record skoop.Record
+---@param driven skoop.DrivenModes
+---@return table[]
+local function driven_entries(record, driven)
+  local starts = core.record_windows(driven.series, driven.depth)
+  local last = math.tointeger(starts[#starts]) + driven.depth
+  local present, entries = driven_values(driven, starts:slice { -1, -1 })[1], {}
+  -- After a last gap, or in a last trajectory too short for a window, the modes are known only as they were before.
+  local since = record.t[#record.t] + record.tail - driven.series.t[last]
+  if last < #driven.series.t and driven.series.t:slice { last + 1 }:min() == 0 then since = math.huge end
+  for k, term in ipairs(driven.terms) do
+    local is_pair = not record.y.is_complex and term.rate.im % math.pi ~= 0
+    entries[k] = {
+      term = term, rate = term.rate, mode = term.mode,
+      amplitude = lifted(record, term.mode):abs():max() * (is_pair and 2 or 1),
+      present = since < math.huge and present[k] * operations.exp(term.rate * since) or ZERO,
+    }
+  end
+  return entries
+end
+
+---@param record skoop.Record
+---@param driven skoop.DrivenModes
+---@param rows skoop.Array of the driven modes' series
+---@return skoop.Array
+local function samples_at(record, driven, rows)
+  return record.samples(driven.rows and series.take(driven.rows, rows) or rows)
+end
+
+---The samples as the stationary law. The eigenfunctions one sample earlier are the instruments that give the duals,
+---since they share no sensor's noise with the sample.
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@return skoop.Measure
+local function measure_of(record, model)
+  local driven, weights, centre, y = model.driven, driven_functionals(record, model)
+  local window = #weights // y.shape[2]
+  local starts = series.thinned(core.record_windows(driven.series, window + 1), MOST_POINTS)
+  local ones = core.zeros({ #starts, 1 }, false) + 1
+  ---@param first skoop.Array
+  ---@return skoop.Array
+  local function values_at(first)
+    return core.concat({ ones, multiply(series.windows(y, window, first) - centre, weights) }, 2)
+  end
+  local values = values_at(starts + 1)
+  local instruments = driven.is_markov and values or values_at(starts)
+  return {
+    points = samples_at(record, driven, starts + window), weights = ones:reshape(#starts) / #starts,
+    values = values:t(),
+    duals = (dense.least_squares(multiply(instruments, values, "C"), instruments:t():conj())),
+  }
+end
+
+---The exponentials, plus what the driven modes foretell of each sample from those before it.
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@return skoop.ShownFit
+local function shown_fit(record, model)
+  local driven, shown, channels = model.driven, record.shown, record.y.shape[2]
+  local rows, errors = core.range(#record.y), model.residual or record.y
+  if driven and driven.errors then
+    errors = dense.columns(driven.errors, 1, channels)
+  elseif driven and driven.terms[1] then
+    local starts, modes = core.record_windows(driven.series, driven.depth + 1), {}
+    for k, term in ipairs(driven.terms) do modes[k] = row(term.mode) * operations.exp(term.rate) end
+    local foretold = multiply(driven_values(driven, starts), core.concat(modes, 1))
+    rows = starts + driven.depth
+    errors = dense.columns(core.take_rows(driven.series.y, rows), 1, channels)
+      - dense.columns(driven.centre, 1, channels)
+      - (record.y.is_complex and foretold or foretold.re)
+    if driven.rows then rows = series.take(driven.rows, rows) end
+  end
+  local count = shown.values.shape[2]
+  local fitted = multiply(core.take_rows(record.y, rows) - errors, dense.columns(record.lift, 1, count))
+  if shown.rows then rows = series.take(shown.rows, rows) end
+  return { times = shown.times, values = shown.values, rows = rows, fitted = fitted + dense.head(record.mean, count) }
+end
+
+---The coefficients of the eigenfunctions: a constant, and then a window.
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@param lines table[]
+---@param polynomial skoop.Array
+---@return skoop.Array coefficients for the constant, the lines and the driven modes
+---@return integer window
+local function coefficients_of(record, model, lines, polynomial)
+  local width, window, weights, centre = record.y.shape[2], 1, nil, nil
+  if model.driven and model.driven.terms[1] then
+    local y
+    weights, centre, y = driven_functionals(record, model)
+    width, window = y.shape[2], #weights // y.shape[2]
+  end
+  if #lines > 0 then
+    local longest = math.max(math.min(MOST_WIDTH // width, #record.y // record.trajectories // 2), window)
+    while window < longest and not are_apart(lines, polynomial, window) do
+      window = math.min(WIDER * window, longest)
+    end
+    local rows, factors = shapes_of(lines, polynomial, window)
+    local functionals = dense.least_squares(rows, dense.columns(dense.identity(#rows), 1, #lines), LEAST_SHAPE)
+      / factors
+    local shapes = dense.rows(rows, 1, #lines) * dense.column(factors)
+    if weights then
+      weights = core.concat({ core.zeros({ window * width - #weights, weights.shape[2] }, false), weights }, 1)
+      weights = weights - multiply(functionals, multiply(shapes, weights))
+    end
+    weights = core.concat({ functionals, weights }, 2)
+  end
+  if model.polynomial then centre = (core.zeros({ window, 1 }, false) + polynomial[1]):reshape(1, window * width) end
+  local constant = core.zeros({ 1, 1 + window * width }, true)
+  constant[1][1] = 1
+  if not weights then return constant, window end
+  return core.concat({ constant, core.concat({ -multiply(centre, weights), weights }, 1):t() }, 1), window
+end
+
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@return skoop.SpectrumSource # without `origin`, `info` and advice
+return function(record, model)
+  local polynomial, lines, driven = shifted_polynomial(record, model), line_entries(record, model.lines), model.driven
+  local is_driven = driven and driven.terms[1] ~= nil
+  local entries = table.move(lines, 1, #lines, 2, { {
+    term = { radius = 0, mark = model.level_mark }, rate = ZERO, mode = polynomial[1], present = ZERO + 1,
+    amplitude = 0,
+  } })
+  for _, entry in ipairs(is_driven and driven_entries(record, driven) or {}) do entries[#entries + 1] = entry end
+  local coefficients, window = coefficients_of(record, model, lines, polynomial)
+  local source = {
+    dt = record.step, is_real = not record.y.is_complex, dim = record.dim, coefficients = coefficients,
+    is_continuous = not record.is_even and #polynomial == 1 or nil,
+    rates = core.zeros({ #entries }, true), present = core.zeros({ #entries }, true),
+    amplitude = core.zeros({ #entries }, false), modes = core.zeros({ #entries, #record.mean }, true),
+    trust = {},
+  }
+  for k, entry in ipairs(entries) do
+    source.rates[k], source.present[k], source.amplitude[k] = entry.rate / record.step, entry.present, entry.amplitude
+    source.modes[k] = lifted(record, entry.mode) + (k == 1 and record.mean or 0)
+    source.trust[k] = { error = entry.term.radius / record.step, reason = "the record does not bound it",
+      fault = entry.term.mark, remedy = entry.term.remedy }
+  end
+  source.amplitude[1] = source.modes[1]:abs():max()
+  local spread = series.spread(#record.y, PLOT_POINTS)
+  local points = window == 1 and record.dim <= MOST_WIDTH and record.samples(spread)
+  source.points = points and not points.is_complex and not core.find_nonfinite(points) and points or nil
+  if is_driven and #lines + #polynomial == 1 and not record.inputs and not record.holes
+    and record.dim <= MOST_WIDTH then
+    ---@return skoop.Measure
+    source.measure = function() return measure_of(record, model) end
+  end
+  local known = record.observe and record.samples(series.thinned(spread, PROBE_POINTS))
+  source.basis = records.basis {
+    mean = record.mean, project = record.project, window = window, dim = record.dim, functions = model.functions,
+    slopes = #polynomial > 1 and multiply(dense.rows(polynomial, 2, #polynomial - 1), record.lift) or nil,
+    observe = record.observe, observed = record.observe ~= nil,
+    probe = known and { points = known, values = record.observe(known) },
+    fit = function() return shown_fit(record, model) end,
+  }
+  return source
+end
