@@ -11,7 +11,7 @@ local methods = {}
 ---@class skoop.Problem
 ---@field options table those of the call, checked; `x0` is an array of one row
 ---@field system? skoop.System if the subject is one
----@field survey? skoop.Survey of that system
+---@field survey? skoop.SystemSurvey of that system
 ---@field samples? skoop.Array if the subject is a record: a row for each sample, as it was given
 ---@field goal fun(rate: skoop.Complex): number the radius that is wanted around a rate
 ---@field note skoop.Note adds a line to `info.history`

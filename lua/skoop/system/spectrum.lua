@@ -1,5 +1,6 @@
 -- sys:spectrum: tries the methods that suit a system, in order, and says how far the answer can be trusted.
 local Model = require "skoop.engine.model"
+local Survey = require "skoop.survey"
 local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
 local core = require "skoop.core"
@@ -188,6 +189,7 @@ function methods.solve(system, o, caller, near)
     o.x0 = start
   end
   local base = { system = system, model = Model.new(system, o.x0, o.t0), caller = caller, options = o, history = {} }
+  base.survey = Survey.new(base)
   local best, answers = try_methods(base, near and near._source)
   local reasons = {}
   for _, answer in ipairs(answers) do

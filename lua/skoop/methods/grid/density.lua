@@ -46,7 +46,7 @@ local function fit(distances, power, least_moment)
 end
 
 ---The power of the distance that the density goes as, at a wall.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis skoop.GridAxis
 ---@param i integer its number
 ---@param side 1|2
@@ -63,7 +63,7 @@ local function power_at(process, axis, i, side, state)
   return rule == "pinned" and 1 or math.min(math.max(values[i] * gap / a - 1, LEAST_POWER), GREATEST_POWER)
 end
 
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param lattice skoop.Lattice
 ---@param weights skoop.Array the probability of each node
 ---@return skoop.Array

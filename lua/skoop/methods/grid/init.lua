@@ -1,16 +1,13 @@
 -- The grid method: the generator of a small system as a sparse matrix, on lattices that grow until its leading rates
 -- stay.
 local Basis = require "skoop.methods.grid.basis"
-local Process = require "skoop.methods.grid.process"
 local climb = require "skoop.methods.grid.ladder"
 local core = require "skoop.core"
 local density = require "skoop.methods.grid.density"
 local dense = require "skoop.values.dense"
-local find_edges = require "skoop.methods.grid.edges"
 local lists = require "skoop.engine.lists"
 local modes = require "skoop.methods.grid.modes"
-local samples = require "skoop.engine.samples"
-local scout = require "skoop.methods.grid.scout"
+local outline = require "skoop.methods.grid.outline"
 
 -- Axes that a lattice can have: those with a spacing, and all.
 local MOST_AXES, MOST_WITH_DISCRETE = 3, 4
@@ -155,24 +152,11 @@ local function source_of(ladder)
 end
 
 ---@param problem skoop.Problem
----@return skoop.GridSurvey?
----@return skoop.Shortfall?
-local function explore(problem)
-  local process = Process.new(problem.model, problem.options)
-  find_edges(process)
-  local survey, shortfall = scout.survey(process, problem)
-  local states = survey and samples.spread(dense.columns(survey.region.cloud, 1, problem.model.dim), 32)
-  -- A trace that the states refute has given way to plain Lua, and all must be done again.
-  if states and not problem.model:verify(states, function() return process.t0 end) then return explore(problem) end
-  return survey, shortfall
-end
-
----@param problem skoop.Problem
 ---@return skoop.SpectrumSource?
 ---@return skoop.Shortfall?
 function grid.solve(problem)
   if problem.model.traits.is_counted then return require("skoop.methods.master").solve(problem) end
-  local survey, shortfall = explore(problem)
+  local survey, shortfall = outline(problem.survey)
   for _, kernel in ipairs(problem.model.kernels) do kernel:warn_if_slow() end
   if not survey then return nil, shortfall end
   local ladder = climb(problem, survey, survey.approach and survey.region:with(survey.approach) or survey.region)

@@ -1,5 +1,5 @@
 -- The entries of a jump on a lattice: a quadrature over its noise, and interpolation at each target.
-local Process = require "skoop.methods.grid.process"
+local Process = require "skoop.survey.process"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
@@ -36,7 +36,7 @@ local LAWS = {
 }
 
 ---@class skoop.GridQuadrature
----@field process skoop.GridProcess
+---@field process skoop.Process
 ---@field lattice skoop.Lattice
 ---@field jump table
 ---@field laws (table|false)[] of LAWS, for each noise that has one
@@ -85,7 +85,7 @@ local function cells_crossed(self, j, typical)
 end
 
 ---The places along each coordinate at which a wall bends or breaks what follows a jump.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@return { axis: integer, at: number }[]
 local function creases(process)
   local list = {}
@@ -188,7 +188,7 @@ end
 ---@field absorbed skoop.Array and of those onto an absorbing wall
 ---@private
 
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param lattice skoop.Lattice
 ---@param jump table
 ---@param setting { mass: skoop.Array, typical: skoop.Array, fineness: number, most_targets: number } the fineness is 1

@@ -1,5 +1,5 @@
 -- One lattice: its generator, its leading modes, and what each mode shows of the lattice's faults.
-local Process = require "skoop.methods.grid.process"
+local Process = require "skoop.survey.process"
 local assemble_jump = require "skoop.methods.grid.jumps"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
@@ -15,7 +15,7 @@ local RARE = 1e-2
 local BEYOND = 16
 
 ---@class skoop.GridLevel
----@field process skoop.GridProcess
+---@field process skoop.Process
 ---@field region skoop.GridRegion
 ---@field lattice skoop.Lattice
 ---@field coefficients skoop.Array
@@ -36,7 +36,7 @@ local function pick(a, indices)
 end
 
 ---Takes out the nodes at which a callback has no value.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param lattice skoop.Lattice
 ---@return skoop.Array coefficients at the others
 local function keep_defined(process, lattice)

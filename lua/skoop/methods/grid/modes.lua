@@ -42,7 +42,7 @@ local function sum(list)
   return total
 end
 
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param raw skoop.Complex
 ---@return skoop.Complex rate
 ---@return number unit
@@ -55,7 +55,7 @@ local function rate_of(process, raw)
 end
 
 ---Half the angular frequency of the forcing. A rate and those that differ from it by twice this are one multiplier.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@return number
 function modes.half_turn(process)
   return process.clock and math.pi / process.model.period or math.huge

@@ -94,7 +94,7 @@ end
 ---@private
 
 ---@class skoop.GridRegion
----@field process skoop.GridProcess
+---@field process skoop.Process
 ---@field bulk skoop.GridBulk[]
 ---@field cloud skoop.Array
 ---@field spans skoop.GridSpan[]
@@ -103,7 +103,7 @@ local Region = {}
 Region.__index = Region
 
 ---How far nodes may go towards a limit.
----@param limit skoop.GridLimit
+---@param limit skoop.Limit
 ---@param side 1|2
 ---@param width number
 ---@return number
@@ -126,7 +126,7 @@ local function span_of(limits, bulk, values)
   return { scale = scale, places = places, length = scale:at(places[2]) - scale:at(places[1]) }
 end
 
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param bulk skoop.GridBulk[] for each coordinate, the two ends of what is typical
 ---@param cloud skoop.Array
 ---@return skoop.GridRegion

@@ -2,7 +2,7 @@
 local Run = require "skoop.engine.run"
 local dmd = require("skoop.dmd").dmd
 local hankel = require "skoop.snapshots.hankel"
-local interval = require "skoop.methods.hankel.interval"
+local interval = require "skoop.survey.interval"
 local layout = require "skoop.methods.hankel.layout"
 local leading = require "skoop.spectrum.leading"
 local lists = require "skoop.engine.lists"

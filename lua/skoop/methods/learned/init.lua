@@ -1,7 +1,5 @@
 -- The method "learned" of sys:spectrum: rates in any dimension, from the correlations of slow functions that it learns.
-local Sampler = require "skoop.methods.learned.sampler"
 local errors = require "skoop.values.errors"
-local explore = require "skoop.methods.learned.explore"
 local result = require "skoop.methods.learned.result"
 local spend = require "skoop.methods.learned.effort"
 local training = require "skoop.methods.learned.training"
@@ -29,8 +27,8 @@ end
 ---@return skoop.SpectrumSource?
 ---@return skoop.Shortfall?
 local function solve(problem)
-  local sampler = Sampler.new(problem)
-  local exploration = explore(sampler, problem.options.x0)
+  local sampler = problem.survey:sampler()
+  local exploration = problem.survey:mixing()
   local found = exploration and training.first(sampler, exploration, problem.options.count)
   if not (exploration and found) then
     return nil, { reason = "paths from x0 come to rest, or never settle into a stationary law" }

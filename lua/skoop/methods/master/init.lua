@@ -7,7 +7,7 @@ local lists = require "skoop.engine.lists"
 local result = require "skoop.methods.master.result"
 local sparse = require "skoop.methods.grid.sparse"
 local states = require "skoop.methods.master.states"
-local survey = require "skoop.methods.master.survey"
+local survey = require "skoop.survey.counts"
 
 local operations = core.operations
 
@@ -66,7 +66,7 @@ end
 ---The first set: all that can be reached if that is little; else what can be within a box round x0 and the wells; else
 ---round the wells alone, if x0 is far from them.
 ---@param problem skoop.Problem
----@param found skoop.Survey
+---@param found skoop.CountSurvey
 ---@return skoop.Array? states
 local function first_set(problem, found)
   local model, x0 = problem.model, problem.options.x0
@@ -85,7 +85,7 @@ local function first_set(problem, found)
   return least
 end
 
----@type table<skoop.Problem, { states: skoop.Array?, found: skoop.Survey }>
+---@type table<skoop.Problem, { states: skoop.Array?, found: skoop.CountSurvey }>
 local starts = setmetatable({}, { __mode = "k" })
 
 ---@param problem skoop.Problem
@@ -94,7 +94,7 @@ function master.objection(problem)
   local model = problem.model
   if not model.traits.is_counted then return "it is no reaction network" end
   if model:is_timed() then return "the rates depend on time, which a master equation's grid does not take" end
-  local found = survey.settle(model, problem.options.x0)
+  local found = problem.survey:counts()
   if not found then return "the counts grow without bound" end
   starts[problem] = { states = first_set(problem, found), found = found }
   if starts[problem].states then return nil end
@@ -134,7 +134,7 @@ end
 
 ---A weight for each state that is large where paths linger.
 ---@param points skoop.Array
----@param found skoop.Survey
+---@param found skoop.CountSurvey
 ---@return skoop.Array
 local function typical(points, found)
   local weights = operations.le(0, core.find_states(found.near, points))

@@ -1,8 +1,8 @@
 -- Finds, from x0 alone and in any units, the time in which the state forgets itself, and the states that paths reach.
-local canonical = require "skoop.methods.learned.canonical"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
+local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations = dense.multiply, core.operations
 
@@ -94,7 +94,7 @@ local function along_axes(paths)
   local sizes = dense.squares(deviations) / #deviations
   local scale = operations.lt(rounding_of(paths):mean(1), sizes) / operations.sqrt(sizes + 1e-300)
   local features = core.concat({ core.zeros({ #deviations, 1 }, false) + 1, deviations * scale }, 2)
-  local basis = canonical.whiten(multiply(features, features, "T") / #features, ROUNDING)
+  local basis = whiten.centred(multiply(features, features, "T") / #features, ROUNDING)
   if not basis then return nil end
   basis = dense.part(basis, 2, dim, 2, basis.shape[2] - 1) * dense.column(scale)
   steps = multiply(steps:reshape(count * (samples - 1), dim), basis)

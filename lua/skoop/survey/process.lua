@@ -14,13 +14,13 @@ local MOST_HALVINGS = 10
 
 ---Where a coordinate ends. Beside a `singular` limit there is room without end, as on a logarithmic axis; at a
 ---`natural` one the noise vanishes; beyond a `void` one the callbacks have no value, though paths may get there.
----@class skoop.GridLimit
+---@class skoop.Limit
 ---@field at number
 ---@field rule "wrap"|"reflect"|"absorb"|"restart"|"natural"|"singular"|"void"
 ---@field restart? skoop.Kernel
 ---@private
 
----@class skoop.GridProcess
+---@class skoop.Process
 ---@field model skoop.Model
 ---@field dim integer the model's, and one more for periodic time
 ---@field clock? integer the axis of that time
@@ -29,7 +29,7 @@ local MOST_HALVINGS = 10
 ---@field dt number of a map
 ---@field is_map boolean
 ---@field is_plain boolean whether a callback runs as plain Lua
----@field limits { [1]: skoop.GridLimit?, [2]: skoop.GridLimit?, values: number[]? }[] lower and upper, or all the
+---@field limits { [1]: skoop.Limit?, [2]: skoop.Limit?, values: number[]? }[] lower and upper, or all the
 ---values
 ---@field jumps { rate: skoop.Kernel?, to: skoop.Kernel, noise: skoop.Noise[], sources: skoop.Source[] }[]
 ---@private
@@ -38,7 +38,7 @@ Process.__index = Process
 
 ---@param model skoop.Model
 ---@param options table
----@return skoop.GridProcess
+---@return skoop.Process
 function Process.new(model, options)
   local t0, is_map = options.t0 or 0, model.traits.is_discrete or false
   local self = setmetatable({

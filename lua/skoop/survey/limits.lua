@@ -1,6 +1,6 @@
 -- The limits that a process keeps to without being told: where its noise vanishes, its drift has a pole, or its
 -- callbacks have no value.
-local Process = require "skoop.methods.grid.process"
+local Process = require "skoop.survey.process"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
@@ -21,7 +21,7 @@ local JUMP_NODES = 13
 ---@return boolean
 local function is_finite(value) return value - value == 0 end
 
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis integer
 ---@param bases number[][] states
 ---@param places number[] each takes the place of the coordinate in each state
@@ -37,7 +37,7 @@ local function states_at(process, axis, bases, places)
 end
 
 ---The drift and the diffusion of one coordinate; the latter is NaN where any coefficient has no value.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis integer
 ---@param bases number[][]
 ---@param places number[]
@@ -50,7 +50,7 @@ local function probe(process, axis, bases, places)
 end
 
 ---Places from the start outwards, at distances that grow geometrically, up to a known limit.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis integer
 ---@param side 1|2
 ---@param step number of the power
@@ -67,7 +67,7 @@ local function ray(process, axis, side, step)
 end
 
 ---The start, and states that differ from it in one other coordinate.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis integer
 ---@return number[][]
 local function transversals(process, axis)
@@ -105,7 +105,7 @@ local SIGNS = {
 }
 
 ---The first place along a ray that shows a sign, to rounding.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis integer
 ---@param sign integer
 ---@param find function of SIGNS
@@ -126,7 +126,7 @@ local function zoom(process, axis, sign, find, places, k)
 end
 
 ---Whether a jump from one of the states leads beyond a place.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis integer
 ---@param sign integer
 ---@param at number
@@ -151,7 +151,7 @@ local function is_jumped(process, axis, sign, at, states)
 end
 
 ---The rule of a place, if it is a limit whatever the other coordinates are.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis integer
 ---@param sign integer
 ---@param at number
@@ -187,10 +187,10 @@ local function rule_at(process, axis, sign, at)
   return is_void and "void" or nil
 end
 
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param axis integer
 ---@param side 1|2
----@return skoop.GridLimit?
+---@return skoop.Limit?
 local function limit_of(process, axis, side)
   local sign, start, places = 2 * side - 3, process.start[axis], ray(process, axis, side, 0.5)
   local b, a = probe(process, axis, { process.start }, places)
@@ -209,7 +209,7 @@ local function limit_of(process, axis, side)
 end
 
 ---Adds to a process the limits that it has of itself.
----@param process skoop.GridProcess
+---@param process skoop.Process
 local function find_edges(process)
   -- One coordinate's limit may hold only within another's.
   for _ = 1, process.model.dim do

@@ -1,7 +1,7 @@
 -- Rough paths of a process, which only have to show where it goes. Each path sets its own step by comparing errors with
 -- its recent moves, so no unit of time or length need be known, and has its own temperature: a factor on the noise's
 -- variance.
-local Process = require "skoop.methods.grid.process"
+local Process = require "skoop.survey.process"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
@@ -39,7 +39,7 @@ local function moved(x, h, v)
 end
 
 ---The nearest state at which the callbacks must have values, and whether that is another.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param x any[]
 ---@return any[]
 ---@return any is_moved
@@ -62,7 +62,7 @@ end
 
 ---Noise, then a Runge-Kutta step of the drift. Heat leaves Stratonovich's drift as it is, so that it acts alike in all
 ---coordinates.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param graph userdata
 ---@param x any[]
 ---@param h any
@@ -98,7 +98,7 @@ local function flow(process, graph, x, h, heat)
   end)
 end
 
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param graph userdata
 ---@param x any[]
 ---@param h any
@@ -121,7 +121,7 @@ local function leap(process, graph, x, h, heat)
 end
 
 ---One step of a path, which carries its state, the recent move of each coordinate, its step and its temperature.
----@param process skoop.GridProcess
+---@param process skoop.Process
 ---@param graph userdata
 ---@return any[]
 local function step(process, graph)
@@ -157,15 +157,15 @@ local function step(process, graph)
   return lists.joined(choose_list(is_sound, y, x), choose_list(is_sound, latest, recent), { h, heat })
 end
 
----@class skoop.GridWalk
----@field process skoop.GridProcess
+---@class skoop.Walk
+---@field process skoop.Process
 ---@field job table
 ---@private
 local Walk = {}
 Walk.__index = Walk
 
----@param process skoop.GridProcess
----@return skoop.GridWalk
+---@param process skoop.Process
+---@return skoop.Walk
 function Walk.new(process)
   local graph, seen, width = core.graph(), core.graph(), 2 * process.dim + 2
   return setmetatable({ process = process, job = {

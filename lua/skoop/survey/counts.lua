@@ -1,6 +1,7 @@
 -- Where the paths of a reaction network settle, and how fast they move there. The rate equations are also
 -- followed from far-flung states, to find the wells that a path from x0 would take too long to reach.
 local Faults = require "skoop.engine.faults"
+local Process = require "skoop.survey.process"
 local bounds = require "skoop.engine.bounds"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
@@ -9,7 +10,6 @@ local errors = require "skoop.values.errors"
 local jumps = require "skoop.engine.jumps"
 local lists = require "skoop.engine.lists"
 local sources = require "skoop.engine.sources"
-local states = require "skoop.methods.master.states"
 
 local operations, choose, lt = core.operations, core.select, conditions.lt
 
@@ -114,10 +114,12 @@ local function linearise(model, points)
   local changes = core.to_array(lists.of(#model.jumps, function(k) return model.jumps[k].change end), "changes")
   local around = whole:reshape(#points, 1, dim) + core.concat({ core.zeros { 1, dim }, dense.identity(dim) }, 1)
   -- These states may be ones that the network cannot be in, where a callback may fail.
-  local ok, rates = errors.try(states.rates, model, around:reshape(#points * (dim + 1), dim))
+  local rates = Process.tabulator(dim, function(graph, x)
+    return (select(2, jumps.rates(model, graph, x, 0)))
+  end)(around:reshape(#points * (dim + 1), dim))
   return lists.of(#points, function(k)
-    local own = ok and dense.rows(rates, (k - 1) * (dim + 1) + 1, dim + 1)
-    if not own or core.find_nonfinite(own) then return false end
+    local own = dense.rows(rates, (k - 1) * (dim + 1) + 1, dim + 1)
+    if core.find_nonfinite(own) then return false end
     local speeds = dense.multiply(own, changes)
     local jacobian = (dense.rows(speeds, 2, dim) - speeds[1]):t()
     return { jacobian = jacobian, speed = speeds[1] + (jacobian * (points[k] - whole[k])):sum(2),
@@ -177,7 +179,7 @@ local function follow(model, starts, found)
   return first.x
 end
 
----@class skoop.Survey
+---@class skoop.CountSurvey
 ---@field near skoop.Array states that paths from x0 settle at
 ---@field wells skoop.Array points where the rate equations rest, and the last of `near`
 ---@field pauses skoop.Array points where they linger, and that one again
@@ -185,7 +187,7 @@ end
 
 ---@param model skoop.Model
 ---@param x0 skoop.Array
----@return skoop.Survey? # nil if the counts grow without bound
+---@return skoop.CountSurvey? # nil if the counts grow without bound
 function survey.settle(model, x0)
   local near = relax(model, x0, PATHS, x0:sum())
   -- Counts that have grown beyond what those events could relax get more.

@@ -1,0 +1,155 @@
+-- What a system has: where its paths settle and how fast, its limits, and its attractors. A call makes one survey, and
+-- hands it to whichever method or check needs it. Each part is found when it is first asked for.
+local Process = require "skoop.survey.process"
+local cloud = require "skoop.survey.cloud"
+local dense = require "skoop.values.dense"
+local errors = require "skoop.values.errors"
+local history = require "skoop.numerics.history"
+local samples = require "skoop.engine.samples"
+
+-- Samples of each of some 450 implicit paths, which makes about as many as those of a round of rough ones.
+local STIFF_SAMPLES = 16
+
+---What a call has found out about its system.
+---@class skoop.SystemSurvey
+---@field private system skoop.System
+---@field private model skoop.Model
+---@field private options table
+---@field private caller string
+---@field private note skoop.Note
+---@field private parts table<string, table> the results of each part that has been asked for
+local Survey = {}
+Survey.__index = Survey
+
+---@param call { system: skoop.System, model: skoop.Model, options: table, caller: string, history: skoop.Attempt[] }
+---@return skoop.SystemSurvey
+function Survey.new(call)
+  return setmetatable({ system = call.system, model = call.model, options = call.options, caller = call.caller,
+    note = history.note(call.history, "survey"), parts = {} }, Survey)
+end
+
+---@param survey skoop.SystemSurvey
+---@param name string|number
+---@param find fun(): any ...
+---@return any ...
+local function once(survey, name, find)
+  survey.parts[name] = survey.parts[name] or table.pack(find())
+  return table.unpack(survey.parts[name], 1, survey.parts[name].n)
+end
+
+---The system as drift, noise and jumps, with the limits that it keeps to.
+---@return skoop.Process
+---@private
+function Survey:process()
+  return once(self, "process", function()
+    local process = Process.new(self.model, self.options)
+    require "skoop.survey.limits"(process)
+    return process
+  end)
+end
+
+---The engine's own paths, at any lag.
+---@return skoop.Sampler
+---@private
+function Survey:sampler()
+  return once(self, "sampler", function() return require("skoop.survey.sampler").new(self) end)
+end
+
+---The time in which those paths forget their start, and states that they reach.
+---@return skoop.Exploration? # nil if they never settle
+---@private
+function Survey:mixing()
+  return once(self, "mixing", function() return require "skoop.survey.mixing"(self:sampler(), self.options.x0) end)
+end
+
+---@class skoop.Motion
+---@field states skoop.Array those of paths from x0 that have settled
+---@field pace number the least rate at which a coordinate crosses its bulk
+---@field frequency number of the fastest motion that may outlast the noise
+---@field approach? skoop.Array the way of one path from x0
+---@field is_stiff? boolean
+---@private
+
+---Rough paths are explicit, so on a stiff system they never settle. The engine's implicit ones then take their place.
+---@param survey skoop.SystemSurvey
+---@return skoop.Motion?
+local function stiff_motion(survey)
+  local found, scheme = survey:mixing(), survey:sampler().run.scheme
+  if not (found and scheme and scheme.tolerance) then return nil end
+  return { states = found.points, pace = 1 / found.lag, frequency = 1 / found.lag, is_stiff = true }
+end
+
+---Where paths from x0 settle, and how fast they move there. It is not for counts.
+---@return skoop.Motion?
+---@return skoop.Shortfall? why they do not settle
+---@private
+function Survey:motion()
+  return once(self, "motion", function()
+    local process = self:process()
+    local motion, shortfall = require("skoop.survey.rough").motion(process)
+    if not (motion or shortfall.is_final or process.is_map or process.clock or process.is_plain) then
+      local ok, stiff = errors.try(stiff_motion, self)
+      motion = ok and stiff or nil
+    end
+    if not motion then return nil, shortfall end
+    local states = samples.spread(dense.columns(motion.states, 1, self.model.dim), 32)
+    if self.model:verify(states, function() return process.t0 end) then return motion end
+    -- A trace that the states refute has given way to plain Lua, and all must be done again.
+    self.parts = {}
+    return self:motion()
+  end)
+end
+
+---The states of paths whose noise has so many times its variance. Ask for the temperatures in rising order.
+---@param heat number
+---@return skoop.Array? states nil if they do not settle
+---@return boolean has_escaped whether that is because they run off
+---@private
+function Survey:heated(heat)
+  return once(self, heat, function()
+    local motion = self:motion()
+    if motion.is_stiff then
+      return cloud.flat(self:sampler():record(motion.states, { dt = 1 / motion.pace, steps = STIFF_SAMPLES,
+        heat = math.sqrt(heat), on_divergence = "keep", revive = true })), false
+    end
+    local ok, round, why = errors.try(require("skoop.survey.rough").settle, motion.walk, self.hot_paths or motion.paths,
+      heat, motion.steps // 2)
+    if not (ok and round) then return nil, ok and why.is_final or false end
+    self.hot_paths = round.paths
+    return round.states, false
+  end)
+end
+
+---@return table
+---@private
+function Survey:landscape()
+  return once(self, "landscape", function()
+    local motion = self:motion()
+    if motion.is_stiff then return { wells = cloud.some(motion.states, 1) } end
+    local wells, has_way_out = require("skoop.survey.rough").quench(motion.walk, motion)
+    return { wells = wells, has_way_out = has_way_out }
+  end)
+end
+
+---States in every place where paths can linger: a domain must hold them all, and paths should start from each.
+---@return skoop.Array
+---@private
+function Survey:wells()
+  return self:landscape().wells
+end
+
+---Where the paths of a reaction network settle, and where its rate equations rest.
+---@return skoop.CountSurvey? # nil if the counts grow without bound
+---@private
+function Survey:counts()
+  return once(self, "counts", function() return require("skoop.survey.counts").settle(self.model, self.options.x0) end)
+end
+
+---The features of the coefficients that are far narrower than the bulk of the states.
+---@return skoop.NarrowFeature[]
+---@private
+function Survey:features()
+  return {}
+end
+
+return Survey
