@@ -118,6 +118,25 @@ describe("sk.data.spectrum", function()
     fails("no place for inputs", spectrum, x, { dt = 0.1, method = "exponentials", inputs = x })
   end)
 
+  it("tells what it tried", function()
+    local tried = {}
+    for k, attempt in ipairs(spectrum(record_of "subspace", { dt = 0.1 }).info.history) do tried[k] = attempt.what end
+    assert.same({ "record", "subspace" }, { tried[1], tried[#tried] })
+    assert.matches("exponentials.*learned", table.concat(tried, " "))
+  end)
+
+  it("asks a user's method, which sees the samples and the step", function()
+    sk.register { name = "first ratio", subject = "record", solve = function(problem)
+      local x = problem.samples
+      problem.note("2 samples", "divided them")
+      return { rates = { math.log(x[2][1] / x[1][1]) / problem.options.dt, -9 }, errors = { 1e-12, 8 } }
+    end }
+    local t = sk.linspace(0, 9.9, 100)
+    local s = spectrum(sk.exp(t * -0.5), { times = t, method = "first ratio" })
+    close(-0.5, s[1].rate, 1e-12)
+    assert.same({ true, "wide radius", "divided them" }, { s[1].trusted, s[2].doubt, s.info.history[2].outcome })
+  end)
+
   it("names what is wrong with its arguments", function()
     local x = { 1, 2, 4, 3, 5 }
     fails("a time repeats at row 3", spectrum, x, { times = { 0, 1, 1, 2, 3 } })

@@ -2,6 +2,7 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local lists = require "skoop.engine.lists"
 
 local operations = core.operations
 
@@ -95,7 +96,7 @@ local function from_times(given, records, is_list, caller)
     check.that(steps[i][#times] < MOST_STEPS, times, caller .. ": times", "times that span fewer than 1e14 steps")
     is_whole = is_whole and (steps[i] - rounded(steps[i])):abs():max() <= ROUNDED + 4 * dense.epsilon * largest / step
   end
-  for i = 1, is_whole and #steps or 0 do steps[i] = rounded(steps[i]) end
+  if is_whole then steps = lists.of(#steps, function(i) return rounded(steps[i]) end) end
   return {
     steps = steps, origin = all[#all][1], step = step, is_even = is_even, is_whole = is_whole,
     reach = is_even and EVEN_REACH or UNEVEN_REACH,

@@ -223,10 +223,11 @@ end
 ---@field inputs? skoop.Array|table known inputs, a row a sample; each acts until the next sample
 ---@field observables? function|table a function or a dictionary of each sample; the sample itself if left out
 ---@field params? table the second argument of `observables`
----@field method? "exponentials"|"subspace"|"learned" the model; chosen if left out, and `info.method` tells
+---@field method? "exponentials"|"subspace"|"learned"|string the model, or one from `sk.register`; chosen if left out,
+---and `info.method` tells
 local record_rules = {
   dt = check.positive, times = check.any, missing = measured_rules.missing, inputs = check.any,
-  method = check.one_of("exponentials", "subspace", "learned"),
+  method = require("skoop.methods").checker "record",
 }
 
 ---The rates in a measured record, each with a radius and an amplitude. It chooses the model and its size, and the

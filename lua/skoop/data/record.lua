@@ -61,6 +61,7 @@ local SHOWN_CHANNELS = 8
 ---@field fault? string|false chaos or a drift, once that has been sought
 ---@field floor? number white noise, as a share of a residual, that is added before its colour is found
 ---@field info table
+---@field note skoop.Note adds a line to `info.history`
 ---@field notes string[] what was done to the data
 ---@private
 
@@ -301,6 +302,7 @@ end
 ---@param options skoop.RecordOptions
 ---@param caller string
 ---@return skoop.Record
+---@return skoop.Array samples as they were given, one trajectory after another
 return function(x, options, caller)
   local records = samples.records(x, caller .. ": x", options, '"skip"')
   local clock = clock_of(records, options, caller)
@@ -327,5 +329,5 @@ return function(x, options, caller)
   end
   clean(record, clock.steps, caller)
   series.tidy(record)
-  return record
+  return record, states
 end

@@ -36,12 +36,14 @@ end
 ---@return string?
 local function advice(samples)
   local channels = samples.shape[2]
-  for j = 1, not samples.is_complex and #samples > 2 and channels <= MOST_CHANNELS and channels or 0 do
+  if samples.is_complex or #samples <= 2 or channels > MOST_CHANNELS then return nil end
+  for j = 1, channels do
     if is_wrapped(samples:slice(nil, j)) then
       return ("%s looks like an angle that wraps round: observe its cosine and sine instead.")
         :format(channels == 1 and "The record" or "Channel " .. j)
     end
   end
+  return nil
 end
 
 return advice

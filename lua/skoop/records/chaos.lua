@@ -2,6 +2,7 @@
 -- linear prediction foresees it, and yet they part in the end.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local least_squares = require "skoop.numerics.least_squares"
 local series = require "skoop.records.series"
 
 local multiply = dense.multiply
@@ -81,7 +82,7 @@ local function neighbourhood(y, rows, past, horizons)
   local stride = math.max(#rows // QUERIES, 1)
   local others = core.nearest_rows(points, rows, stride, past[1] / FURTHER)
   local own = core.range(#others) * stride
-  local left = futures - multiply(pasts, series.regress(products, multiply(pasts, futures, "C")))
+  local left = futures - multiply(pasts, least_squares.regress(products, multiply(pasts, futures, "C")))
   ---@param a skoop.Array
   ---@param b skoop.Array
   ---@return skoop.Array

@@ -1,8 +1,8 @@
--- What the estimators for records share: windows of samples, their covariances, and radii from variances.
+-- What the estimators for records share: windows of samples, and thresholds of chance.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 
-local multiply, operations = dense.multiply, core.operations
+local multiply = dense.multiply
 
 local series = {}
 
@@ -14,11 +14,8 @@ local series = {}
 ---@field weights? skoop.Array
 ---@private
 
--- Each variance is raised by this share before it is inverted, which is the rounding of a sum of products.
-local RIDGE = 1e-13
-
 -- Radii come from a linearisation, in a model that was chosen on the same data. This allows for both.
-local ALLOWANCE = 1.2
+series.ALLOWANCE = 1.2
 
 -- Windows are copied out this many entries at a time, about 2 MB.
 local ENTRIES_AT_A_TIME = 1 << 18
@@ -68,27 +65,6 @@ end
 ---@return skoop.Array # the real parts
 function series.diagonal(a)
   return core.slice(core.reshape(a, { #a * #a }), { 1 }, { #a }, { #a + 1 }).re
-end
-
----The upper triangle W with W^H a W = I, for a covariance matrix that may be singular.
----@param a skoop.Array
----@return skoop.Array W
----@return number # the logarithm of a's determinant
-function series.whitening(a)
-  local ridge = RIDGE
-  while true do
-    local root, logarithm = core.inverse_root(a, ridge)
-    if root then return root, logarithm end
-    ridge = ridge * 100
-  end
-end
-
----@param products skoop.Array X^H X
----@param sides skoop.Array X^H Y
----@return skoop.Array # the B that brings X B nearest to Y
-function series.regress(products, sides)
-  local root = series.whitening(products)
-  return multiply(root, multiply(root, sides, "C"))
 end
 
 ---The windows of `span` samples that begin at some rows, oldest first, one a row.
@@ -149,38 +125,12 @@ function series.resampled(s, reach)
   return { y = y, t = t, reach = 1 }
 end
 
----The radius that holds 95% of a normal error in the plane, or a little more.
----@param xx number the variance of the real part
----@param xy number
----@param yy number
----@param freedom number the degrees of freedom of these estimates
----@return number
-function series.radius(xx, xy, yy, freedom)
-  local middle, half = (xx + yy) / 2, math.sqrt(((xx - yy) / 2) ^ 2 + xy ^ 2)
-  -- Between chi-square's quantiles for one and for two dimensions, and widened as Fisher's F is for two.
-  local square = 3.84 * (middle + half) + 2.15 * math.max(middle - half, 0)
-  local radius = ALLOWANCE * math.sqrt(square * freedom * (0.05 ^ (-2 / freedom) - 1) / 5.99)
-  return radius >= 0 and radius or math.huge
-end
-
 ---The value that chi-square exceeds with the chance exp(-rarity): exact for two degrees of freedom, and near for more.
 ---@param freedom number
 ---@param rarity number
 ---@return number
 function series.threshold(freedom, rarity)
   return freedom - 2 + 2 * rarity + 1.7 * math.sqrt(math.max(freedom - 2, 0) * rarity)
-end
-
----The solution of (normal + damping diag(normal)) x = sides, where a parameter without effect stays as it is.
----@param normal skoop.Array
----@param damping number
----@param sides skoop.Array
----@return skoop.Array
-function series.damped_solve(normal, damping, sides)
-  local sizes = series.diagonal(normal)
-  local scales = dense.column(operations.lt(0, sizes) / operations.sqrt(operations.max(sizes, 1e-300)))
-  local scaled = normal * scales * core.reshape(scales, { #normal }) + dense.identity(#normal) * damping
-  return core.solve(scaled, sides * scales) * scales
 end
 
 return series

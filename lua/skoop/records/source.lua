@@ -1,6 +1,9 @@
 -- From a model of a record to the source of its spectrum: modes, eigenfunctions and amplitudes in the user's units.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local evidence = require "skoop.records.evidence"
+local least_squares = require "skoop.numerics.least_squares"
+local lists = require "skoop.engine.lists"
 local records = require "skoop.records"
 local series = require "skoop.records.series"
 
@@ -21,9 +24,8 @@ local MOST_POINTS, PLOT_POINTS, PROBE_POINTS = 20000, 2000, 8
 ---@field radius number
 ---@field mode skoop.Array of an exponential: its coefficients in the last trajectory, as src/records/exponentials.h
 ---@field largest? skoop.Array the same where they are largest
----@field worth? number its gain over its penalty
----@field mark? string
----@field remedy? string
+---@field significance? number its gain over its penalty
+---@field fault? string something that the radius does not cover
 ---@private
 
 ---What a method of sk.data.spectrum finds.
@@ -36,7 +38,6 @@ local MOST_POINTS, PLOT_POINTS, PROBE_POINTS = 20000, 2000, 8
 ---@field is_white? boolean whether the residual is
 ---@field is_full? boolean whether there may be more exponentials than are sought
 ---@field note? string what more was done to the data
----@field level_mark? string a doubt of the constant
 ---@private
 
 ---@param v skoop.Array
@@ -157,8 +158,8 @@ local function driven_functionals(record, model)
   local windows = series.windows(y, window, starts + (depth - window))
   local centre = row(windows:mean(1))
   windows = windows - centre
-  return series.regress(multiply(windows, windows, "C"), multiply(windows, driven_values(driven, starts), "C")), centre,
-    y
+  local sides = multiply(windows, driven_values(driven, starts), "C")
+  return least_squares.regress(multiply(windows, windows, "C"), sides), centre, y
 end
 
 ---@param record skoop.Record
@@ -277,12 +278,15 @@ end
 
 ---@param record skoop.Record
 ---@param model skoop.RecordModel
----@return skoop.SpectrumSource # without `origin`, `info` and advice
+---@return skoop.SpectrumSource # without `origin` and `info`
 return function(record, model)
+  series.tidy(record)
+  local of_terms, of_constant, advice = evidence.of(record, model)
+  series.tidy(record)
   local polynomial, lines, driven = shifted_polynomial(record, model), line_entries(record, model.lines), model.driven
   local is_driven = driven and driven.terms[1] ~= nil
   local entries = table.move(lines, 1, #lines, 2, { {
-    term = { radius = 0, mark = model.level_mark }, rate = ZERO, mode = polynomial[1], present = ZERO + 1,
+    term = {}, rate = ZERO, mode = polynomial[1], present = ZERO + 1,
     amplitude = 0,
   } })
   for _, entry in ipairs(is_driven and driven_entries(record, driven) or {}) do entries[#entries + 1] = entry end
@@ -292,13 +296,12 @@ return function(record, model)
     is_continuous = not record.is_even and #polynomial == 1 or nil,
     rates = core.zeros({ #entries }, true), present = core.zeros({ #entries }, true),
     amplitude = core.zeros({ #entries }, false), modes = core.zeros({ #entries, #record.mean }, true),
-    trust = {},
+    trust = { advice = advice },
   }
   for k, entry in ipairs(entries) do
     source.rates[k], source.present[k], source.amplitude[k] = entry.rate / record.step, entry.present, entry.amplitude
     source.modes[k] = lifted(record, entry.mode) + (k == 1 and record.mean or 0)
-    source.trust[k] = { error = entry.term.radius / record.step, reason = "the record does not bound it",
-      fault = entry.term.mark, remedy = entry.term.remedy }
+    source.trust[k] = of_terms[entry.term] or of_constant
   end
   source.amplitude[1] = source.modes[1]:abs():max()
   local spread = series.spread(#record.y, PLOT_POINTS)
@@ -317,5 +320,9 @@ return function(record, model)
     probe = known and { points = known, values = record.observe(known) },
     fit = function() return shown_fit(record, model) end,
   }
+  local info, notes = record.info, lists.joined(record.notes, { model.note })
+  info.model, info.delays, info.trend = evidence.description(model, record), window, #polynomial - 1
+  table.insert(advice, 1, ("Model: %s."):format(info.model))
+  if notes[1] then table.insert(advice, 2, ("Data: %s."):format(table.concat(notes, "; "))) end
   return source
 end

@@ -1,9 +1,11 @@
 -- One model of a record: a polynomial and exponentials, fitted by variable projection, and the noise that they leave.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local least_squares = require "skoop.numerics.least_squares"
 local scan = require "skoop.methods.exponentials.scan"
 local series = require "skoop.records.series"
-local windows = require "skoop.methods.subspace.windows"
+local whiten = require "skoop.numerics.whiten"
+local windows = require "skoop.records.driven.windows"
 
 local multiply, operations, pi = dense.multiply, core.operations, math.pi
 
@@ -36,9 +38,6 @@ local UNBROKEN = 0.98
 -- This share of a channel's spread may be the rounding of numbers that were written to a file. A quantiser makes terms
 -- of up to 2 / pi of its quantum, unless noise of the last share of that has dithered it.
 local WRITTEN_DIGITS, SPURS, DITHERING = 4e-6, 2 / pi, 0.4
-
--- Levenberg and Marquardt's damping: where it starts, its least, and where the search gives up.
-local FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-6, 1e-15, 1e4
 
 ---How residuals are weighted: `y mix` has equal and independent noise in each channel.
 ---@class skoop.Weighting: skoop.Series
@@ -99,8 +98,12 @@ end
 ---@return number
 function fit.penalty(record, rate)
   local columns = (record.y.is_complex or rate and not fit.is_single(record, rate)) and 2 or 1
-  local offers = not rate and 1 or columns == 1 and DECAYS
-    or OSCILLATIONS_A_SAMPLE * #record.y / record.trajectories * scan.highest(record) / pi
+  local offers = 1
+  if rate and columns == 1 then
+    offers = DECAYS
+  elseif rate then
+    offers = OSCILLATIONS_A_SAMPLE * #record.y / record.trajectories * scan.highest(record) / pi
+  end
   return series.threshold(columns * record.y.shape[2] * record.trajectories, math.log(offers / FALSE_ALARM))
 end
 
@@ -163,35 +166,28 @@ end
 ---@param most integer evaluations
 ---@return skoop.ExponentialFit # without its noise
 function fit.refine(record, weighting, model, tolerance, most)
-  local f, damping = project(weighting, model.rates, model.degree), FIRST_DAMPING
+  local start = project(weighting, model.rates, model.degree)
+  if #model.rates == 0 then return start end
   local count = math.max(fit.freedom(record, model), 1) * record.y.shape[2]
-  for _ = 1, #model.rates > 0 and most or 0 do
-    f.is_settled = damping > MOST_DAMPING
-    if f.is_settled or core.find_nonfinite(f.normal) then break end
-    local step = core.reshape(series.damped_solve(f.normal, damping, dense.column(f.gradient)), { #f.gradient })
-    if core.sum(step * f.gradient) > tolerance * f.squares / count then
-      local trial = project(weighting, moved(record, f.rates, step), f.degree)
-      if trial.squares < f.squares then
-        f, damping = trial, math.max(damping / 10, LEAST_DAMPING)
-      else
-        damping = math.max(damping * 30, 1e-10)
-      end
-    elseif damping > LEAST_DAMPING and damping <= FIRST_DAMPING then
-      damping = LEAST_DAMPING -- the damping itself may hide a long, flat valley
-    else
-      f.is_settled = true
-      break
-    end
-  end
-  return f
+  local best, is_settled = least_squares.minimise({
+    cost = function(f) return f.squares end,
+    linearise = function(f) return f.normal, f.gradient end,
+    move = function(f, step) return project(weighting, moved(record, f.rates, step), f.degree) end,
+    tolerance = function(f) return tolerance * f.squares / count end,
+  }, start, most)
+  best.is_settled = is_settled
+  return best
 end
 
 ---@param f skoop.ExponentialFit
 ---@return skoop.Array # trajectories x functions x the record's own channels
 function fit.coefficients(f)
   local shape, mix = f.coefficients.shape, f.weighting.mix
-  f.unmixed = f.unmixed or #mix == 1 and f.coefficients or core.reshape(multiply(
-    core.reshape(f.coefficients, { shape[1] * shape[2], shape[3] }), (core.solve(mix, dense.identity(#mix)))), shape)
+  if #mix == 1 then return f.coefficients end
+  if not f.unmixed then
+    local rows = core.reshape(f.coefficients, { shape[1] * shape[2], shape[3] })
+    f.unmixed = core.reshape(multiply(rows, (core.solve(mix, dense.identity(#mix)))), shape)
+  end
   return f.unmixed
 end
 
@@ -246,7 +242,7 @@ function fit.assess(record, f)
   local covariance = multiply(residual, residual, "C") / n
   if core.find_nonfinite(covariance) then covariance = dense.identity(channels) * 1e300 end
   if n < SAMPLES_A_CHANNEL * channels then covariance = covariance * dense.identity(channels) end
-  f.mix, f.white_cost = series.whitening(covariance)
+  f.mix, f.white_cost = whiten.triangle(covariance)
   local parts, freedom = residual.is_complex and 2 or 1, math.max(fit.freedom(record, f), 0)
   local mixed = series.with(record, (channels > 1 or record.floor) and multiply(residual, f.mix) or residual)
   if record.floor then
@@ -260,7 +256,9 @@ function fit.assess(record, f)
   -- Taking a share of the dimensions out of white noise correlates it by up to that share, at each lag.
   gain = gain - channels * math.max(#f.reflections, 1) * (1 - freedom / (n * parts)) ^ 2
   local uneven = unevenness(mixed.y)
-  f.cost, f.is_coloured, f.is_uneven = f.white_cost - math.max(gain, uneven, 0), gain > 0, uneven > math.max(gain, 0)
+  f.cost = f.white_cost - math.max(gain, uneven, 0)
+  f.is_coloured = gain > 0
+  f.is_uneven = uneven > math.max(gain, 0)
   if not f.is_coloured then f.reflections = core.zeros({ 0 }, false) end
   return f
 end
@@ -297,7 +295,7 @@ end
 ---@param f skoop.ExponentialFit
 ---@param k integer of the rate
 ---@return number level how much more noise there is than the fit assumes; at least 1
----@return number worth the term's gain at that level, over its penalty
+---@return number significance the term's gain at that level, over its penalty
 function fit.standing(record, f, k)
   ---@param reflections? skoop.Array
   ---@return number

@@ -2,11 +2,12 @@
 local chaos_in = require "skoop.records.chaos"
 local core = require "skoop.core"
 local fit = require "skoop.methods.exponentials.fit"
+local modes = require "skoop.records.driven"
 local search = require "skoop.methods.exponentials.search"
-local subspace = require "skoop.methods.subspace"
-local verdict = require "skoop.methods.exponentials.verdict"
+local source_of = require "skoop.records.source"
+local terms_of = require "skoop.methods.exponentials.terms"
 local weights_of = require "skoop.methods.exponentials.weights"
-local windows = require "skoop.methods.subspace.windows"
+local windows = require "skoop.records.driven.windows"
 
 local exponentials = {}
 
@@ -48,8 +49,8 @@ end
 local function driven_in(record, f)
   local rounding, noise = fit.rounding(record, f)
   if not f.is_coloured or (noise - rounding):max() <= 0 then return nil end
-  f.driven = f.driven or #f.rates + f.degree == 0 and subspace.solve(record.given).driven
-    or subspace.modes(record, fit.residual(record, f))
+  if #f.rates + f.degree == 0 then f.driven = modes.of_record(record.given) end
+  f.driven = f.driven or modes.of(record, fit.residual(record, f))
   return f.driven.terms[1] and f.driven or nil
 end
 
@@ -79,10 +80,11 @@ end
 ---@return skoop.SampleWeights?
 local function best_fit(record, start)
   local f, weighting = with_clean_terms(record, search.run(record, start, true)), nil
-  for round = 1, #f.rates > 0 and ROUNDS or 0 do
+  for round = 1, ROUNDS do
+    if #f.rates == 0 then break end
     if record.holes then f = with_holes_filled(record, f) end
-    for _ = 1, (weighting or f.is_uneven or not f.is_coloured) and WEIGHTINGS or 0 do
-      local found = weights_of(record, f)
+    for _ = 1, WEIGHTINGS do
+      local found = (weighting or f.is_uneven or not f.is_coloured) and weights_of(record, f)
       if not found then break end
       weighting, record.weights = found, found.weights
       f = search.polish(record, f)
@@ -134,7 +136,7 @@ end
 ---@return skoop.Term[]
 local function judged(record, f, inflation)
   local pieces = #f.rates > 0 and split_at_gaps(record)
-  if not pieces or fit.freedom(pieces, f) < fit.freedom(record, f) / 2 then return f, verdict(record, f, inflation) end
+  if not pieces or fit.freedom(pieces, f) < fit.freedom(record, f) / 2 then return f, terms_of(record, f, inflation) end
   local apart, rates = search.polish(pieces, f), {}
   for k, rate in ipairs(f.rates) do
     local turns = math.floor((apart.rates[k].im - rate.im) * record.span / (2 * math.pi) + 0.5)
@@ -142,8 +144,8 @@ local function judged(record, f, inflation)
   end
   local joined = search.polish(record, f, rates)
   if joined.cost < f.cost then f = joined end
-  local terms = verdict(record, f, inflation)
-  for k, alone in ipairs(verdict(pieces, apart, inflation)) do
+  local terms = terms_of(record, f, inflation)
+  for k, alone in ipairs(terms_of(pieces, apart, inflation)) do
     if terms[k].rate.im ~= 0 and alone.radius > math.pi / record.span then
       terms[k].radius = math.max(terms[k].radius, alone.radius + math.abs(alone.rate.im - terms[k].rate.im))
     end
@@ -157,7 +159,7 @@ end
 ---@param driven skoop.DrivenModes
 ---@return boolean
 local function belongs_to(record, term, driven)
-  if math.abs(term.rate.re) * record.span < STEADY and term.worth > SURE then return false end
+  if math.abs(term.rate.re) * record.span < STEADY and term.significance > SURE then return false end
   for _, mode in ipairs(driven.terms) do
     local width = math.min(math.abs(mode.rate.re), math.abs(term.rate.re)) + 2 * math.pi / record.span
     if (mode.rate - term.rate):abs() < width + math.min(mode.radius, math.abs(mode.rate.re)) + term.radius then
@@ -167,20 +169,20 @@ local function belongs_to(record, term, driven)
   return false
 end
 
----@param record skoop.Record
+---@param problem skoop.Problem
 ---@return string?
-function exponentials.objection(record)
-  return record.inputs and "it has no place for inputs" or nil
+function exponentials.objection(problem)
+  return problem.record.inputs and "it has no place for inputs" or nil
 end
 
 ---@param given skoop.Record
 ---@param is_forced boolean
 ---@return skoop.RecordModel? # absent if it holds no such term, and the method is not forced
-function exponentials.solve(given, is_forced)
+local function model_of(given, is_forced)
   local record = setmetatable({ given = given }, { __index = given })
   local start
   if record.trajectories > 1 and #record.y < SHORT_TRAJECTORY * record.trajectories then
-    local linear = subspace.solve(given).driven
+    local linear = modes.of_record(given)
     start = linear.terms[1] and start_of_trajectories(record, linear)
     if linear.terms[1] and not (start or is_forced) then return nil end
   end
@@ -193,7 +195,7 @@ function exponentials.solve(given, is_forced)
   if driven and not is_forced then
     local rates = {}
     for _, term in ipairs(terms) do
-      if term.mark ~= "below the noise" and not belongs_to(record, term, driven) then rates[#rates + 1] = term.rate end
+      if term.fault ~= "below the noise" and not belongs_to(record, term, driven) then rates[#rates + 1] = term.rate end
     end
     if #rates + f.degree == 0 then return nil end
     if #rates < #terms then
@@ -208,6 +210,15 @@ function exponentials.solve(given, is_forced)
     lines = terms, polynomial = polynomial[1], driven = driven, note = weighting and weighting.note,
     residual = fit.residual(record, f), is_white = not f.is_coloured, is_full = #f.rates == search.MOST_TERMS,
   }
+end
+
+---@param problem skoop.Problem
+---@return skoop.SpectrumSource?
+---@return skoop.Shortfall?
+function exponentials.solve(problem)
+  local model = model_of(problem.record, problem.options.method ~= nil)
+  if not model then return nil, { reason = "no term stands out of the noise" } end
+  return source_of(problem.record, model)
 end
 
 return exponentials

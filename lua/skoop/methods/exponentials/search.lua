@@ -81,7 +81,7 @@ end
 ---@return boolean # whether it turns less than about once while it lasts
 local function is_slow(record, rate) return math.abs(rate.im) < 2 * math.abs(rate.re) + 2 * pi / record.span end
 
----The models with one more term that are worth a fit.
+---The models with one more term that are promising.
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
 ---@param is_coloured boolean
@@ -128,8 +128,8 @@ end
 local function is_better(record, larger, f)
   local advantage, last = fit.advantage(record, larger, f), #larger.rates
   if advantage <= 0 or not larger.is_coloured or last == #f.rates then return advantage > 0 end
-  local level, worth = fit.standing(record, larger, last)
-  return worth > 1 and advantage > (level - 1) * fit.penalty(record, larger.rates[last])
+  local level, significance = fit.standing(record, larger, last)
+  return significance > 1 and advantage > (level - 1) * fit.penalty(record, larger.rates[last])
 end
 
 ---The best model with one more term, unless that term is only rounding.
@@ -187,7 +187,7 @@ end
 ---@param f skoop.ExponentialFit
 ---@param at integer a function
 ---@return number # what it gains, over its penalty
-local function worth_of(record, f, at)
+local function significance_of(record, f, at)
   local unit = f.squares / (math.max(fit.freedom(record, f), 1) * record.y.shape[2])
   return f.losses[at] / unit / fit.penalty(record, f.rates[at - f.degree - 1])
 end
@@ -203,19 +203,23 @@ local function reductions(record, f)
   ---@param order number those with the least are tried first
   local function add(list, power, order) models[#models + 1] = { rates = list, degree = power, order = order } end
   for k, rate in ipairs(rates) do
-    local worth, is_crowded = worth_of(record, f, degree + 1 + k), false
+    local significance, is_crowded = significance_of(record, f, degree + 1 + k), false
     for j, other in ipairs(rates) do
       is_crowded = is_crowded or j ~= k and (rate - other):abs() < math.abs(rate.re) / 2 + 1 / record.span
     end
-    if worth < SAFE or is_crowded then add(changed(rates, k), degree, worth) end
+    if significance < SAFE or is_crowded then add(changed(rates, k), degree, significance) end
     if not record.y.is_complex and rate.im ~= 0 and is_slow(record, rate) then
-      add(changed(rates, k, core.complex(rate.re, 0)), degree, worth + SAFE)
-      add(changed(rates, k, core.complex(rate.re / 2, 0), core.complex(rate.re * 2, 0)), degree, worth + SAFE + 1)
+      add(changed(rates, k, core.complex(rate.re, 0)), degree, significance + SAFE)
+      add(changed(rates, k, core.complex(rate.re / 2, 0), core.complex(rate.re * 2, 0)), degree,
+        significance + SAFE + 1)
     end
-    for more = 1, rate:abs() * record.span < pi and 2 or 0 do add(changed(rates, k), degree + more, worth + SAFE) end
+    if rate:abs() * record.span < pi then
+      add(changed(rates, k), degree + 1, significance + SAFE)
+      add(changed(rates, k), degree + 2, significance + SAFE)
+    end
   end
-  local worth = worth_of(record, f, degree + 1)
-  if degree > 0 and (worth < SAFE or #rates > 0) then add(rates, degree - 1, worth) end
+  local significance = significance_of(record, f, degree + 1)
+  if degree > 0 and (significance < SAFE or #rates > 0) then add(rates, degree - 1, significance) end
   for k, model in ipairs(models) do
     model.order = (model.order < math.huge and model.order or 1e300) * (1 + k * 1e-9)
   end

@@ -3,9 +3,14 @@
 -- later, M(k) = A^k M(0). Past and future share no sample, so a sensor's noise biases neither.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
-local feedback = require "skoop.methods.subspace.feedback"
+local eigenproblem = require "skoop.numerics.pencil"
+local feedback = require "skoop.records.driven.feedback"
+local least_squares = require "skoop.numerics.least_squares"
+local match = require "skoop.numerics.match"
+local radius = require "skoop.numerics.radius"
 local series = require "skoop.records.series"
-local windows = require "skoop.methods.subspace.windows"
+local whiten = require "skoop.numerics.whiten"
+local windows = require "skoop.records.driven.windows"
 
 local multiply, operations, pick, places = dense.multiply, core.operations, windows.pick, windows.places
 
@@ -16,7 +21,7 @@ local pencil = {}
 local MOST_STATES, BATCHES = 32, 20
 
 -- A conjugate pair gives two canonical correlations of about one size, so the next within this share counts as well.
-local TWIN = 0.7
+local CONJUGATE = 0.7
 
 -- Under feedback the states themselves are estimates, whose errors the jackknife does not see. This allows for them.
 local FEEDBACK_ALLOWANCE = 1.5
@@ -35,15 +40,15 @@ local FEEDBACK_ALLOWANCE = 1.5
 ---@return skoop.Variates
 local function variates(w, covariance, now, depth)
   local past, future = places(w, now - depth, now - 1, "all"), places(w, now, now + depth - 1, "outputs")
-  local left, right = series.whitening(pick(covariance, past, past)), series.whitening(pick(covariance, future, future))
-  local rho, u, vh = core.svd(multiply(multiply(left, pick(covariance, past, future), "C"), right), true)
+  local rho, of_past, of_future = whiten.correlations(pick(covariance, past, past), pick(covariance, past, future),
+    pick(covariance, future, future))
   -- The largest singular value of a matrix of chance correlations, with room for its Hankel structure and its tail.
   local chance, states = ((math.sqrt(#past) + math.sqrt(#future)) ^ 2 + 5 * depth + 10) / w.count, 0
   while states < math.min(#rho, MOST_STATES) and 1 - rho[states + 1] ^ 2 < math.exp(-chance) do states = states + 1 end
-  if states > 0 and states < #rho and rho[states + 1] ^ 2 > TWIN * rho[states] ^ 2 then
+  if states > 0 and states < #rho and rho[states + 1] ^ 2 > CONJUGATE * rho[states] ^ 2 then
     states = states + 1
   end
-  return { past = multiply(left, u), future = multiply(right, vh, "N", "C"), chance = chance, states = states }
+  return { past = of_past, future = of_future, chance = chance, states = states }
 end
 
 ---A series' windows and their canonical variates, from which models of any size can be had.
@@ -98,74 +103,61 @@ local function covariances(w, z, u)
   return list
 end
 
----@param before skoop.Array M(k)
----@param after skoop.Array M(k + 1)
----@return skoop.Array values
----@return skoop.Array vectors
-local function solve(before, after)
-  local transposed, rcond = core.solve(before:t(), after:t())
-  if rcond < dense.epsilon then transposed = dense.least_squares(before:t(), after:t()) end
-  return core.eig(transposed:t())
-end
-
 ---@param value skoop.Complex
 ---@return skoop.Complex
 local function rate_of(value)
-  return core.complex(math.log(math.max(value:abs(), 1e-12)), value.im == 0 and (value.re < 0 and math.pi or 0)
-    or value:arg())
+  -- A value of 0, which is a pure delay, has no logarithm.
+  return eigenproblem.logarithm(value:abs() > 1e-12 and value - 1 or core.complex(1e-12 - 1, 0))
 end
 
 ---@param values skoop.Array
 ---@param value skoop.Complex
 ---@return skoop.Complex # the rate of the nearest of `values`, less that of `value`
 local function move_to(values, value)
-  local nearest = values[core.place_of_largest(-(values - value):abs())]
-  return value:abs() > 0 and rate_of(nearest / value) or core.complex(1, 0)
+  if value:abs() == 0 then return core.complex(1, 0) end
+  return rate_of(values[match.nearest(values, value)] / value)
 end
 
----@param moves skoop.Complex[] of an estimate, when each batch is left out
+---@param moves skoop.Array of an estimate, when each batch is left out
 ---@return number
-local function jackknife(moves)
-  local count, mean, xx, xy, yy = #moves, 0, 0, 0, 0
-  for _, move in ipairs(moves) do mean = mean + move / count end
-  for _, move in ipairs(moves) do
-    local d = move - mean
-    xx, xy, yy = xx + d.re ^ 2, xy + d.re * d.im, yy + d.im ^ 2
-  end
-  local factor = (count - 1) / count
-  return series.radius(xx * factor, xy * factor, yy * factor, count - 1)
-end
+local function jackknife(moves) return series.ALLOWANCE * radius.jackknife(moves) end
 
 ---The eigenvalues of one pencil, and how each moves when a batch is left out.
+---@class skoop.PencilEstimate
+---@field values skoop.Array
+---@field vectors skoop.Array of the states, a column each
+---@field moves skoop.Array a row for each value, and a column for each batch
+---@private
+
 ---@param w skoop.Windows
 ---@param z skoop.Array
 ---@param before skoop.Array
 ---@param after skoop.Array
----@return { values: skoop.Array, vectors: skoop.Array, moves: skoop.Complex[][] }
+---@return skoop.PencilEstimate? # absent if the pencil is singular
 local function estimate(w, z, before, after)
-  local n, result = z.shape[2], { moves = {} }
-  for b, both in ipairs(covariances(w, z, core.concat({ before, after }, 2))) do
-    local values, vectors = solve(dense.columns(both, 1, n), dense.columns(both, n + 1, n))
-    if b == 1 then result.values, result.vectors = values, vectors end
-    for k = 1, n do
-      result.moves[k] = result.moves[k] or {}
-      result.moves[k][b - 1] = b > 1 and move_to(values, result.values[k]) or nil
-    end
+  local n, list = z.shape[2], covariances(w, z, core.concat({ before, after }, 2))
+  local first = dense.columns(list[1], 1, n)
+  local whole = eigenproblem.solve(first, dense.columns(list[1], n + 1, n), 0)
+  if not whole then return nil end
+  local moves = core.zeros({ n, #list - 1 }, true)
+  for b = 2, #list do
+    local values = eigenproblem.values(dense.columns(list[b], 1, n), dense.columns(list[b], n + 1, n))
+    for k = 1, n do moves[k][b - 1] = values and move_to(values, whole.values[k]) or 1 end
   end
-  return result
+  local vectors = multiply(first, whole.right)
+  return { values = whole.values, vectors = vectors / operations.sqrt(dense.squares(vectors)), moves = moves }
 end
 
 ---How far another estimate of a rate lies from this one, and the radius that chance allows that distance.
----@param own table from `estimate`
+---@param own skoop.PencilEstimate
 ---@param k integer
----@param other table
+---@param other skoop.PencilEstimate
 ---@return skoop.Complex distance
 ---@return number allowed
 ---@return number radius of the other estimate
 local function compare(own, k, other)
-  local j, differences = core.place_of_largest(-(other.values - own.values[k]):abs()), {}
-  for b, move in ipairs(own.moves[k]) do differences[b] = other.moves[j][b] - move end
-  return move_to(other.values, own.values[k]), jackknife(differences), jackknife(other.moves[j])
+  local moves = other.moves[match.nearest(other.values, own.values[k])]
+  return move_to(other.values, own.values[k]), jackknife(moves - own.moves[k]), jackknife(moves)
 end
 
 ---@param analysis skoop.Analysis
@@ -182,7 +174,7 @@ end
 ---The regression of a state on the same one sample earlier.
 ---@param analysis skoop.Analysis
 ---@param weights skoop.Array the state, from the latest samples of the past
----@return table # from `estimate`
+---@return skoop.PencilEstimate?
 local function regression(analysis, weights)
   local first = analysis.depth - #weights // analysis.windows.channels
   local state = variate(analysis, weights, first, "all")
@@ -193,7 +185,7 @@ end
 ---@param analysis skoop.Analysis
 ---@param z skoop.Array
 ---@param states integer
----@return skoop.Term[] terms without their modes
+---@return skoop.Term[]? terms without their modes; absent if the pencil is singular
 ---@return skoop.Array vectors
 ---@return boolean is_markov
 local function open_loop(analysis, z, states)
@@ -202,7 +194,9 @@ local function open_loop(analysis, z, states)
   ---@return skoop.Array
   local function u(k) return variate(analysis, future, depth + k, "outputs") end
   local offset = windows.offset_for(depth)
-  local own, later = estimate(w, z, u(0), u(1)), estimate(w, z, u(offset), u(offset + 1))
+  local own = estimate(w, z, u(0), u(1))
+  if not own then return nil end
+  local later = estimate(w, z, u(offset), u(offset + 1)) or own
   -- Where a few samples are the whole state, and free of noise, a plain regression is more accurate. Noise whose size
   -- depends on the state can add chance states to those.
   local known = w.channels == w.outputs and analysis.order <= depth and analysis.order * w.outputs or 0
@@ -211,20 +205,22 @@ local function open_loop(analysis, z, states)
   local foretold = dense.least_squares(own.vectors, multiply(multiply(z, w.covariance, "C"), u(0)))
   local shares, terms = dense.squares(foretold:t()), {}
   for k = 1, states do
-    local rate, radius = rate_of(own.values[k]), jackknife(own.moves[k])
+    local rate, spread = rate_of(own.values[k]), jackknife(own.moves[k])
     local distance, allowed = compare(own, k, later)
     local bias = math.max(distance:abs() - allowed, 0)
     if plain then
-      local shift, chance, plain_radius = compare(own, k, plain)
+      local shift, chance, plain_spread = compare(own, k, plain)
       if shift:abs() < chance then
-        rate, radius = rate + shift, math.min(plain_radius + shift:abs(), math.max(radius, plain_radius))
+        rate = rate_of(plain.values[match.nearest(plain.values, own.values[k])])
+        spread = math.min(plain_spread + shift:abs(), math.max(spread, plain_spread))
       end
     end
-    local is_faint = shares[k] < analysis.chance / 2 and -rate.re * depth < 2
-    terms[k] = {
-      rate = rate, radius = radius + bias + dense.epsilon,
-      mark = bias > math.max(radius, math.abs(rate.re) / 4) and "poor fit" or is_faint and "below the noise" or nil,
-    }
+    terms[k] = { rate = rate, radius = spread + bias + dense.epsilon }
+    if bias > math.max(spread, math.abs(rate.re) / 4) then
+      terms[k].fault = "poor fit"
+    elseif shares[k] < analysis.chance / 2 and -rate.re * depth < 2 then
+      terms[k].fault = "below the noise"
+    end
   end
   return terms, own.vectors, known == states
 end
@@ -232,12 +228,14 @@ end
 ---Under feedback the future's inputs hold its noise, and only the step from one state to the next is free of that.
 ---@param analysis skoop.Analysis
 ---@param past skoop.Array
----@return skoop.Term[] terms without their modes
+---@return skoop.Term[]? terms without their modes; absent if the pencil is singular
 ---@return skoop.Array vectors
 local function closed_loop(analysis, past)
   local own, terms = regression(analysis, past), {}
-  for k, moves in ipairs(own.moves) do
-    terms[k] = { rate = rate_of(own.values[k]), radius = FEEDBACK_ALLOWANCE * jackknife(moves) + dense.epsilon }
+  if not own then return nil end
+  for k = 1, #own.values do
+    local spread = FEEDBACK_ALLOWANCE * jackknife(own.moves[k])
+    terms[k] = { rate = rate_of(own.values[k]), radius = spread + dense.epsilon }
   end
   return terms, own.vectors
 end
@@ -247,6 +245,7 @@ end
 ---@param states integer
 ---@return skoop.DrivenModes
 function pencil.model(analysis, states)
+  if states == 0 then return { terms = {} } end
   local w, depth, past = analysis.windows, analysis.depth, dense.columns(analysis.past, 1, states)
   local z = variate(analysis, past, 0, "all")
   local terms, vectors, is_markov
@@ -255,12 +254,13 @@ function pencil.model(analysis, states)
   else
     terms, vectors, is_markov = open_loop(analysis, z, states)
   end
+  if not terms then return pencil.model(analysis, states - 1) end
   local weights, width = multiply(past, vectors), depth * w.channels
   local variances = core.column_dots(weights, multiply(dense.part(w.covariance, 1, width, 1, width), weights)).re
   -- Where the samples take few values, a state may never vary, and its variance is rounding of either sign.
   local sizes = operations.sqrt(operations.max(variances, dense.epsilon))
   local with_state = multiply(z, w.covariance, "C")
-  local next_sample = series.regress(multiply(with_state, z), dense.columns(with_state, width + 1, w.outputs))
+  local next_sample = least_squares.regress(multiply(with_state, z), dense.columns(with_state, width + 1, w.outputs))
   local modes = dense.least_squares(vectors, next_sample) * dense.column(sizes)
   for k, term in ipairs(terms) do term.mode = modes[k] / operations.exp(term.rate) end
   return {

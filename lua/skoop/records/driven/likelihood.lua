@@ -1,15 +1,20 @@
 -- Driven modes of a real record with gaps or uneven times, by Fisher's scoring on the exact likelihood.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local least_squares = require "skoop.numerics.least_squares"
+local radius = require "skoop.numerics.radius"
 local series = require "skoop.records.series"
+local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations, pi = dense.multiply, core.operations, math.pi
 
 local likelihood = {}
 
--- Scoring settles in under ten steps from a fair start. Its damping starts at the second number, is kept above the
--- third because C and G share a scale, and at the last no step is left.
-local MOST_STEPS, FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 30, 1e-4, 1e-9, 1e3
+-- Scoring settles in under ten steps from a fair start.
+local MOST_STEPS = 40
+
+-- C and G share a scale, so the information is singular, and its diagonal is raised by this share.
+local RIDGE = 1e-12
 
 -- The search ends when a step gains less than this, as twice a log-likelihood.
 local TOLERANCE = 0.02
@@ -95,7 +100,7 @@ end
 ---@param model skoop.ModalModel
 ---@param point table
 ---@return skoop.Array? information
----@return skoop.Array? score a column
+---@return skoop.Array? score
 local function derivatives(s, model, point)
   local count, steps = point.errors.shape[2], core.zeros({ #model.free, 1 }, false)
   local of_errors, of_variances = core.zeros({ #steps, count }, false), core.zeros({ #steps, count }, false)
@@ -114,7 +119,8 @@ local function derivatives(s, model, point)
   local score = multiply(of_variances, standard * standard - 1, "N", "T") / 2 - multiply(of_errors, standard, "N", "T")
   information = information / steps / steps:reshape(#steps)
   if core.find_nonfinite(information) then return nil end
-  return information, score / steps
+  point.information = information
+  return information, (score / steps):reshape(#steps)
 end
 
 ---Covariances from an interpolated record may be those of no process. More sensor noise makes them so.
@@ -134,29 +140,21 @@ end
 
 ---@param s skoop.Series
 ---@param model skoop.ModalModel
----@return table? point
----@return skoop.Array? information
+---@return table? point with its `information`
 local function maximise(s, model)
-  local point, damping, information = valid_start(s, model), FIRST_DAMPING, nil
-  for _ = 1, point and MOST_STEPS or 0 do
-    local found, score = derivatives(s, model, point)
-    if not found then break end
-    local before = cost_of(point)
-    information = found
-    while cost_of(point) == before and damping < MOST_DAMPING do
-      local step, parameters = series.damped_solve(information, damping, score), point.parameters:copy()
-      if (step * score):sum() < TOLERANCE then break end
-      for k, free in ipairs(model.free) do parameters[free.at] = parameters[free.at] + step[k][1] end
-      local trial = evaluate(s, model, parameters)
-      if cost_of(trial) < before then
-        point, damping = trial, math.max(damping / 30, LEAST_DAMPING)
-      else
-        damping = damping * 10
-      end
-    end
-    if before - cost_of(point) < TOLERANCE then break end
-  end
-  return information and point, information
+  local start = valid_start(s, model)
+  if not start then return nil end
+  local point = least_squares.minimise({
+    cost = cost_of,
+    linearise = function(at) return derivatives(s, model, at) end,
+    tolerance = function() return TOLERANCE end,
+    move = function(from, step)
+      local parameters = from.parameters:copy()
+      for k, free in ipairs(model.free) do parameters[free.at] = parameters[free.at] + step[k] end
+      return evaluate(s, model, parameters)
+    end,
+  }, start, MOST_STEPS)
+  return point.information and point
 end
 
 ---Gives the terms of a model the rates and radii that the samples at their true times have, and the model its errors.
@@ -165,18 +163,19 @@ end
 ---@return number criterion of Schwarz; infinite if there is no such model
 function likelihood.refine(s, driven)
   local model = modal_form(s, driven)
-  local point, information = maximise(s, model)
+  local point = maximise(s, model)
   if not point then return math.huge end
-  local covariance, at = series.damped_solve(information, LEAST_DAMPING / 1000, dense.identity(#information)), 1
+  local covariance, at = least_squares.covariance(point.information, RIDGE), 1
   for k, term in ipairs(model.terms) do
     local last, old = at + math.tointeger(model.sizes[k]) - 1, term.rate
     local is_pair = last > at and old.im ~= pi
     local rate = core.complex(point.parameters[at], is_pair and math.abs(point.parameters[last]) or old.im)
-    local radius = series.radius(covariance[at][at], is_pair and covariance[at][last] or 0,
+    local spread = series.ALLOWANCE * radius.of_covariance(covariance[at][at], is_pair and covariance[at][last] or 0,
       is_pair and covariance[last][last] or 0, #s.y)
     for _, same in ipairs(driven.terms) do
       if same == term or is_pair and same.rate == old:conj() then
-        same.rate, same.radius, same.mark = same == term and rate or rate:conj(), radius, nil
+        same.rate = same == term and rate or rate:conj()
+        same.radius, same.fault = spread, nil
       end
     end
     at = last + 1
@@ -189,7 +188,7 @@ end
 ---@param s skoop.Series
 ---@return number # the same criterion for white noise
 function likelihood.of_noise(s)
-  return #s.y * (s.y.shape[2] + select(2, series.whitening(multiply(s.y, s.y, "C") / #s.y)))
+  return #s.y * (s.y.shape[2] + select(2, whiten.triangle(multiply(s.y, s.y, "C") / #s.y)))
 end
 
 return likelihood

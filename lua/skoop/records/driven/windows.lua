@@ -2,6 +2,7 @@
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local series = require "skoop.records.series"
+local whiten = require "skoop.numerics.whiten"
 
 local multiply = dense.multiply
 
@@ -17,6 +18,9 @@ local USED_SHARE = 0.4
 -- The numbers of the past among which an autoregression's order is first sought, since most need no more.
 local FIRST_WIDTH = 16
 
+-- Batches are put together from this many equal pieces, on average.
+local PIECES_A_BATCH = 8
+
 -- A past is this many times as deep as that order, which leaves room for what the criterion passes over.
 windows.DEEPER = 1.5
 
@@ -31,6 +35,28 @@ windows.DEEPER = 1.5
 ---@field batches { gram: skoop.Array, sums: skoop.Array, count: integer }[]
 ---@private
 
+---Cuts the windows into batches of about equal weight, half by their number and half by their energy, so that a loud
+---stretch does not leave the jackknife with one batch that matters.
+---@param s skoop.Series
+---@param starts skoop.Array
+---@param batches integer
+---@return integer[] # how many windows lie before the end of each batch
+local function batch_ends(s, starts, batches)
+  local pieces = math.min(PIECES_A_BATCH * batches, #starts)
+  if batches == 1 then return { #starts } end
+  local length = #starts // pieces
+  local rows = core.take_rows(s.y, dense.head(starts, pieces * length))
+  local energies = dense.squares(rows:reshape(pieces, length * s.y.shape[2]):t())
+  local weights = (energies / math.max(energies:mean(), 1e-300) + 1) * (batches / pieces / 2)
+  local ends, sum = {}, 0
+  for k = 1, pieces - 1 do
+    sum = sum + weights[k]
+    if sum >= #ends + 1 and #ends + 1 < batches then ends[#ends + 1] = k * length end
+  end
+  ends[#ends + 1] = #starts
+  return ends
+end
+
 ---@param s skoop.Series
 ---@param outputs integer
 ---@param span integer
@@ -38,14 +64,14 @@ windows.DEEPER = 1.5
 ---@return skoop.Windows
 function windows.new(s, outputs, span, batches)
   local starts = core.record_windows(s, span)
-  local w, gram, sums = { series = s, outputs = outputs, channels = s.y.shape[2], count = #starts, batches = {} }, 0, 0
-  batches = math.min(batches, #starts)
-  for b = 1, batches do
+  local w = { series = s, outputs = outputs, channels = s.y.shape[2], count = #starts, batches = {} }
+  local gram, sums, done = 0, 0, 0
+  for b, last in ipairs(batch_ends(s, starts, math.min(batches, #starts))) do
     local batch = {}
     batch.gram, batch.sums, batch.count =
-      core.record_gram(s, span, math.tointeger(starts[(b - 1) * #starts // batches + 1]),
-      math.tointeger(starts[b * #starts // batches]) + 1)
-    w.batches[b], gram, sums = batch, gram + batch.gram, sums + batch.sums
+      core.record_gram(s, span, math.tointeger(starts[done + 1]), math.tointeger(starts[last]) + 1)
+    w.batches[b] = batch
+    gram, sums, done = gram + batch.gram, sums + batch.sums, last
   end
   w.mean = sums / #starts
   w.covariance = gram / #starts - multiply(w.mean, w.mean, "C")
@@ -91,7 +117,7 @@ end
 function windows.without_inputs(w, first, last)
   if w.channels == w.outputs then return w.covariance, function(weights) return weights end end
   local inputs = places(w, first, last, "inputs")
-  local root = windows.placed(w, series.whitening(pick(w.covariance, inputs, inputs)), inputs)
+  local root = windows.placed(w, whiten.triangle(pick(w.covariance, inputs, inputs)), inputs)
   local explained = multiply(root, w.covariance, "C")
   return w.covariance - multiply(explained, explained, "C"),
     function(weights) return weights - multiply(root, multiply(explained, weights)) end
@@ -107,14 +133,14 @@ end
 local function autoregression(w, depth)
   local past, now = places(w, depth - 1, 0, "all"), places(w, depth, depth, "outputs")
   local covariance = windows.without_inputs(w, depth, depth)
-  local gains = multiply(series.whitening(pick(covariance, past, past)), pick(covariance, past, now), "C")
+  local gains = multiply(whiten.triangle(pick(covariance, past, past)), pick(covariance, past, now), "C")
   local left, orders, least, white = pick(covariance, now, now), { 0, 0 }, {}, nil
   for order = 0, depth do
     if order > 0 then
       local gain = dense.rows(gains, (order - 1) * w.channels + 1, w.channels)
       left = left - multiply(gain, gain, "C")
     end
-    local cost = w.count * select(2, series.whitening(left))
+    local cost = w.count * select(2, whiten.triangle(left))
     white = white or cost
     for k, price in ipairs { 2, math.log(w.count) } do
       local total = cost + price * order * w.channels * w.outputs

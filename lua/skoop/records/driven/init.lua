@@ -1,10 +1,10 @@
--- A record as the output of a linear system that noise, and perhaps known inputs, drive.
+-- The modes of a record that noise, and perhaps known inputs, drive. Every method for records may ask for them.
 local core = require "skoop.core"
-local likelihood = require "skoop.methods.subspace.likelihood"
-local pencil = require "skoop.methods.subspace.pencil"
+local likelihood = require "skoop.records.driven.likelihood"
+local pencil = require "skoop.records.driven.pencil"
 local series = require "skoop.records.series"
 
-local subspace = {}
+local modes = {}
 
 -- For a first model, lines bridge the gaps of up to this many mean intervals.
 local BRIDGED = 4
@@ -33,7 +33,7 @@ local PATIENCE = 2
 ---@param analysis? skoop.Analysis
 ---@return skoop.DrivenModes
 local function model_of(analysis)
-  if not analysis or analysis.states == 0 then return { terms = {}, is_too_short = not analysis } end
+  if not analysis then return { terms = {}, is_too_short = true } end
   return pencil.model(analysis, analysis.states)
 end
 
@@ -45,7 +45,7 @@ local function most_likely(s, analysis)
   for states = 1, analysis.states do
     if states > #best.terms + PATIENCE or not likelihood.is_affordable(s, states) then break end
     local driven = pencil.model(analysis, states)
-    local criterion = likelihood.refine(s, driven)
+    local criterion = driven.terms[1] and likelihood.refine(s, driven) or math.huge
     if criterion < least then best, least = driven, criterion end
   end
   return best
@@ -64,7 +64,7 @@ end
 ---@param record skoop.Record
 ---@param y skoop.Array at the record's times
 ---@return skoop.DrivenModes
-function subspace.modes(record, y)
+function modes.of(record, y)
   local outputs = y.shape[2]
   local s = series.with(record, record.inputs and core.concat({ y, record.inputs }, 2) or y)
   if series.is_unbroken(record) then return model_of(pencil.analyse(s, outputs)) end
@@ -84,14 +84,11 @@ function subspace.modes(record, y)
   return driven
 end
 
----@return nil
-function subspace.objection() return nil end
-
----@param record skoop.Record which keeps the result, since the learned functions are held against it
----@return skoop.RecordModel
-function subspace.solve(record)
-  record.linear = record.linear or subspace.modes(record, record.y)
-  return { lines = {}, driven = record.linear }
+---@param record skoop.Record which keeps the result, since several methods hold their own against it
+---@return skoop.DrivenModes
+function modes.of_record(record)
+  record.linear = record.linear or modes.of(record, record.y)
+  return record.linear
 end
 
-return subspace
+return modes

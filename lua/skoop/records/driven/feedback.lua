@@ -2,8 +2,10 @@
 -- so the future is instead freed of them by a regression on the past, which feedback does not bias.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local least_squares = require "skoop.numerics.least_squares"
 local series = require "skoop.records.series"
-local windows = require "skoop.methods.subspace.windows"
+local whiten = require "skoop.numerics.whiten"
+local windows = require "skoop.records.driven.windows"
 
 local multiply, pick, places = dense.multiply, windows.pick, windows.places
 
@@ -23,7 +25,7 @@ local function helps(w, target, known, more)
   ---@return number
   local function volume(...)
     local at = core.concat({ ... }, 1)
-    return select(2, series.whitening(pick(w.covariance, at, at)))
+    return select(2, whiten.triangle(pick(w.covariance, at, at)))
   end
   local gain = volume(known, target) - volume(known) - volume(known, more, target) + volume(known, more)
   return gain * (w.count - #known - #more) > series.threshold(#target * #more, RARITY)
@@ -48,7 +50,7 @@ end
 ---@return skoop.Array
 function feedback.opened(w, depth)
   local past, width = places(w, 0, depth - 1, "all"), #w.covariance
-  local weights = series.regress(pick(w.covariance, past, past),
+  local weights = least_squares.regress(pick(w.covariance, past, past),
     pick(w.covariance, past, places(w, depth, depth, "outputs")))
   local map = dense.identity(width)
   for ahead = 1, depth - 1 do

@@ -1,6 +1,8 @@
 -- The terms of a fit with their radii, and whether to doubt each.
 local dense = require "skoop.values.dense"
 local fit = require "skoop.methods.exponentials.fit"
+local least_squares = require "skoop.numerics.least_squares"
+local radius = require "skoop.numerics.radius"
 local series = require "skoop.records.series"
 
 local pi = math.pi
@@ -32,14 +34,14 @@ local function mark_drift(record, terms)
   ---@param term skoop.Term
   local function spread(term)
     if drifting[term] then return end
-    drifting[term], term.mark = true, "drifting frequency"
+    drifting[term], term.fault = true, "drifting frequency"
     for _, other in ipairs(terms) do
       if are_neighbours(term.rate, other.rate) then spread(other) end
     end
   end
   for _, a in ipairs(terms) do
-    for _, b in ipairs(a.rate.re > a.radius and terms or {}) do
-      if b.rate.re < -b.radius and are_neighbours(a.rate, b.rate) then spread(a) end
+    for _, b in ipairs(terms) do
+      if a.rate.re > a.radius and b.rate.re < -b.radius and are_neighbours(a.rate, b.rate) then spread(a) end
     end
   end
 end
@@ -49,8 +51,10 @@ end
 ---@param terms skoop.Term[]
 local function mark_clusters(record, terms)
   for _, a in ipairs(terms) do
-    for _, b in ipairs(a.worth < WEAK and terms or {}) do
-      if a ~= b and (a.rate - b.rate):abs() * record.span < CLUSTER then a.mark = a.mark or "not isolated" end
+    for _, b in ipairs(terms) do
+      if a ~= b and a.significance < WEAK and (a.rate - b.rate):abs() * record.span < CLUSTER then
+        a.fault = a.fault or "not isolated"
+      end
     end
   end
 end
@@ -64,19 +68,25 @@ return function(record, f, inflation)
   if #f.rates == 0 then return terms end
   local freedom = math.max(fit.freedom(record, f), 1) * channels
   local unit = inflation * f.squares / freedom
-  local covariance = series.damped_solve(f.normal, dense.epsilon, dense.identity(#f.normal)) * unit
+  local covariance = least_squares.covariance(f.normal) * unit
   local coefficients = fit.coefficients(f)
   for k, rate in ipairs(f.rates) do
     local at, re, im = f.degree + 1 + k, 2 * k - 1, 2 * k
     local largest, level = fit.strongest(f, k), (f.is_coloured or channels > 1) and fit.standing(record, f, k) or 1
-    local radius = series.radius(covariance[re][re], covariance[re][im], covariance[im][im], freedom) * math.sqrt(level)
-    local worth = f.losses[at] / (unit * level) / fit.penalty(record, rate)
-    terms[k] = {
-      rate = rate, radius = radius + dense.epsilon * (rate:abs() + 1 / record.span), worth = worth,
-      mode = coefficients[#coefficients][at], largest = largest,
-      mark = math.abs(rate.re) > BRIEF and "too brief" or fit.is_rounding(record, f, k) and "rounding"
-        or worth < MARGINAL and "below the noise" or nil,
+    local spread = radius.of_covariance(covariance[re][re], covariance[re][im], covariance[im][im], freedom)
+    local term = {
+      rate = rate, mode = coefficients[#coefficients][at], largest = largest,
+      radius = series.ALLOWANCE * spread * math.sqrt(level) + dense.epsilon * (rate:abs() + 1 / record.span),
+      significance = f.losses[at] / (unit * level) / fit.penalty(record, rate),
     }
+    if math.abs(rate.re) > BRIEF then
+      term.fault = "too brief"
+    elseif fit.is_rounding(record, f, k) then
+      term.fault = "rounding"
+    elseif term.significance < MARGINAL then
+      term.fault = "below the noise"
+    end
+    terms[k] = term
   end
   mark_drift(record, terms)
   if f.is_coloured then mark_clusters(record, terms) end

@@ -2,9 +2,11 @@
 -- learned and join the channels. Nothing is symmetrised, so that short trajectories need not be in equilibrium.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local modes = require "skoop.records.driven"
 local radial = require "skoop.records.radial"
 local series = require "skoop.records.series"
-local subspace = require "skoop.methods.subspace"
+local source_of = require "skoop.records.source"
+local whiten = require "skoop.numerics.whiten"
 
 local centred, multiply = series.centred, dense.multiply
 
@@ -30,11 +32,10 @@ local LEAST_GAIN, RARITY = 0.005, 12
 ---@return skoop.Array
 local function canonical(now, later, most)
   local count = #now
-  local left, right = series.whitening(multiply(now, now, "C") / count),
-    series.whitening(multiply(later, later, "C") / count)
-  local rho, u = core.svd(multiply(multiply(left, multiply(now, later, "C") / count, "C"), right), true)
+  local rho, combinations = whiten.correlations(multiply(now, now, "C") / count, multiply(now, later, "C") / count,
+    multiply(later, later, "C") / count)
   local chance = 2 * math.sqrt(4 * #rho / count)
-  return multiply(left, dense.columns(u, 1, math.max(math.min(dense.count_above(rho, chance), most), 1)))
+  return dense.columns(combinations, 1, math.max(math.min(dense.count_above(rho, chance), most), 1))
 end
 
 ---Whether more columns improve a regression, by a score test that allows the noise's size to depend on the state.
@@ -44,14 +45,14 @@ end
 ---@param overlap number how many successive rows share their noise
 ---@return boolean
 local function improves(target, linear, more, overlap)
-  local basis = multiply(linear, (series.whitening(multiply(linear, linear, "C"))))
+  local basis = multiply(linear, (whiten.triangle(multiply(linear, linear, "C"))))
   target, more = target - multiply(basis, multiply(basis, target, "C")),
     more - multiply(basis, multiply(basis, more, "C"))
-  local root = series.whitening(multiply(more, more, "C"))
+  local root = whiten.triangle(multiply(more, more, "C"))
   for j = 1, target.shape[2] do
     local left = dense.columns(target, j, 1)
     local scores, terms = multiply(more, left, "C"), more * left
-    local statistic = multiply(series.whitening(multiply(terms, terms, "C")), scores, "C"):norm() ^ 2
+    local statistic = multiply(whiten.triangle(multiply(terms, terms, "C")), scores, "C"):norm() ^ 2
     if (multiply(root, scores, "C"):norm() / left:norm()) ^ 2 > LEAST_GAIN
       and statistic > overlap * series.threshold(#root, RARITY) then
       return true
@@ -60,20 +61,24 @@ local function improves(target, linear, more, overlap)
   return false
 end
 
----@param record skoop.Record
+---@param problem skoop.Problem
 ---@return string?
-function nonlinear.objection(record)
-  return record.y.is_complex and "it needs a real record" or record.inputs and "it has no place for inputs"
-    or not record.is_even and "it needs even times"
-    or series.count(record, 4) < FEWEST_SAMPLES and ("it needs %d samples between gaps"):format(FEWEST_SAMPLES)
-    or nil
+function nonlinear.objection(problem)
+  local record = problem.record
+  if record.y.is_complex then return "it needs a real record" end
+  if record.inputs then return "it has no place for inputs" end
+  if not record.is_even then return "it needs even times" end
+  if series.count(record, 4) < FEWEST_SAMPLES then
+    return ("it needs %d samples between gaps"):format(FEWEST_SAMPLES)
+  end
+  return nil
 end
 
 ---@param record skoop.Record
 ---@param linear skoop.DrivenModes
 ---@return integer depth
 ---@return integer lag
-local function reach_of(record, linear)
+local function depth_and_lag(record, linear)
   local slowest = 1
   for _, term in ipairs(linear.terms) do slowest = math.min(slowest, term.rate:abs()) end
   local depth, lag = linear.depth or 1, math.max(math.floor(math.min(LAG_SHARE / slowest, LONGEST_LAG)), 1)
@@ -83,13 +88,14 @@ local function reach_of(record, linear)
   return depth, lag
 end
 
----@param record skoop.Record
----@param is_forced boolean
----@return skoop.RecordModel? # absent if a linear model does as well, and the method is not forced
-function nonlinear.solve(record, is_forced)
-  local linear, y = subspace.solve(record).driven, record.y
-  if not (is_forced or linear.terms[1]) then return nil end
-  local depth, lag = reach_of(record, linear)
+---@param problem skoop.Problem
+---@return skoop.SpectrumSource? # absent if a linear model does as well, and the method is not forced
+---@return skoop.Shortfall?
+function nonlinear.solve(problem)
+  local record, is_forced = problem.record, problem.options.method ~= nil
+  local linear, y = modes.of_record(record), record.y
+  if not (is_forced or linear.terms[1]) then return nil, { reason = "the samples foretell nothing" } end
+  local depth, lag = depth_and_lag(record, linear)
   local all = core.record_windows(record, depth + lag)
   local starts = series.thinned(all, MOST_PAIRS)
   local now, later = core.take_rows(y, starts + (depth - 1)), core.take_rows(y, starts + (depth - 1 + lag))
@@ -98,12 +104,12 @@ function nonlinear.solve(record, is_forced)
   local values = centred(radial.values(functions, now))
   if not (is_forced or improves(centred(multiply(later, directions)), centred(series.windows(y, depth, starts)), values,
     math.max(lag * #starts / #all, 1))) then
-    return nil
+    return nil, { reason = "functions of the samples foretell no more than the samples do" }
   end
   functions.combinations = canonical(values, centred(radial.values(functions, later)), MOST_FUNCTIONS)
-  local driven = subspace.modes(record, radial.extended(functions, y))
+  local driven = modes.of(record, radial.extended(functions, y))
   for _, term in ipairs(driven.terms) do term.mode = dense.head(term.mode, y.shape[2]) end
-  return { lines = {}, driven = driven, functions = functions }
+  return source_of(record, { lines = {}, driven = driven, functions = functions })
 end
 
 return nonlinear

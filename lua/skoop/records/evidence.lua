@@ -1,0 +1,123 @@
+-- What speaks for and against each term of a record's model, and what to tell the user about the whole.
+local angle_in = require "skoop.numerics.angles"
+local chaos_in = require "skoop.records.chaos"
+local core = require "skoop.core"
+local lists = require "skoop.engine.lists"
+local verdict = require "skoop.verdict"
+
+local evidence = {}
+
+-- A wide radius is blamed on the record's length if an exponential changes by less than this exponent over it, or a
+-- driven mode forgets itself fewer times than this. Below the third number, no radius of such a mode can be had.
+local FEW_TURNS, FEW_DECAYS, FEWEST_DECAYS = 4 * math.pi, 200, 4
+
+local LONGER = "a longer record"
+local REMEDIES = {
+  ["wide radius"] = LONGER, ["not isolated"] = LONGER, ["record too short"] = LONGER, ["below the noise"] = LONGER,
+  ["too brief"] = "faster sampling", ["rounding"] = "data with more digits",
+  ["poor fit"] = "more channels, or observables that hold the state",
+  ["drifting frequency"] = "shorter stretches of the record, one at a time",
+}
+
+local EXPLANATIONS = {
+  ["chaos"] = "The record looks chaotic: it is deterministic, and like stretches part quickly. Its spectrum is "
+    .. "continuous, and these rates only mark its peaks.",
+  ["drifting frequency"] = "A frequency drifts along the record, which no sum of modes describes.",
+}
+
+---A rate is in doubt when its radius reaches half way to 0 or to the next rate: the discs of the two could then meet.
+---@param distance number
+---@return number # the scale at which the verdict finds that so
+local function scale_of(distance) return distance / 2 / verdict.WIDE end
+
+---The distance to the nearest rate that a term might be confused with.
+---@param record skoop.Record
+---@param term skoop.Term
+---@param all skoop.Term[]
+---@return number
+local function gap_of(record, term, all)
+  local gap = math.huge
+  -- A pair may as well be two real rates.
+  if not record.y.is_complex and term.rate.im ~= 0 then gap = math.abs(term.rate.im) end
+  for _, other in ipairs(all) do
+    if other ~= term and 2 * other.radius < other.rate:abs() then
+      gap = math.min(gap, (other.rate - term.rate):abs())
+    end
+  end
+  return gap
+end
+
+---@param record skoop.Record
+---@param term skoop.Term
+---@param all skoop.Term[]
+---@param is_driven boolean
+---@return skoop.Evidence # in the user's unit of time
+local function of_term(record, term, all, is_driven)
+  local size, decays = term.rate:abs(), math.abs(term.rate.re) * #record.y
+  local distance = record.is_even and math.min(size, 1) or size
+  local is_short = size * record.span < FEW_TURNS
+  if is_driven then is_short = decays < FEW_DECAYS end
+  local cause, fault = is_short and "record too short" or "wide radius", term.fault
+  if 2 * term.radius <= distance then
+    distance, cause = gap_of(record, term, all), "not isolated"
+    if is_driven and decays < FEWEST_DECAYS and not record.inputs and term.radius * #record.y > 0.01 then
+      fault = fault or "record too short"
+    end
+  end
+  return {
+    error = term.radius / record.step, reason = "the record does not bound it",
+    scale = scale_of(distance) / record.step, cause = cause, fault = fault, remedy = REMEDIES[fault or cause],
+  }
+end
+
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@return table<skoop.Term, skoop.Evidence> of_terms
+---@return skoop.Evidence of_constant
+---@return string[] advice
+function evidence.of(record, model)
+  local driven = model.driven and model.driven.terms or {}
+  local all = lists.joined(model.lines, driven)
+  local is_explained = model.is_white and not model.is_full and #driven == 0 and #all > 0
+  local fault = not is_explained and not record.inputs and chaos_in(record) or nil
+  local of_terms, of_constant, explanation = {}, { error = 0 }, EXPLANATIONS[fault]
+  for k, term in ipairs(all) do
+    term.fault = fault or term.fault
+    of_terms[term] = of_term(record, term, all, k > #model.lines)
+    explanation = explanation or EXPLANATIONS[term.fault]
+  end
+  if #all == 0 and #(model.polynomial or {}) < 2 then
+    local is_short = model.driven and model.driven.is_too_short or #record.y < FEW_TURNS
+    of_constant.fault = fault or is_short and "record too short" or "noise alone"
+    explanation = explanation or "No rate stands out of the noise: the one entry is the mean."
+  end
+  local advice = { explanation }
+  if model.is_full then advice[#advice + 1] = "The search ended at its most terms, and the record may hold more." end
+  if not (is_explained or record.observe or core.find_nonfinite(record.shown.values)) then
+    advice[#advice + 1] = angle_in(record.shown.values)
+  end
+  if record.inputs then advice[#advice + 1] = "A forecast holds the inputs at their means." end
+  return of_terms, of_constant, advice
+end
+
+local TRENDS = { "a linear trend", "a quadratic trend", "a cubic trend" }
+
+---@param model skoop.RecordModel
+---@param record skoop.Record
+---@return string # the model in words
+function evidence.description(model, record)
+  local parts, states = {}, model.driven and #model.driven.terms or 0
+  if #model.lines > 0 then parts[1] = ("%d exponential term%s"):format(#model.lines, #model.lines > 1 and "s" or "") end
+  parts[#parts + 1] = TRENDS[#(model.polynomial or {}) - 1]
+  if states > 0 then
+    parts[#parts + 1] = ("%d state%s%s driven by noise%s%s"):format(states, states > 1 and "s" or "",
+      model.functions and " among learned functions," or "", record.inputs and " and the inputs" or "",
+      model.driven.is_closed and ", in a closed loop" or "")
+  else
+    parts[#parts + 1] = model.is_white == false and "coloured noise" or "white noise"
+  end
+  if #parts == 1 then return parts[1] end
+  return table.concat(parts, ", ", 1, #parts - 1) .. " and " .. parts[#parts]
+end
+
+return evidence
