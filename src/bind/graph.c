@@ -1,4 +1,5 @@
 /* Expression graphs as Lua objects. Inputs are counted from 1. */
+#include "bind/features.h"
 #include "bind/loop.h"
 #include "bind/traced.h"
 #include "kernel/transform.h"
@@ -150,6 +151,7 @@ void sk_bind_open_graph(lua_State *L) {
                                        {"call", call},
                                        {"inputs_of", inputs_of},
                                        {"loop", sk_bind_loop},
+                                       {"features", sk_bind_features},
                                        {NULL, NULL}};
     luaL_newmetatable(L, SK_GRAPH_TYPE);
     luaL_newlib(L, methods);
