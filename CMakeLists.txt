@@ -37,7 +37,7 @@ find_library(GSL_LIBRARY gsl REQUIRED)
 find_library(CSV_LIBRARY csv REQUIRED)
 
 # These are loaded at their first use, by the name of the version whose headers we compile against.
-set(lazy_libraries zip matio z umfpack hdf5_serial netcdf expat)
+set(lazy_libraries zip matio z umfpack hdf5_serial netcdf expat sbml)
 find_path(UMFPACK_INCLUDE_DIR umfpack.h PATH_SUFFIXES suitesparse REQUIRED)
 find_path(HDF5_INCLUDE_DIR hdf5.h PATH_SUFFIXES hdf5/serial REQUIRED)
 foreach(name ${lazy_libraries})

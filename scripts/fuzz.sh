@@ -8,7 +8,7 @@ source "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/lib/setup.sh"
 
 seconds=${1:-300}
 targets=("${@:2}")
-if ((${#targets[@]} == 0)); then targets=(npy csv dialects dates netcdf xlsx saved); fi
+if ((${#targets[@]} == 0)); then targets=(npy csv dialects dates netcdf xlsx saved sbml); fi
 
 install_packages run lint ci
 cd "$root"

@@ -33,6 +33,7 @@ sk.points = { uniform = points.uniform, sobol = points.sobol, gauss = require("s
 for name, f in pairs(require "skoop.system") do sk[name] = f end
 sk.noise = require("skoop.engine.noise").constructors
 sk.dict = require "skoop.engine.dict"
+sk.sbml = require("skoop.sbml").sbml
 sk.models = require "skoop.models"
 sk.linear = require "skoop.linear"
 sk.plot = require "skoop.plot"

@@ -7,9 +7,9 @@
 
 #include "io/replace.h"
 
-const sk_format *const sk_formats[] = {&sk_format_csv,    &sk_format_hdf5, &sk_format_mat,
-                                       &sk_format_netcdf, &sk_format_npy,  &sk_format_npz,
-                                       &sk_format_xlsx,   &sk_format_head, NULL};
+const sk_format *const sk_formats[] = {
+    &sk_format_csv, &sk_format_hdf5, &sk_format_mat,  &sk_format_netcdf, &sk_format_npy,
+    &sk_format_npz, &sk_format_xlsx, &sk_format_head, &sk_format_sbml,   NULL};
 
 #define BYTES(text) text, sizeof(text) - 1
 #define PASS(name) "; pass format = \"" name "\""

@@ -17,7 +17,7 @@ describe("the fuzz target", function()
     end)
   end
 
-  for _, name in ipairs { "dates", "dialects", "netcdf", "xlsx" } do
+  for _, name in ipairs { "dates", "dialects", "netcdf", "sbml", "xlsx" } do
     it(name .. " starts from seeds that are read", function()
       for _, bytes in ipairs(seeds[name]()) do assert.truthy(support.warnings(targets[name], bytes, path "input")) end
     end)

@@ -116,6 +116,20 @@ function seeds.saved()
   return list
 end
 
+---@return string[]
+function seeds.sbml()
+  local list = {}
+  for k, level in ipairs { 2.4, 3.1 } do
+    list[k] = require "tests.sbml.text" {
+      level = level, functions = { { "f", "(lambda x (times 2 x))" } }, initial = { { "B", "(plus A 1)" } },
+      species = { "A initialAmount=3", "B" }, parameters = { "v constant=false" },
+      rules = { { "assignment", "v", "(piecewise 1 (lt time 2) (@f B))" } },
+      reactions = { { "r", from = { "A" }, to = { "B" }, law = "(minus (times k A) v)", locals = { "k value=2" } } },
+    }
+  end
+  return list
+end
+
 if ... == "tests.fuzz.seeds" then return seeds end
 for i, bytes in ipairs(seeds[arg[1]]()) do
   local file <close> = assert(io.open(("%s/seed-%d"):format(arg[2], i), "wb"))

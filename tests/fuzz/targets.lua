@@ -179,4 +179,12 @@ function targets.saved(bytes, path)
   try(sk.save, path, result)
 end
 
+---@param bytes string
+---@param path string
+---@return skoop.System?
+function targets.sbml(bytes, path)
+  put(path, bytes)
+  return try(sk.sbml, path, { as = ({ "reactions", "langevin", "ode" })[#bytes % 3 + 1] })
+end
+
 return targets

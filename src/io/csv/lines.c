@@ -48,6 +48,14 @@ sk_status sk_text_reserve(sk_arena *arena, sk_text_buffer *buffer, size_t size) 
     return buffer->data ? SK_OK : SK_NO_MEMORY;
 }
 
+sk_status sk_text_append(sk_arena *arena, sk_text_buffer *buffer, const char *bytes, size_t size) {
+    SK_TRY(sk_text_reserve(arena, buffer, size));
+    memcpy(buffer->data + buffer->end, bytes, size);
+    buffer->end += size;
+    buffer->data[buffer->end] = '\0';
+    return SK_OK;
+}
+
 static sk_status open_converter(sk_lines *lines, const char *encoding) {
     lines->converter = iconv_open("UTF-8", encoding);
     lines->has_converter = lines->converter != (iconv_t)-1;

@@ -45,4 +45,7 @@ sk_status sk_lines_next(sk_lines *lines);
 /* Makes room for `size` more bytes and a terminator. */
 sk_status sk_text_reserve(sk_arena *arena, sk_text_buffer *buffer, size_t size);
 
+/* Appends bytes to a buffer, and keeps a zero byte after them. */
+sk_status sk_text_append(sk_arena *arena, sk_text_buffer *buffer, const char *bytes, size_t size);
+
 #endif

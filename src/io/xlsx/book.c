@@ -111,7 +111,8 @@ static sk_status open_style(void *user, const char *name, const char **attribute
     if (w->in_formats && strcmp(name, "numFmt") == 0 && id < MAX_FORMATS)
         w->formats[id] = (char)shown_by(sk_xml_attribute(attributes, "formatCode"));
     if (w->in_cell_styles && strcmp(name, "xf") == 0)
-        return sk_book_append(&w->book, &w->book.styles, &w->formats[id < MAX_FORMATS ? id : 0], 1);
+        return sk_text_append(w->book.reading->arena, &w->book.styles, &w->formats[id < MAX_FORMATS ? id : 0],
+                              1);
     return SK_OK;
 }
 
@@ -149,7 +150,7 @@ static sk_status close_string(void *user, const char *name) {
         return SK_NO_MEMORY;
     book->shared[book->shared_count++] = book->pool.start;
     book->pool.start = book->pool.end + 1;
-    return sk_book_append(book, &book->pool, "", 1);
+    return sk_text_append(book->reading->arena, &book->pool, "", 1);
 }
 
 static sk_status read_parts(workbook *w) {
@@ -226,8 +227,7 @@ static sk_status read_text(sk_reading *r, const sk_text_buffer *csv) {
 static sk_status read_workbook(sk_reading *r, const sk_libzip *zip, zip_t *archive) {
     sk_context *cx = r->arena->cx;
     workbook w = {.book = {.reading = r, .zip = zip, .archive = archive}};
-    SK_TRY(sk_library_load(cx, SK_expat_SONAME, "libexpat1-dev", SK_EXPAT_FUNCTIONS(SK_LIBRARY_NAME),
-                           &w.book.expat));
+    SK_TRY(sk_expat_load(cx, &w.book.expat));
     SK_TRY(read_parts(&w));
     if (w.sheet_count == 0)
         return sk_fail(cx, SK_INVALID, "it is not a .xlsx workbook, or it has no sheet of cells");

@@ -2,17 +2,9 @@
 #ifndef SK_IO_XLSX_BOOK_H
 #define SK_IO_XLSX_BOOK_H
 
-#include <expat.h>
-
 #include "io/archive.h"
 #include "io/csv/lines.h"
-
-// clang-format off
-#define SK_EXPAT_FUNCTIONS(X)                                                                                \
-    X(XML_ParserCreate) X(XML_ParserFree) X(XML_SetUserData) X(XML_SetElementHandler) X(XML_Parse)           \
-    X(XML_SetCharacterDataHandler) X(XML_SetStartDoctypeDeclHandler) X(XML_GetErrorCode) X(XML_ErrorString)  \
-    X(XML_StopParser)
-// clang-format on
+#include "io/xml.h"
 
 typedef enum { SK_SHOWN_AS_NUMBER, SK_SHOWN_AS_DATE, SK_SHOWN_AS_TIME } sk_shown;
 
@@ -20,9 +12,7 @@ typedef struct {
     sk_reading *reading;
     const sk_libzip *zip;
     zip_t *archive;
-    struct {
-        SK_EXPAT_FUNCTIONS(SK_LIBRARY_FIELD)
-    } expat;
+    sk_expat expat;
 
     bool counts_from_1904;
     sk_text_buffer styles; /* an sk_shown for each style of cell */
@@ -44,9 +34,6 @@ sk_status sk_book_parse(sk_book *book, const char *member, sk_xml_handlers handl
 
 /* The value of an attribute, whatever its prefix; or "". */
 const char *sk_xml_attribute(const char **attributes, const char *name);
-
-/* Appends bytes to a buffer, and keeps a zero byte after them. */
-sk_status sk_book_append(const sk_book *book, sk_text_buffer *buffer, const char *bytes, size_t size);
 
 /* Replaces `csv` by the text of a sheet: row n on line n, without the columns that are empty throughout. */
 sk_status sk_book_sheet(sk_book *book, const char *member, sk_text_buffer *csv, bool *has_numbers);

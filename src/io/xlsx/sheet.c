@@ -92,7 +92,7 @@ static bool word_days(const sheet *s, double days, char *text, size_t size) {
 /* Replaces the text of the current cell, which is the last in the pool. */
 static sk_status reword(sheet *s, const char *text) {
     s->book->pool.end = s->current.text;
-    return sk_book_append(s->book, &s->book->pool, text, strlen(text));
+    return sk_text_append(s->book->reading->arena, &s->book->pool, text, strlen(text));
 }
 
 /* Leaves in the pool the text that stands for the cell's value. */
@@ -116,7 +116,7 @@ static sk_status settle_value(sheet *s, cell *c) {
         c->is_number = false;
         SK_TRY(reword(s, date));
     }
-    return sk_book_append(book, &book->pool, "", 1);
+    return sk_text_append(book->reading->arena, &book->pool, "", 1);
 }
 
 static sk_status on_close(void *user, const char *name) {
@@ -184,7 +184,7 @@ static sk_status write_rows(sheet *s, sk_text_buffer *csv) {
                 SK_TRY(write_cell(s, &s->cells[i++], csv));
                 SK_TRY(sk_reading_allow(r, (double)csv->end));
             }
-            SK_TRY(sk_book_append(s->book, csv, place < width ? "," : "\n", 1));
+            SK_TRY(sk_text_append(s->book->reading->arena, csv, place < width ? "," : "\n", 1));
         }
     }
     return SK_OK;

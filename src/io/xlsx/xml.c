@@ -14,24 +14,11 @@ typedef struct {
     bool in_text, in_hint;
 } parsing;
 
-static const char *unprefixed(const char *name) {
-    const char *colon = strrchr(name, ':');
-    return colon ? colon + 1 : name;
-}
-
 const char *sk_xml_attribute(const char **attributes, const char *name) {
     for (; *attributes; attributes += 2)
-        if (strcmp(unprefixed(attributes[0]), name) == 0)
+        if (strcmp(sk_xml_unprefixed(attributes[0]), name) == 0)
             return attributes[1];
     return "";
-}
-
-sk_status sk_book_append(const sk_book *book, sk_text_buffer *buffer, const char *bytes, size_t size) {
-    SK_TRY(sk_text_reserve(book->reading->arena, buffer, size));
-    memcpy(buffer->data + buffer->end, bytes, size);
-    buffer->end += size;
-    buffer->data[buffer->end] = '\0';
-    return SK_OK;
 }
 
 static sk_status damaged(const parsing *p, const char *reason) {
@@ -46,7 +33,7 @@ static void settle(parsing *p, sk_status status) {
 
 static void on_open(void *user, const char *name, const char **attributes) {
     parsing *p = user;
-    name = unprefixed(name);
+    name = sk_xml_unprefixed(name);
     p->in_hint |= strcmp(name, "rPh") == 0;
     p->in_text = !p->in_hint && (strcmp(name, "t") == 0 || strcmp(name, "v") == 0);
     if (p->status == SK_OK && ++p->depth > MAX_DEPTH)
@@ -57,7 +44,7 @@ static void on_open(void *user, const char *name, const char **attributes) {
 
 static void on_close(void *user, const char *name) {
     parsing *p = user;
-    name = unprefixed(name);
+    name = sk_xml_unprefixed(name);
     p->in_hint &= strcmp(name, "rPh") != 0;
     p->in_text = false;
     p->depth--;
@@ -70,7 +57,7 @@ static void on_text(void *user, const char *text, int size) {
     sk_text_buffer *pool = &p->book->pool;
     size_t start = pool->end;
     if (p->status == SK_OK && p->in_text)
-        settle(p, sk_book_append(p->book, pool, text, (size_t)size));
+        settle(p, sk_text_append(p->book->reading->arena, pool, text, (size_t)size));
     for (size_t i = start; i < pool->end; i++)
         if ((unsigned char)pool->data[i] < ' ')
             pool->data[i] = ' ';

@@ -1,0 +1,215 @@
+-- The events of a model, as a system's. A delay becomes coordinates: a flag, the time that is left, and the values
+-- that were computed at the trigger.
+local document = require "skoop.sbml.document"
+local formula = require "skoop.sbml.formula"
+
+local apply, children, holder, refuse = formula.apply, document.children, document.holder, document.refuse
+
+-- Events that set each other off at the start more often than this are taken to do so without end.
+local MOST_ROUNDS = 1000
+
+local events = {}
+
+---@class skoop.SbmlEvent
+---@field name string
+---@field element skoop.SbmlElement
+---@field trigger skoop.Formula
+---@field was_true boolean the trigger, just before time 0
+---@field sets table<integer, skoop.Formula> by coordinate
+---@private
+
+---@param model skoop.SbmlModel
+---@param name string
+---@return integer index
+---@return skoop.Formula
+local function add_coordinate(model, name)
+  local index = #model.coordinates + 1
+  model.coordinates[index] = { kind = "timer", id = name, index = index, value = 0 }
+  return index, formula.coordinate(index)
+end
+
+---The new coordinates after an event's assignments.
+---@param model skoop.SbmlModel
+---@param element skoop.SbmlElement
+---@param keep fun(value: skoop.Formula, id: string): skoop.Formula stands between a formula and its use
+---@param rounds boolean whether amounts become whole counts
+---@return table<integer, skoop.Formula>
+local function assignments_of(model, element, keep, rounds)
+  local sets, units = {}, {}
+  for _, assignment in ipairs(children(element, "eventAssignment")) do
+    if assignment[1] then
+      local symbol = model.symbols[assignment.id]
+      if sets[symbol.index] then refuse(assignment, "the event sets '%s' twice", symbol.id) end
+      units[assignment] = model:unit(symbol, "now")
+      local value = keep(formula.as_number(model:compile(assignment, "now")), symbol.id)
+      value = apply("mul", apply("mul", value, units[assignment]), model:scale_of(symbol))
+      if rounds and symbol.kind == "species" and not symbol.rateRule then
+        value = apply("floor", apply("add", value, 0.5))
+      end
+      sets[symbol.index] = value
+    end
+  end
+  for _, assignment in ipairs(children(element, "eventAssignment")) do
+    for part in pairs(units[assignment] and formula.parts(units[assignment]) or {}) do
+      if sets[part.index] then
+        refuse(assignment, "an event that sets both the concentration '%s' and the size of its compartment is not "
+          .. "supported", assignment.id)
+      end
+    end
+  end
+  return sets
+end
+
+---The events that start, end and cancel the wait of a delayed one. Coordinates hold one wait, so a trigger during it
+---gives NaN, which is an error that shows the name of the event.
+---@param model skoop.SbmlModel
+---@param event skoop.SbmlEvent without `sets`
+---@param speeds table<integer, skoop.Formula>
+---@param rounds boolean
+---@return skoop.SbmlEvent ...
+local function delayed(model, event, speeds, rounds)
+  local element, name = event.element, event.name
+  local delay = formula.as_number(model:compile(holder(element, "delay"), "now"))
+  if not (delay.has_state or delay.has_time) and formula.evaluator(nil, model.params)(delay) < 0 then
+    refuse(element, "the event '%s' has a negative delay", name)
+  end
+  local flag_index, flag = add_coordinate(model, name .. ".waits")
+  local left_index, left = add_coordinate(model, name .. ".left")
+  speeds[left_index] = apply("neg", flag)
+  local is_waiting = apply("lt", 0.5, flag)
+  local is_refused = apply("either", is_waiting, apply("lt", delay, 0))
+  event.name = name .. " (whose delay must not be negative, and must pass before its next trigger)"
+  event.sets = { [flag_index] = formula.constant(1), [left_index] = apply("where", is_refused, 0 / 0, delay) }
+  local sets = assignments_of(model, element, function(value, id)
+    if not element.uses_trigger_values or not (value.has_state or value.has_time) then return value end
+    local index, kept = add_coordinate(model, name .. ".for." .. id)
+    event.sets[index] = value
+    return kept
+  end, rounds)
+  local idle = { [flag_index] = formula.constant(0), [left_index] = formula.constant(0) }
+  for index, zero in pairs(idle) do sets[index] = zero end
+  local is_over = apply("both", is_waiting, apply("le", left, 0))
+  local ending = { name = name, element = element, trigger = is_over, sets = sets }
+  if element.persistent then return event, ending end
+  return event, { name = name, element = element, trigger = formula.opposite(event.trigger), sets = idle }, ending
+end
+
+---Whether two formulas of a file are written alike.
+---@param a skoop.SbmlElement
+---@param b skoop.SbmlElement
+---@return boolean
+local function alike(a, b)
+  if a.kind ~= b.kind or a.id ~= b.id or a.value ~= b.value or #a ~= #b then return false end
+  for k = 1, #a do
+    if not alike(a[k], b[k]) then return false end
+  end
+  return true
+end
+
+---An earlier event with the same trigger and no delay. Both take their values from the state before either.
+---@param list skoop.SbmlEvent[]
+---@param element skoop.SbmlElement
+---@return skoop.SbmlEvent?
+local function partner_of(list, element)
+  if not element.uses_trigger_values then return nil end
+  for _, event in ipairs(list) do
+    local other = event.element
+    if not holder(other, "delay") and other.was_true == element.was_true
+      and alike(holder(other, "trigger"), holder(element, "trigger")) then
+      return event
+    end
+  end
+  return nil
+end
+
+---Reads the events, and adds the coordinates and speeds that their delays need.
+---@param model skoop.SbmlModel
+---@param speeds table<integer, skoop.Formula>
+---@param rounds boolean whether amounts become whole counts
+---@return skoop.SbmlEvent[]
+function events.read(model, speeds, rounds)
+  local list = {}
+  for k, element in ipairs(children(model.root, "event")) do
+    local name, trigger = element.id or "event " .. k, holder(element, "trigger")
+    if element.has_priority then refuse(element, "'%s' has a priority, and those are not supported", name) end
+    local event = trigger and { name = name, element = element, was_true = element.was_true,
+      trigger = formula.as_condition(model:compile(trigger, "now")) }
+    if event and holder(element, "delay") then
+      for _, part in ipairs { delayed(model, event, speeds, rounds) } do list[#list + 1] = part end
+    elseif event then
+      event.sets = assignments_of(model, element, function(value) return value end, rounds)
+      local partner = partner_of(list, element)
+      for index, value in pairs(partner and event.sets or {}) do partner.sets[index] = value end
+      if not partner then list[#list + 1] = event end
+    end
+  end
+  return list
+end
+
+---@param event skoop.SbmlEvent
+---@param dim integer
+---@return fun(x: any[], p: table, t: any): any[]
+local function state_after(event, dim)
+  local state = {}
+  for i = 1, dim do state[i] = event.sets[i] or formula.coordinate(i) end
+  return formula.callback(state)
+end
+
+---The start, after the events that fire at time 0.
+---@param list skoop.SbmlEvent[]
+---@param x0 number[]
+---@param params table
+---@return number[]
+function events.settle(list, x0, params)
+  local was_true, fired = {}, nil
+  for k, event in ipairs(list) do
+    was_true[k] = event.was_true and formula.evaluator(x0, params, 0)(event.trigger)
+  end
+  for _ = 1, MOST_ROUNDS do
+    local value = formula.evaluator(x0, params, 0)
+    fired = nil
+    for k, event in ipairs(list) do
+      local is_true = value(event.trigger)
+      if is_true and not was_true[k] then x0, fired = state_after(event, #x0)(x0, params, 0), event end
+      was_true[k] = is_true
+    end
+    if not fired then return x0 end
+  end
+  return refuse(fired.element, "at time 0, '%s' and other events set each other off without end", fired.name)
+end
+
+---The times after 0 at which a trigger turns true, if it only compares the time with constants.
+---@param model skoop.SbmlModel
+---@param trigger skoop.Formula
+---@return number[]?
+local function times_of(model, trigger)
+  if trigger.has_state or not trigger.has_time then return nil end
+  local limits = {}
+  for part in pairs(formula.parts(trigger)) do
+    for k, operand in ipairs(part) do
+      if operand == formula.time then
+        if not part.is_condition or part[3 - k].has_time then return nil end
+        limits[#limits + 1] = part[3 - k]
+      end
+    end
+  end
+  model:freeze(formula.fold("add", limits))
+  local marks, seen = { 0 }, {}
+  for _, limit in ipairs(limits) do
+    local time = model:freeze(limit)
+    if time > 0 and time < math.huge and not seen[time] then marks[#marks + 1], seen[time] = time, true end
+  end
+  table.sort(marks)
+  return marks
+end
+
+---The option `events` of a system.
+---@param model skoop.SbmlModel
+---@param list skoop.SbmlEvent[]
+---@return table[]?
+function events.option(model, list)
+  if #list > 0 then refuse(list[1].element, "events are not supported") end
+  return nil, times_of, model
+end
+
+return events
