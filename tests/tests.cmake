@@ -1,7 +1,8 @@
 # The C tests, which tests/c_spec.lua runs, and the C modules that specs require. All land in <build>/tests.
-# Some include <skoop.h>, as a user's program does.
-target_include_directories(skoop_objects INTERFACE src/bind)
-target_include_directories(skoop_library INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src/bind>)
+# Some include <skoop.h>, as a user's program does. Its folder's other headers would hide the system's.
+configure_file(src/bind/skoop.h include/skoop.h COPYONLY)
+target_include_directories(skoop_objects INTERFACE ${PROJECT_BINARY_DIR}/include)
+target_include_directories(skoop_library INTERFACE $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>)
 file(GLOB c_tests CONFIGURE_DEPENDS tests/c/*_test.c)
 foreach(source ${c_tests})
   get_filename_component(name ${source} NAME_WE)
