@@ -36,6 +36,16 @@ function cloud.bulk(states)
   end)
 end
 
+---@param states skoop.Array
+---@return skoop.Array lower the least value of each coordinate
+---@return skoop.Array upper
+function cloud.box(states)
+  local coordinates = states:t()
+  local lower, upper = core.zeros { #coordinates }, core.zeros { #coordinates }
+  for i = 1, #coordinates do lower[i], upper[i] = core.extremes(coordinates[i]) end
+  return lower, upper
+end
+
 ---Whether a bulk has grown out of all proportion to an earlier one.
 ---@param bulk number[][]
 ---@param earlier number[][]

@@ -183,12 +183,14 @@ end
 ---@field near skoop.Array states that paths from x0 settle at
 ---@field wells skoop.Array points where the rate equations rest, and the last of `near`
 ---@field pauses skoop.Array points where they linger, and that one again
+---@field flung skoop.Array x0, the user's starts, and far states that have the totals of x0
 ---@private
 
 ---@param model skoop.Model
 ---@param x0 skoop.Array
+---@param starts? skoop.Array further states
 ---@return skoop.CountSurvey? # nil if the counts grow without bound
-function survey.settle(model, x0)
+function survey.settle(model, x0, starts)
   local near = relax(model, x0, PATHS, x0:sum())
   -- Counts that have grown beyond what those events could relax get more.
   for _ = 1, 2 do
@@ -197,14 +199,15 @@ function survey.settle(model, x0)
     end
   end
   local found = { wells = { near[#near] }, pauses = { near[#near] } }
+  -- A stride may overshoot to where a callback fails.
+  local ok, flung = errors.try(fling, model, x0, REACH * math.max(near:max(), x0:max(), LEAST_SCALE))
+  flung = core.concat({ x0, starts or dense.rows(x0, 1, 0), ok and flung or nil }, 1)
   if model.dim <= MOST_SPECIES then
-    -- A stride may overshoot to where a callback fails.
-    local ok, starts = errors.try(fling, model, x0, REACH * math.max(near:max(), x0:max(), LEAST_SCALE))
-    local ending = follow(model, ok and core.concat({ x0, starts }, 1) or x0:copy(), found)
+    local ending = follow(model, flung:copy(), found)
     if ending:max() > RUNAWAY + 2 * x0:max() then return nil end
   end
   for key, points in pairs(found) do found[key] = core.concat(points, 1):reshape(#points, model.dim) end
-  found.near = near
+  found.near, found.flung = near, flung
   return found
 end
 

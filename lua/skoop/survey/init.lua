@@ -2,6 +2,7 @@
 -- hands it to whichever method or check needs it. Each part is found when it is first asked for.
 local Process = require "skoop.survey.process"
 local cloud = require "skoop.survey.cloud"
+local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
 local history = require "skoop.numerics.history"
@@ -56,10 +57,14 @@ function Survey:sampler()
 end
 
 ---The time in which those paths forget their start, and states that they reach.
----@return skoop.Exploration? # nil if they never settle
+---@return skoop.Mixing? # nil if they never settle
 ---@private
 function Survey:mixing()
-  return once(self, "mixing", function() return require "skoop.survey.mixing"(self:sampler(), self.options.x0) end)
+  return once(self, "mixing", function()
+    local found = require("skoop.survey.mixing").find(self:sampler(), self.options.x0)
+    self.note(nil, found and ("paths mix at a lag of %.3g"):format(found.lag) or "paths do not settle")
+    return found
+  end)
 end
 
 ---@class skoop.Motion
@@ -76,7 +81,7 @@ end
 local function stiff_motion(survey)
   local found, scheme = survey:mixing(), survey:sampler().run.scheme
   if not (found and scheme and scheme.tolerance) then return nil end
-  return { states = found.points, pace = 1 / found.lag, frequency = 1 / found.lag, is_stiff = true }
+  return { states = found.states, pace = 1 / found.lag, frequency = 1 / found.lag, is_stiff = true }
 end
 
 ---Where paths from x0 settle, and how fast they move there. It is not for counts.
@@ -120,29 +125,73 @@ function Survey:heated(heat)
   end)
 end
 
----@return table
+---How to search a landscape: with rough paths where a grid has had them run, and otherwise with the engine's.
+---@param survey skoop.SystemSurvey
+---@return skoop.LandscapeSearch
+---@return number? fastest the rate up to which bottlenecks matter
+local function search_of(survey)
+  local motion = survey.parts.motion and survey:motion()
+  if motion and not motion.is_stiff then
+    local process = survey:process()
+    -- In a harmonic well the k-th rate is about k / 2 times the pace.
+    return { process = process, cold = motion.states, thermostat = require("skoop.survey.rough").thermostat(motion) },
+      not process.is_map and ((survey.options.count or 1) + 1) * motion.pace or nil
+  end
+  local found, search, flung = survey:mixing(), {}, nil
+  if survey.model.traits.is_counted then
+    flung = survey:counts() and survey:counts().flung
+  else
+    search.process = Process.new(survey.model, survey.options, true)
+  end
+  search.cold = found.states
+  search.thermostat = require("skoop.survey.mixing").thermostat(survey:sampler(), found.lag,
+    search.process ~= nil and search.process:is_gaussian(), flung)
+  return search
+end
+
+---The attractors. Ask for `motion` or `mixing` first, and only if paths settle.
+---@return skoop.Landscape
 ---@private
 function Survey:landscape()
   return once(self, "landscape", function()
-    local motion = self:motion()
-    if motion.is_stiff then return { wells = cloud.some(motion.states, 1) } end
-    local wells, has_way_out = require("skoop.survey.rough").quench(motion.walk, motion)
-    return { wells = wells, has_way_out = has_way_out }
+    local search, fastest = search_of(self)
+    local starts = self.options.starts
+    if starts and starts.shape[2] < search.cold.shape[2] then -- periodic time
+      starts = core.concat({ starts, core.zeros { #starts, 1 } }, 2)
+    end
+    -- Far out, a callback may raise where no path of the system's own would go.
+    local find = require "skoop.survey.landscape"
+    local ok, found = errors.try(find, search, starts, fastest)
+    if not ok then
+      self.note(nil, "noisier paths failed: %s", tostring(found))
+      search.thermostat.heat = function(states) return states, false end
+      found = find(search, starts, fastest)
+    end
+    self.note(nil, "%d attractors, %d bottlenecks", #found.attractors, #found.bottlenecks)
+    return found
   end)
 end
 
----States in every place where paths can linger: a domain must hold them all, and paths should start from each.
+---States in every place where paths can linger: a domain must hold them all.
 ---@return skoop.Array
 ---@private
 function Survey:wells()
-  return self:landscape().wells
+  local landscape = self:landscape()
+  local parts = { landscape.bottlenecks }
+  for _, attractor in ipairs(landscape.attractors) do
+    table.insert(parts, attractor.states)
+    table.insert(parts, attractor.warm)
+  end
+  return core.concat(parts, 1)
 end
 
 ---Where the paths of a reaction network settle, and where its rate equations rest.
 ---@return skoop.CountSurvey? # nil if the counts grow without bound
 ---@private
 function Survey:counts()
-  return once(self, "counts", function() return require("skoop.survey.counts").settle(self.model, self.options.x0) end)
+  return once(self, "counts", function()
+    return require("skoop.survey.counts").settle(self.model, self.options.x0, self.options.starts)
+  end)
 end
 
 ---The features of the coefficients that are far narrower than the bulk of the states.

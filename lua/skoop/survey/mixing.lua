@@ -1,10 +1,13 @@
--- Finds, from x0 alone and in any units, the time in which the state forgets itself, and the states that paths reach.
+-- Finds with the engine's own paths, from x0 alone and in any units, the time in which the state forgets itself.
+local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations = dense.multiply, core.operations
+
+local mixing = {}
 
 -- The scan for the fastest motion spans these lags, which hold any likely units. It strides coarsely and then finely,
 -- but only finely through jumps, whose number grows with the lag.
@@ -20,20 +23,14 @@ local MIXING, CLEAR_MIXING = 0.6, 1
 -- The lag grows by the first factor. A direction that has not mixed at the second beyond the fastest motion never will.
 local STRIDE, MOST_GROWTH = 4, 2 ^ 40
 
--- Factors of the noise on hot paths. Noise that scales with the state would drive it to 0 for good if much hotter.
-local HEATS = { additive = { 2, 4, 8 }, other = { 1.5, 2.5 } }
+-- Factors of the noise on hot paths. Their step is smaller by half as much, which keeps a cubic drift stable.
+local HEATS = { 2, 4, 8, 24, 72 }
 
--- Where most hot paths diverge, they are run again with this many times the steps.
-local FINER = 8
+-- Lags for which paths are hot, cool and warm: the state forgets itself in about four.
+local HOT_LAGS, COOLING_LAGS, WARMING_LAGS = 32, 32, 8
 
--- Lags for which paths are hot, and for which they then cool: some twenty times what the state takes to forget.
-local HOT_LAGS, COOLING_LAGS = 40, 100
-
--- In a well, a path's distance from the cold ones changes by a few of their deviations; by this many, it is returning.
-local RETURNING = 10
-
--- Paths are coming to rest if their spread falls to this share in that time.
-local COLLAPSE = 1e-3
+-- Paths are coming to rest if their spread falls to this share in so many lags.
+local COLLAPSE, LONG_RUN = 1e-3, 100
 
 -- The squares of a larger state overflow.
 local RUNAWAY = 1e150
@@ -143,68 +140,15 @@ local function mixing_lag(sampler, x0, first)
   while true do
     local paths = sampler:record(points, { dt = lag, steps = SAMPLES, paths = PATHS // #points, revive = true })
     if #paths == 0 or lag > MOST_GROWTH * first then return lag, nil end
-    local turned, mixing, drifting = along_axes(on_circles(sampler, paths)), 0, 0
-    if turned then mixing, drifting = vote(turned, ROUNDING, MIXING) end
-    if mixing > 0 and drifting == 0 then return lag, paths end
+    local turned = along_axes(on_circles(sampler, paths))
+    if turned then
+      local mixed, drifting = vote(turned, ROUNDING, MIXING)
+      if mixed > 0 and drifting == 0 then return lag, paths end
+    end
     points = paths:slice(nil, -1)
     if not sampler:can_afford(points, STRIDE * lag) then return lag, paths end
     lag = STRIDE * lag
   end
-end
-
----The ends of the paths that are not still on their way back from afar. Heat can make a system unstable, and such
----states would pass for a well.
----@param cold skoop.Array states
----@param paths skoop.Array paths x 2 x dim: half way through the cooling, and at its end
----@return skoop.Array
-local function come_to_rest(cold, paths)
-  if #paths == 0 then return paths:reshape(0, cold.shape[2]) end
-  local centre = cold:mean(1)
-  local variances = dense.squares(cold - centre) / #cold
-  local weights = operations.lt(0, variances) / (variances + 1e-300)
-  local distances = operations.sqrt(((paths - centre) ^ 2 * weights):mean(3))
-  local stays = operations.le((distances:slice(nil, 1) - distances:slice(nil, 2)):abs(), RETURNING)
-  return core.take_rows(paths:slice(nil, 2), core.places(stays))
-end
-
----States that paths have reached with more noise, and then kept with the true noise. They lie in the wells that paths
----from x0 may never find.
----@param sampler skoop.Sampler
----@param points skoop.Array
----@param lag number
----@return skoop.Array
-local function cooled_states(sampler, points, lag)
-  local layout, substeps = sampler.model.layout, sampler:substeps(lag)
-  local is_discrete = sampler.model.traits.is_discrete
-  local heats = (is_discrete or layout and layout.structure == "additive") and HEATS.additive or HEATS.other
-  ---@param from skoop.Array
-  ---@param lags integer
-  ---@param heat number
-  ---@param refinement number of the step, for the stiffer states far out
-  ---@return skoop.Array
-  local function run_on(from, lags, heat, refinement)
-    if #from == 0 then return from end
-    local ends = sampler:record(from, {
-      dt = lag, steps = lags, first_sample = lags, heat = heat, on_divergence = "keep", revive = true,
-      substeps = sampler.run.scheme and math.ceil(substeps * refinement) or substeps,
-    })
-    return ends:reshape(#ends, points.shape[2])
-  end
-  local ends = lists.of(#heats, function(k)
-    local refinement = heats[k] / heats[1]
-    local survivors = run_on(points, HOT_LAGS, heats[k], refinement)
-    -- A step that is just stable on cold paths loses the hot ones, and with them any other well.
-    if sampler.run.scheme and #survivors < #points / 2 then
-      survivors = run_on(points, HOT_LAGS, heats[k], refinement * FINER)
-    end
-    return survivors
-  end)
-  local cooling = run_on(core.concat(ends, 1), 2, 1, heats[#heats])
-  if #cooling == 0 then return cooling end
-  local half = COOLING_LAGS // 2
-  return come_to_rest(points, sampler:record(cooling, {
-    dt = lag * half, substeps = substeps * half, steps = 2, first_sample = 1, on_divergence = "keep", revive = true,
-  }))
 end
 
 ---Whether some coordinate has kept its spread, where that of all would vanish if the paths came to rest.
@@ -216,29 +160,64 @@ local function is_stationary(early, late)
     > 0
 end
 
----@class skoop.Exploration
----@field lag number
----@field cold skoop.Array states on paths from x0
----@field hot skoop.Array states of hotter paths that have cooled
----@field points skoop.Array both
+---@class skoop.Mixing
+---@field lag number about a quarter of the time in which the state forgets itself
+---@field states skoop.Array of paths from x0
 ---@private
 
 ---@param sampler skoop.Sampler
 ---@param x0 skoop.Array
----@return skoop.Exploration? exploration nil if paths from x0 never settle down
-local function explore(sampler, x0)
+---@return skoop.Mixing? # nil if paths from x0 never settle down
+function mixing.find(sampler, x0)
   local first = sampler.unit or fastest_lag(sampler, x0)
   if not first then return nil end
   local lag, paths = mixing_lag(sampler, x0, first)
   if not paths then return nil end
-  local ends = paths:slice(nil, -1)
+  paths = sampler:record(paths:slice(nil, -1), { dt = lag, steps = LONG_RUN, first_sample = SAMPLES, revive = true })
+  if #paths == 0 then return nil end
   -- Four times on each path, which are at different phases of any cycle.
-  local cold = sampler:record(ends, { dt = lag, steps = SAMPLES + 9, first_sample = SAMPLES, revive = true })
-    :slice(nil, { 1, -1, 3 })
-  cold = cold:reshape(#cold * cold.shape[2], x0.shape[2])
-  local hot = cooled_states(sampler, ends, lag)
-  if #hot >= SCAN_PATHS and not is_stationary(cold, hot) then return nil end
-  return { lag = lag, cold = cold, hot = hot, points = core.concat({ cold, hot }, 1) }
+  local early, late = cloud.flat(paths:slice(nil, { 1, 10, 3 })), cloud.flat(paths:slice(nil, { -10, -1, 3 }))
+  return is_stationary(early, late) and { lag = lag, states = late } or nil
 end
 
-return explore
+---The engine's paths as a landscape needs them.
+---@param sampler skoop.Sampler
+---@param lag number
+---@param is_still boolean
+---@param flung? skoop.Array states to cool in place of hot ones
+---@return skoop.Thermostat
+function mixing.thermostat(sampler, lag, is_still, flung)
+  ---@param states skoop.Array
+  ---@param lags number
+  ---@param samples integer
+  ---@param heat number
+  ---@param finer? number by which the step is divided, for the stiffer states far out; and the time too, if it may be
+  ---@return skoop.Array
+  local function run(states, lags, samples, heat, finer)
+    if #states == 0 then return core.zeros { 0, samples, states.shape[2] } end
+    local dt = sampler:round(lag * lags / samples)
+    local substeps = sampler:substeps(dt)
+    if finer and sampler.unit then
+      substeps = sampler.run.scheme and math.ceil(substeps * finer) or substeps
+    elseif finer then
+      dt = dt / finer
+    end
+    return sampler:record(states, { dt = dt, substeps = substeps, steps = samples, first_sample = 1, heat = heat,
+      on_divergence = "keep", revive = true, purpose = "pilot" })
+  end
+  return {
+    is_still = is_still,
+    heat = function(states)
+      if flung then return flung, false end
+      states = cloud.some(states, PATHS)
+      return core.concat(lists.of(#HEATS, function(k)
+        local hot = cloud.flat(run(states, HOT_LAGS, 4, HEATS[k], HEATS[k] / 2))
+        return cloud.flat(run(cloud.some(hot, PATHS), WARMING_LAGS, 1, 0, HEATS[k] / 2))
+      end), 1), false
+    end,
+    cool = function(states, length, samples) return run(states, length * COOLING_LAGS, samples, 0) end,
+    warm = function(states) return cloud.flat(run(states, WARMING_LAGS, 1, 1)) end,
+  }
+end
+
+return mixing

@@ -1,16 +1,21 @@
--- A model in the one form that the grid knows: drift, noise and jumps, between limits. A map is a jump at rate 1, and
--- periodic time is a last coordinate.
+-- A model in the one form that the survey and the grid know: drift, noise and jumps, between limits. A map is a jump at
+-- rate 1, and periodic time is a last coordinate.
 local bounds = require "skoop.engine.bounds"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local diffusion = require "skoop.engine.diffusion"
 local errors = require "skoop.values.errors"
 local lists = require "skoop.engine.lists"
+local quadrature = require "skoop.engine.quadrature"
 
 local joined = lists.joined
 
 -- A callback that raises is asked again for halves of the points, this many times over.
 local MOST_HALVINGS = 10
+
+-- A central difference over this share of a coordinate's scale balances rounding against curvature. Newton's method has
+-- converged when it moves by less; it doubles the digits at each step, so it soon does or never.
+local NUDGE, NEWTON_STEPS = 1e-5, 12
 
 ---Where a coordinate ends. Beside a `singular` limit there is room without end, as on a logarithmic axis; at a
 ---`natural` one the noise vanishes; beyond a `void` one the callbacks have no value, though paths may get there.
@@ -38,8 +43,9 @@ Process.__index = Process
 
 ---@param model skoop.Model
 ---@param options table
+---@param is_frozen? boolean whether to hold periodic time at its start
 ---@return skoop.Process
-function Process.new(model, options)
+function Process.new(model, options, is_frozen)
   local t0, is_map = options.t0 or 0, model.traits.is_discrete or false
   local self = setmetatable({
     model = model, dim = model.dim, start = options.x0[1]:totable(), t0 = t0, dt = options.dt or 1, is_map = is_map,
@@ -50,7 +56,7 @@ function Process.new(model, options)
     local levels = model.levels and model.levels[i]
     self.limits[i] = { model.bounds[i].lower, model.bounds[i].upper, values = levels and lists.range(1, levels) }
   end
-  if model.period and model:is_timed() then
+  if model.period and model:is_timed() and not is_frozen then
     self.dim, self.clock, self.start[model.dim + 1] = model.dim + 1, model.dim + 1, 0
     self.limits[self.dim] = is_map and { values = lists.range(0, math.floor(model.period / self.dt + 0.5)) }
       or { { at = 0, rule = "wrap" }, { at = model.period, rule = "wrap" } }
@@ -175,6 +181,71 @@ function Process:coefficients(points)
     return values
   end)
   return self.tabulate(points)
+end
+
+---The drift at a state, and its Jacobian matrix; of a map, the move under its mean noise.
+---@param state skoop.Array
+---@param scale skoop.Array of each coordinate
+---@return skoop.Array drift
+---@return skoop.Array jacobian
+function Process:linearise(state, scale)
+  self.tabulate_drift = self.tabulate_drift or Process.tabulator(self.dim, function(graph, x)
+    if not self.is_map then return self:drift(graph, x) end
+    local jump = self.jumps[1]
+    local w = lists.of(#jump.noise, function(j) return quadrature.rule(jump.noise[j], 1).values[1] end)
+    local y = self:aim(graph, jump, x, w)
+    return lists.of(#x, function(i) return y[i] - x[i] end)
+  end)
+  local dim, steps = self.dim, NUDGE * scale
+  local nudges = dense.identity(dim) * steps
+  local values = self.tabulate_drift(core.concat({ nudges, -nudges, core.zeros { 1, dim } }, 1) + state)
+  return values[2 * dim + 1], (dense.rows(values, 1, dim) - dense.rows(values, dim + 1, dim)):t() / (2 * steps)
+end
+
+---A zero of the drift, by Newton's method.
+---@param state skoop.Array to begin with
+---@param scale skoop.Array
+---@return skoop.Array? zero nil if none is found within the limits
+---@return skoop.Array? jacobian there, with the coordinates in units of the scale
+function Process:equilibrium(state, scale)
+  if self.model:is_timed() then return nil end
+  for _ = 1, NEWTON_STEPS do
+    local drift, jacobian = self:linearise(state, scale)
+    if core.find_nonfinite(jacobian) or core.find_nonfinite(drift) then return nil end
+    jacobian = jacobian * scale / dense.column(scale)
+    local move, condition = core.solve(jacobian, dense.column(drift / scale))
+    if condition < dense.epsilon then return nil end
+    state = state - move:reshape(#state) * scale
+    for i, limits in ipairs(self.limits) do
+      if limits[1] and state[i] <= limits[1].at or limits[2] and state[i] >= limits[2].at then return nil end
+    end
+    if move:norm() < NUDGE then return state, jacobian end
+  end
+  return nil
+end
+
+---The zero of the drift that Newton's method finds, if it attracts.
+---@param state skoop.Array
+---@param scale skoop.Array
+---@return skoop.Array? zero
+---@return skoop.Array? rates the eigenvalues of the linearised drift, unless it is a map
+function Process:stable_point(state, scale)
+  local zero, jacobian = self:equilibrium(state, scale)
+  if not zero then return nil end
+  local rates = core.eig(jacobian)
+  if self.is_map then return (rates + 1):abs():max() < 1 and zero or nil end
+  if rates.re:max() >= 0 then return nil end
+  return zero, rates
+end
+
+---Whether all that is random in it is normal, and so can be scaled down to nothing.
+---@return boolean
+function Process:is_gaussian()
+  if self.model.jumps then return false end
+  for _, source in ipairs(self.model.sources) do
+    if source.noise.kind ~= "normal" or not self.is_map then return false end
+  end
+  return true
 end
 
 ---1 for each row whose entries are all finite, else 0.

@@ -3,7 +3,6 @@ local Walk = require "skoop.survey.walk"
 local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
-local errors = require "skoop.values.errors"
 local lists = require "skoop.engine.lists"
 
 -- Paths, and the most steps of each in one round, on the tape and in plain Lua.
@@ -13,12 +12,16 @@ local WARM_UP, FIRST_ROUND, SAMPLES = 256, 128, 128
 -- Paths have settled when their spread changes by less than this factor in a round of twice the steps. Free diffusion
 -- changes it by 1.41.
 local SETTLED = 1.2
-local HOTTEST = 400
+-- The hottest paths have a thousand times the noise, and so cross barriers of some million times its variance. Each
+-- gives this many states to cool.
+local HOTTEST, HOT_SAMPLES = 1e6, 3
+-- A path far out may need a step this much smaller than those from x0, and finds its own in some thirty steps.
+local CAUTION = 1e-3
 -- Paths that have come this much nearer to a singular limit than they started, or within rounding of it, will stay
 -- there.
 local COLLAPSED, ROUNDING = 1e-50, 1e-10
--- A bulk is about this many standard deviations wide. Slopes are taken over this share of it.
-local DEVIATIONS, NUDGE = 3.3, 1e-6
+-- A bulk is about this many standard deviations wide.
+local DEVIATIONS = 3.3
 
 local rough = {}
 
@@ -70,12 +73,12 @@ end
 ---@param steps integer
 ---@return skoop.GridRound? round the last
 ---@return skoop.Shortfall?
-local function settle(walk, paths, heat, steps)
+function rough.settle(walk, paths, heat, steps)
   local process, before, axis, change, calm = walk.process, nil, 1, 1, 0
   while steps <= EFFORT[process.is_plain or false].most_steps do
     local states
     paths, states = walk:run(paths, heat, steps, SAMPLES)
-    if #walk:kept(paths) < #paths then
+    if walk:is_kept(paths):min() == 0 then
       return nil, { reason = "paths run off to infinity, so there is no stationary state", is_final = true }
     end
     local widths, worst = spreads(process, cloud.flat(states)), 1
@@ -96,28 +99,38 @@ local function settle(walk, paths, heat, steps)
     or "x[%d] keeps contracting, so there is no stationary density"):format(axis) }
 end
 
----Where paths of many temperatures come to rest once they are cooled.
----@param walk skoop.Walk
----@param cold skoop.GridRound
----@return skoop.Array
----@return boolean has_lost whether some escaped
-local function quench(walk, cold)
-  local heats = dense.column(HOTTEST ^ ((core.range(#cold.paths) + 1) / #cold.paths))
-  local ok, paths = errors.try(function()
-    local hot = walk:run(cold.paths, heats, cold.steps, 1)
-    return walk:kept((walk:run(hot, 1, 4 * cold.steps, 1)))
-  end)
-  local has_lost, collapsed, strayed = ok and #paths < #cold.paths, 0, 0
-  paths = dense.columns(core.concat({ dense.rows(cold.paths, 1, 1), ok and paths or nil }, 1), 1, walk.process.dim)
-  for i, ends in ipairs(cloud.bulk(cold.states)) do
-    local values = paths:slice(nil, i)
-    collapsed = collapsed + has_collapsed(walk.process, i, values)
-    if ends[2] > ends[1] then
-      strayed = strayed + core.operations.lt(cloud.STRAYED * (ends[2] - ends[1]), (values - ends[1]):abs())
+---Rough paths as a landscape needs them.
+---@param motion skoop.Motion
+---@return skoop.Thermostat
+function rough.thermostat(motion)
+  local walk, process = motion.walk, motion.walk.process
+  local step = CAUTION * motion.paths:slice(nil, -2):mean()
+  ---@param paths skoop.Array paths x samples x dim
+  ---@return skoop.Array # without those that end far out, or on a singular limit
+  local function kept(paths)
+    local ends = paths:slice(nil, -1)
+    local is_kept = walk:is_kept(ends)
+    for i = 1, process.dim do
+      is_kept = is_kept * core.operations.eq(has_collapsed(process, i, ends:slice(nil, i)), 0)
     end
+    local rows = core.take_rows(paths:reshape(#paths, paths.shape[2] * process.dim), core.grid_where(is_kept))
+    return rows:reshape(#rows, paths.shape[2], process.dim)
   end
-  return core.take_rows(paths, core.grid_where(core.operations.eq(collapsed + strayed, 0))),
-    has_lost or strayed ~= 0 and strayed:max() > 0
+  return {
+    is_still = process:is_gaussian(),
+    heat = function()
+      local heats = dense.column(HOTTEST ^ ((core.range(#motion.paths) + 1) / #motion.paths))
+      local ends, states = walk:run(motion.paths, heats, motion.steps, HOT_SAMPLES)
+      states = cloud.flat(states)
+      return cloud.flat(kept(states:reshape(#states, 1, process.dim))), walk:is_kept(ends):min() == 0
+    end,
+    cool = function(states, length, samples)
+      return kept(select(2, walk:run(walk:start(states, step), 0, length * motion.steps, samples)))
+    end,
+    warm = function(states)
+      return cloud.flat(kept(select(2, walk:run(walk:start(states, step), 1, FIRST_ROUND, 1))))
+    end,
+  }
 end
 
 ---How fast the linearised drift turns, in most of the states.
@@ -126,16 +139,13 @@ end
 ---@param bulk number[][]
 ---@return number
 local function rotation_of(process, states, bulk)
-  local dim, turns = process.dim, {}
-  local b = dense.columns(process:coefficients(states), 1, dim)
-  local jacobians = core.concat(lists.of(dim, function(i)
-    local step = core.zeros { dim }
-    step[i] = process.limits[i].values and 0 or NUDGE * (bulk[i][2] - bulk[i][1])
-    local change = dense.columns(process:coefficients(states + step), 1, dim) - b
-    return (step[i] > 0 and change / step[i] or change):reshape(#states, 1, dim)
-  end), 2)
+  local scale, turns = core.to_array(lists.of(#bulk, function(i) return bulk[i][2] - bulk[i][1] end), "bulk"), {}
   for k = 1, #states do
-    if not core.find_nonfinite(jacobians[k]) then turns[#turns + 1] = core.eig(jacobians[k]).im:max() end
+    local _, jacobian = process:linearise(states[k], scale + core.operations.eq(scale, 0))
+    for i, limits in ipairs(process.limits) do
+      if limits.values then jacobian[i] = 0 * scale end
+    end
+    if not core.find_nonfinite(jacobian) then turns[#turns + 1] = core.eig(jacobian).im:max() end
   end
   table.sort(turns)
   return turns[(3 * #turns + 3) // 4] or 0
@@ -148,7 +158,7 @@ end
 ---@return number frequency of the fastest motion that may outlast the noise
 local function pace_of(process, states, bulk)
   local values, pace, drifting, diffusing = process:coefficients(states), math.huge, 0, 0
-  local frequency = process.dim > 1 and rotation_of(process, states, bulk) or 0
+  local frequency = process.dim > 1 and not process.is_map and rotation_of(process, states, bulk) or 0
   for i, limits in ipairs(process.limits) do
     local deviation = (bulk[i][2] - bulk[i][1]) / DEVIATIONS
     local drift = values:slice(nil, i):abs():mean() / deviation
@@ -168,15 +178,14 @@ end
 ---@return skoop.Shortfall?
 function rough.motion(process)
   local walk, first = Walk.new(process), process.is_map and 16 or WARM_UP
-  local paths, approach = walk:run(walk:start(EFFORT[process.is_plain or false].paths), 1, first, first)
-  local motion, shortfall = settle(walk, paths, 1, FIRST_ROUND * process.dim)
+  local starts = core.zeros { EFFORT[process.is_plain or false].paths, 1 } + core.to_array(process.start, "x0")
+  local paths, approach = walk:run(walk:start(starts), 1, first, first)
+  local motion, shortfall = rough.settle(walk, paths, 1, FIRST_ROUND * process.dim)
   if not motion then return nil, shortfall end
   motion.walk, motion.approach = walk, approach[1]
   motion.pace, motion.frequency = pace_of(process, cloud.some(motion.states, 32), cloud.bulk(motion.states))
   if motion.pace == math.huge then motion.pace = 0.3 / motion.paths:slice(nil, -2):mean() end
   return motion
 end
-
-rough.settle, rough.quench = settle, quench
 
 return rough

@@ -133,7 +133,7 @@ end
 ---@return skoop.Array values paths x samples x outputs, of the paths that stayed finite
 function Sampler:record(points, plan)
   local values, kept
-  plan.paths, plan.purpose = plan.paths or 1, "rows"
+  plan.paths, plan.purpose = plan.paths or 1, plan.purpose or "rows"
   if plan.on_divergence then
     plan.substeps = plan.substeps or self:substeps(plan.dt)
     values, kept = core.record(self:job(points, plan))

@@ -1,7 +1,6 @@
 -- Rough paths of a process, which only have to show where it goes. Each path sets its own step by comparing errors with
 -- its recent moves, so no unit of time or length need be known, and has its own temperature: a factor on the noise's
 -- variance.
-local Process = require "skoop.survey.process"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
@@ -61,7 +60,7 @@ local function confined(process, x)
 end
 
 ---Noise, then a Runge-Kutta step of the drift. Heat leaves Stratonovich's drift as it is, so that it acts alike in all
----coordinates.
+---coordinates; without any, the drift is Ito's.
 ---@param process skoop.Process
 ---@param graph userdata
 ---@param x any[]
@@ -80,7 +79,7 @@ local function flow(process, graph, x, h, heat)
     later = moved(later, kicks[k], field)
   end
   local change = moved(later, -1, kick)
-  kick = moved(kick, 0.5 - 0.5 / heat, change)
+  kick = moved(kick, choose(lt(0, heat), 0.5 - 0.5 / heat, 0), change)
   local from, slopes, move = moved(x, 1, kick), { [0] = none }, kick
   for stage, c in ipairs { 0, 0.5, 0.5, 1 } do
     slopes[stage] = process:drift(graph, (confined(process, moved(from, c * h, slopes[stage - 1]))))
@@ -175,11 +174,13 @@ function Walk.new(process)
   } }, Walk)
 end
 
----@param count integer
----@return skoop.Array paths at the start, one a row
-function Walk:start(count)
-  local row = lists.joined(self.process.start, core.zeros({ self.process.dim }):totable(), { FIRST_STEP, 1 })
-  return core.zeros { count, #row } + core.to_array(row, "x0")
+---Paths that begin at some states.
+---@param states skoop.Array
+---@param step? number the first
+---@return skoop.Array paths one a row
+function Walk:start(states, step)
+  local count, dim = #states, self.process.dim
+  return core.concat({ states, core.zeros { count, dim }, core.zeros { count, 2 } + (step or FIRST_STEP) }, 2)
 end
 
 ---Takes paths further.
@@ -197,12 +198,12 @@ function Walk:run(paths, heat, steps, samples)
   return seen:slice(nil, samples), seen:slice(nil, nil, { 1, dim })
 end
 
----The rows of paths or states that have not escaped.
+---1 for each row of paths or states that has not escaped, else 0.
 ---@param rows skoop.Array
 ---@return skoop.Array
-function Walk:kept(rows)
-  local states = dense.columns(rows, 1, self.process.dim)
-  return core.take_rows(rows, core.grid_where(Process.finite_rows(1 / operations.lt(states:abs(), ESCAPED))))
+function Walk:is_kept(rows)
+  local dim = self.process.dim
+  return operations.eq(operations.lt(dense.columns(rows, 1, dim):abs(), ESCAPED):sum(2), dim)
 end
 
 return Walk

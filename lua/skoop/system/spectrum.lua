@@ -23,6 +23,7 @@ local methods = {}
 
 ---@class skoop.SpectrumOptions: skoop.SamplingOptions
 ---@field x0 number[] a state of the system, from which the others are explored
+---@field starts? skoop.Array|table further states to explore from, one a row, such as wells that are known
 ---@field count? integer how many leading rates, apart from conjugates and the constant's; 1 if left out
 ---@field tolerance? number the radius that they are to have. By default 1e-6 of each rate on a grid and 1% by sampling;
 ---with `dt`, 1e-3
@@ -41,6 +42,7 @@ function methods.options(system, given, caller, more)
   local rules = lists.copy(more or {})
   rules.x0, rules.count = { class.state(system), required = true }, { check.whole(1, 500), default = 1 }
   rules.tolerance, rules.budget, rules.paths = check.positive, check.whole(2), check.whole(2)
+  rules.starts = class.states(system)
   rules.method = registry.checker "system"
   local o = sampling.options(given, caller, rules)
   check.that(not (o.antithetic and o.budget) or o.budget % 2 == 0, o.budget, caller .. ": budget",
@@ -186,6 +188,8 @@ function methods.solve(system, o, caller, near)
   local whole, start = joint(system, o.x0)
   if whole then
     system, o = whole, lists.copy(o)
+    local noises = start:slice(nil, { o.x0.shape[2] + 1 })
+    o.starts = o.starts and core.concat({ o.starts, core.zeros { #o.starts, 1 } + noises }, 2)
     o.x0 = start
   end
   local base = { system = system, model = Model.new(system, o.x0, o.t0), caller = caller, options = o, history = {} }

@@ -1,4 +1,6 @@
 -- The method "learned" of sys:spectrum: rates in any dimension, from the correlations of slow functions that it learns.
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
 local result = require "skoop.methods.learned.result"
 local spend = require "skoop.methods.learned.effort"
@@ -28,7 +30,12 @@ end
 ---@return skoop.Shortfall?
 local function solve(problem)
   local sampler = problem.survey:sampler()
-  local exploration = problem.survey:mixing()
+  local mixing = problem.survey:mixing()
+  local exploration = mixing and { lag = mixing.lag, cold = mixing.states, hot = mixing.states:slice { 1, 1 } }
+  for _, attractor in ipairs(mixing and problem.survey:landscape().attractors or {}) do
+    exploration.hot = core.concat({ exploration.hot, dense.columns(attractor.warm, 1, problem.model.dim) }, 1)
+  end
+  if mixing then exploration.points = core.concat({ exploration.cold, exploration.hot }, 1) end
   local found = exploration and training.first(sampler, exploration, problem.options.count)
   if not (exploration and found) then
     return nil, { reason = "paths from x0 come to rest, or never settle into a stationary law" }
