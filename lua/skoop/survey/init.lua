@@ -11,6 +11,12 @@ local samples = require "skoop.engine.samples"
 -- Samples of each of some 450 implicit paths, which makes about as many as those of a round of rough ones.
 local STIFF_SAMPLES = 16
 
+-- Narrow features are sought on lines through this many states that are far apart, and as many attractors.
+local ANCHORS = 4
+
+-- Rough steps for each of the engine's in a lag, which covers some thirty lags; and the fewest that grow to their size.
+local ROUGH_STEPS, LEAST_ROUGH_STEPS = 64, 256
+
 ---What a call has found out about its system.
 ---@class skoop.SystemSurvey
 ---@field private system skoop.System
@@ -125,27 +131,35 @@ function Survey:heated(heat)
   end)
 end
 
----How to search a landscape: with rough paths where a grid has had them run, and otherwise with the engine's.
+---How to search a landscape: from the rough paths if a grid has had them run, and otherwise from the engine's.
 ---@param survey skoop.SystemSurvey
 ---@return skoop.LandscapeSearch
 ---@return number? fastest the rate up to which bottlenecks matter
 local function search_of(survey)
+  local model, rough = survey.model, require "skoop.survey.rough"
   local motion = survey.parts.motion and survey:motion()
   if motion and not motion.is_stiff then
     local process = survey:process()
+    local thermostat = rough.thermostat(motion.walk, motion.steps, motion.step)
     -- In a harmonic well the k-th rate is about k / 2 times the pace.
-    return { process = process, cold = motion.states, thermostat = require("skoop.survey.rough").thermostat(motion) },
-      not process.is_map and ((survey.options.count or 1) + 1) * motion.pace or nil
+    local fastest = not process.is_map and ((survey.options.count or 1) + 1) * motion.pace or nil
+    return { process = process, cold = motion.states, thermostat = thermostat }, fastest
   end
-  local found, search, flung = survey:mixing(), {}, nil
-  if survey.model.traits.is_counted then
-    flung = survey:counts() and survey:counts().flung
+  local mixing, sampler = survey:mixing(), survey:sampler()
+  local search, thermostat = { cold = mixing.states }, require("skoop.survey.mixing").thermostat
+  if model.traits.is_counted then
+    search.thermostat = thermostat(sampler, mixing.lag, false, survey:counts() and survey:counts().flung)
+    return search
+  end
+  search.process = Process.new(model, survey.options, true)
+  local is_stiff = sampler.run.scheme and sampler.run.scheme.tolerance
+  if is_stiff or model:is_timed() or #model.sources > 0 and not model.traits.is_discrete then
+    search.thermostat = thermostat(sampler, mixing.lag, search.process:is_gaussian())
   else
-    search.process = Process.new(survey.model, survey.options, true)
+    local substeps = sampler:substeps(mixing.lag)
+    search.thermostat = rough.thermostat(require("skoop.survey.walk").new(search.process),
+      math.max(ROUGH_STEPS * substeps, LEAST_ROUGH_STEPS), mixing.lag / substeps)
   end
-  search.cold = found.states
-  search.thermostat = require("skoop.survey.mixing").thermostat(survey:sampler(), found.lag,
-    search.process ~= nil and search.process:is_gaussian(), flung)
   return search
 end
 
@@ -198,7 +212,18 @@ end
 ---@return skoop.NarrowFeature[]
 ---@private
 function Survey:features()
-  return {}
+  return once(self, "features", function()
+    local landscape = self:landscape()
+    if not landscape.process or #self.model.sources > 0 and not landscape.process.is_map then return {} end
+    local states = core.concat({ landscape.cold, self:wells() }, 1)
+    local anchors = core.take_rows(states, core.farthest_rows(states / landscape.scale, ANCHORS))
+    for _, attractor in ipairs(landscape.attractors) do
+      if #anchors < 2 * ANCHORS then anchors = core.concat({ dense.rows(attractor.states, 1, 1), anchors }, 1) end
+    end
+    local found = require "skoop.survey.narrow"(landscape.process, anchors, states)
+    if found[1] then self.note(nil, "%d narrow features or breaks", #found) end
+    return found
+  end)
 end
 
 return Survey

@@ -43,6 +43,8 @@ local WARM_EACH, WARM_MOST = 32, 256
 ---@field bottlenecks skoop.Array states that paths pass so slowly that a leading mode may live there
 ---@field has_way_out boolean whether some noisier paths never came back
 ---@field scale skoop.Array the standard deviation of each coordinate on paths from x0; 1 where there is none
+---@field cold skoop.Array states of those paths
+---@field process? skoop.Process that the states belong to
 ---@private
 
 ---@class skoop.LandscapeSearch
@@ -144,6 +146,19 @@ local function attractors_of(search, ends)
   end), cycles_among(search, moving))
 end
 
+---Where paths stay that cooling cannot bring to rest. One that moves far between two looks is still on its way back.
+---@param search skoop.LandscapeSearch
+---@param ends skoop.Array
+---@return skoop.Attractor[]
+local function regions_of(search, ends)
+  local scale = search.scale * math.sqrt(#search.scale)
+  local paths = search.thermostat.cool(ends, 2, 2)
+  ends = paths:slice(nil, 2)
+  local moves = (((ends - paths:slice(nil, 1)) / scale) ^ 2):sum(2)
+  ends = distinct(core.take_rows(ends, core.grid_where(operations.lt(moves, SAME_REGION ^ 2))), scale, SAME_REGION)
+  return lists.of(#ends, function(k) return { kind = "region", states = dense.rows(ends, k, 1) } end)
+end
+
 ---The states at which cooled paths are slower than just before and after. Against the noise's diffusion a, a drift b
 ---sweeps a mode away at the rate b^2 / 4a, so no slower mode lives where that is large.
 ---@param search skoop.LandscapeSearch
@@ -153,12 +168,14 @@ end
 local function bottlenecks_of(search, paths, fastest)
   local count, samples, dim = table.unpack(paths.shape)
   local values = search.process:coefficients(cloud.flat(paths))
-  local b, a = dense.columns(values, 1, dim):abs(), values:slice(nil, { dim + 1, -1, dim + 1 })
-  -- Without noise, a coordinate still has to cross its own spread.
-  local sweeping = (b * b / (4 * a + b * search.scale + 1e-300)):sum(2):reshape(count, samples)
+  local b, a = dense.columns(values, 1, dim), values:slice(nil, { dim + 1, -1, dim + 1 })
+  local sweeping = (b * b / (4 * a + 1e-300)):sum(2):reshape(count, samples)
   local middle = sweeping:slice(nil, { 2, -2 })
   local is_least = operations.lt(middle, operations.min(sweeping:slice(nil, { 1, -3 }), sweeping:slice(nil, { 3 })))
     * operations.lt(middle, fastest)
+  -- Those from which the path goes nowhere are its attractor.
+  local onwards = (((paths:slice(nil, { 2, -2 }) - paths:slice(nil, { -1, -1 })) / search.scale) ^ 2):sum(3)
+  is_least = is_least * operations.lt(SAME_POINT ^ 2, onwards)
   local states = cloud.flat(paths:slice(nil, { 2, -2 }))
   return distinct(core.take_rows(states, core.grid_where(is_least)), search.scale, 1)
 end
@@ -183,20 +200,18 @@ local function landscape(search, starts, fastest)
   search.scale = deviations + operations.eq(deviations, 0)
   local hot, has_way_out = thermostat.heat(cold)
   local candidates = core.concat({ cloud.some(cold, FOLLOWED // 2), hot, starts }, 1)
-  local paths = thermostat.cool(candidates, 1, fastest and 2 * SAMPLES or 1)
+  local paths = thermostat.cool(candidates, 1, fastest and SAMPLES or 1)
   local ends = paths:slice(nil, -1)
   local is_near = operations.lt(((ends - cold:mean(1)) / search.scale):abs(), cloud.STRAYED)
   ends = core.take_rows(ends, core.grid_where(operations.eq(is_near:sum(2), cold.shape[2])))
-  local found = { attractors = {}, bottlenecks = dense.rows(cold, 1, 0), scale = search.scale,
-    has_way_out = has_way_out or #ends < #candidates }
+  local found = { attractors = {}, bottlenecks = dense.rows(cold, 1, 0), scale = search.scale, cold = cold,
+    process = search.process, has_way_out = has_way_out or #ends < #candidates }
   if #ends == 0 then return found end
   if thermostat.is_still then
     found.attractors = attractors_of(search, distinct(ends, search.scale, SAME_POINT))
     if fastest then found.bottlenecks = bottlenecks_of(search, paths, fastest) end
   else
-    ends = thermostat.cool(distinct(ends, search.scale, SAME_POINT), 2, 1)
-    ends = distinct(cloud.flat(ends), search.scale * math.sqrt(cold.shape[2]), SAME_REGION)
-    for k = 1, #ends do found.attractors[k] = { kind = "region", states = dense.rows(ends, k, 1) } end
+    found.attractors = regions_of(search, distinct(ends, search.scale, SAME_POINT))
   end
   warm_up(search, found.attractors)
   return found

@@ -23,8 +23,8 @@ local MIXING, CLEAR_MIXING = 0.6, 1
 -- The lag grows by the first factor. A direction that has not mixed at the second beyond the fastest motion never will.
 local STRIDE, MOST_GROWTH = 4, 2 ^ 40
 
--- Factors of the noise on hot paths. Their step is smaller by half as much, which keeps a cubic drift stable.
-local HEATS = { 2, 4, 8, 24, 72 }
+-- Factors of the noise on hot paths.
+local HEATS = { 2, 8, 32 }
 
 -- Lags for which paths are hot, cool and warm: the state forgets itself in about four.
 local HOT_LAGS, COOLING_LAGS, WARMING_LAGS = 32, 32, 8
@@ -180,7 +180,7 @@ function mixing.find(sampler, x0)
   return is_stationary(early, late) and { lag = lag, states = late } or nil
 end
 
----The engine's paths as a landscape needs them.
+---The engine's paths as a landscape needs them, where rough ones cannot serve: for counts, and if the system is stiff.
 ---@param sampler skoop.Sampler
 ---@param lag number
 ---@param is_still boolean
@@ -191,29 +191,20 @@ function mixing.thermostat(sampler, lag, is_still, flung)
   ---@param lags number
   ---@param samples integer
   ---@param heat number
-  ---@param finer? number by which the step is divided, for the stiffer states far out; and the time too, if it may be
   ---@return skoop.Array
-  local function run(states, lags, samples, heat, finer)
+  local function run(states, lags, samples, heat)
     if #states == 0 then return core.zeros { 0, samples, states.shape[2] } end
     local dt = sampler:round(lag * lags / samples)
-    local substeps = sampler:substeps(dt)
-    if finer and sampler.unit then
-      substeps = sampler.run.scheme and math.ceil(substeps * finer) or substeps
-    elseif finer then
-      dt = dt / finer
-    end
-    return sampler:record(states, { dt = dt, substeps = substeps, steps = samples, first_sample = 1, heat = heat,
-      on_divergence = "keep", revive = true, purpose = "pilot" })
+    return sampler:record(states, { dt = dt, steps = samples, first_sample = 1, heat = heat, on_divergence = "keep",
+      revive = true, purpose = "pilot" })
   end
   return {
     is_still = is_still,
     heat = function(states)
       if flung then return flung, false end
       states = cloud.some(states, PATHS)
-      return core.concat(lists.of(#HEATS, function(k)
-        local hot = cloud.flat(run(states, HOT_LAGS, 4, HEATS[k], HEATS[k] / 2))
-        return cloud.flat(run(cloud.some(hot, PATHS), WARMING_LAGS, 1, 0, HEATS[k] / 2))
-      end), 1), false
+      local hot = lists.of(#HEATS, function(k) return cloud.flat(run(states, HOT_LAGS, 1, HEATS[k])) end)
+      return core.concat(hot, 1), false
     end,
     cool = function(states, length, samples) return run(states, length * COOLING_LAGS, samples, 0) end,
     warm = function(states) return cloud.flat(run(states, WARMING_LAGS, 1, 1)) end,

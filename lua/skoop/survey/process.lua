@@ -112,6 +112,13 @@ function Process:rate(graph, jump, x)
   return jump.rate and jump.rate:apply(graph, joined(state, { t }))[1] or 1
 end
 
+---A central value of each noise of a jump.
+---@param jump table
+---@return number[]
+function Process.mean_noise(jump)
+  return lists.of(#jump.noise, function(j) return quadrature.rule(jump.noise[j], 1).values[1] end)
+end
+
 ---Where a jump aims, walls apart.
 ---@param graph userdata
 ---@param jump table
@@ -192,8 +199,7 @@ function Process:linearise(state, scale)
   self.tabulate_drift = self.tabulate_drift or Process.tabulator(self.dim, function(graph, x)
     if not self.is_map then return self:drift(graph, x) end
     local jump = self.jumps[1]
-    local w = lists.of(#jump.noise, function(j) return quadrature.rule(jump.noise[j], 1).values[1] end)
-    local y = self:aim(graph, jump, x, w)
+    local y = self:aim(graph, jump, x, Process.mean_noise(jump))
     return lists.of(#x, function(i) return y[i] - x[i] end)
   end)
   local dim, steps = self.dim, NUDGE * scale

@@ -100,11 +100,14 @@ function rough.settle(walk, paths, heat, steps)
 end
 
 ---Rough paths as a landscape needs them.
----@param motion skoop.Motion
+---@param walk skoop.Walk
+---@param steps integer in which paths forget their start several times over
+---@param step number about the length of one
 ---@return skoop.Thermostat
-function rough.thermostat(motion)
-  local walk, process = motion.walk, motion.walk.process
-  local step = CAUTION * motion.paths:slice(nil, -2):mean()
+function rough.thermostat(walk, steps, step)
+  local process = walk.process
+  local effort = EFFORT[process.is_plain or false]
+  steps, step = math.min(steps, effort.most_steps // 4), CAUTION * step
   ---@param paths skoop.Array paths x samples x dim
   ---@return skoop.Array # without those that end far out, or on a singular limit
   local function kept(paths)
@@ -118,14 +121,15 @@ function rough.thermostat(motion)
   end
   return {
     is_still = process:is_gaussian(),
-    heat = function()
-      local heats = dense.column(HOTTEST ^ ((core.range(#motion.paths) + 1) / #motion.paths))
-      local ends, states = walk:run(motion.paths, heats, motion.steps, HOT_SAMPLES)
+    heat = function(cold)
+      cold = cloud.some(cold, effort.paths)
+      local heats = dense.column(HOTTEST ^ ((core.range(#cold) + 1) / #cold))
+      local ends, states = walk:run(walk:start(cold, step), heats, steps, HOT_SAMPLES)
       states = cloud.flat(states)
       return cloud.flat(kept(states:reshape(#states, 1, process.dim))), walk:is_kept(ends):min() == 0
     end,
     cool = function(states, length, samples)
-      return kept(select(2, walk:run(walk:start(states, step), 0, length * motion.steps, samples)))
+      return kept(select(2, walk:run(walk:start(states, step), 0, length * steps, samples)))
     end,
     warm = function(states)
       return cloud.flat(kept(select(2, walk:run(walk:start(states, step), 1, FIRST_ROUND, 1))))
@@ -184,7 +188,8 @@ function rough.motion(process)
   if not motion then return nil, shortfall end
   motion.walk, motion.approach = walk, approach[1]
   motion.pace, motion.frequency = pace_of(process, cloud.some(motion.states, 32), cloud.bulk(motion.states))
-  if motion.pace == math.huge then motion.pace = 0.3 / motion.paths:slice(nil, -2):mean() end
+  motion.step = motion.paths:slice(nil, -2):mean()
+  if motion.pace == math.huge then motion.pace = 0.3 / motion.step end
   return motion
 end
 

@@ -1,0 +1,88 @@
+-- Features of the drift and the noise that are far narrower than the spread of the states, such as a pit or a kink. A
+-- grid or a step may pass over one unseen. They are sought on lines through the places where paths linger.
+local Process = require "skoop.survey.process"
+local core = require "skoop.core"
+local errors = require "skoop.values.errors"
+local features = require "skoop.engine.features"
+local lists = require "skoop.engine.lists"
+
+-- The coarsest grid, and a step's noise, resolve about this share of a line through the states.
+local RESOLVED = 1 / 40
+
+-- A line runs this share of its length beyond the states, where the density is still worth counting; and keeps this
+-- share of it away from a limit, where the coefficients may have a pole.
+local OVERHANG, CLEARANCE = 0.25, 1e-2
+
+-- With more coordinates than this, lines along the axes would be many, and may all lie off the states. So many others
+-- then join states.
+local MOST_AXES, CHORDS = 4, 16
+
+---A line's places are point + s * direction, so along an axis `at`, `from`, `to` and `edges` are coordinates.
+---@class skoop.NarrowFeature: skoop.Feature
+---@field point skoop.Array the state at its middle
+---@field direction skoop.Array
+---@field axis? integer if the line follows one
+---@field width number 0 for a break
+---@private
+
+---@param process skoop.Process
+---@param line { origin: skoop.Array, direction: skoop.Array, from: number, to: number, axis: integer? }
+---@param found skoop.NarrowFeature[] gains the line's
+local function search(process, line, found)
+  local model, length = process.model, line.to - line.from
+  local from, to = line.from - OVERHANG * length, line.to + OVERHANG * length
+  for i, limits in ipairs(process.limits) do
+    for side = 1, 2 do
+      local slope = line.direction[i]
+      if limits[side] and slope ~= 0 then
+        local s = (limits[side].at - line.origin[i]) / slope
+        local clearance = limits[side].sign and 0 or CLEARANCE * length
+        if (side == 1) == (slope > 0) then from = math.max(from, s + clearance) else to = math.min(to, s - clearance) end
+      end
+    end
+  end
+  if to <= from then return end
+  local graph = core.graph()
+  local x = lists.of(process.dim, function(i) return line.origin[i] + line.direction[i] * graph:input(1) end)
+  local values = lists.joined(process:drift(graph, x), table.unpack(process:fields(graph, x)))
+  for _, jump in ipairs(process.jumps) do
+    values = lists.joined(values, process:aim(graph, jump, x, Process.mean_noise(jump)), { process:rate(graph, jump, x) })
+  end
+  local ok, own = errors.try(features.find, graph, values, from, to, { width = RESOLVED * (to - from) })
+  if not ok then return end
+  for _, at in ipairs(own.breaks) do table.insert(own.narrow, { at = at, from = at, to = at, width = 0, edges = { at } }) end
+  for _, feature in ipairs(own.narrow) do
+    feature.axis, feature.direction = line.axis, line.direction
+    feature.point = line.origin + feature.at * line.direction
+    found[#found + 1] = feature
+  end
+end
+
+---@param process skoop.Process
+---@param anchors skoop.Array states that the lines along the axes go through
+---@param states skoop.Array whose extent they span
+---@return skoop.NarrowFeature[]
+local function narrow(process, anchors, states)
+  local found, dim = {}, process.dim
+  if dim > MOST_AXES then
+    local ends = core.take_rows(states, core.farthest_rows(states / (states:abs():mean(1) + 1e-300), 2 * CHORDS))
+    for k = 1, #ends // 2 do
+      search(process, { origin = ends[k], direction = ends[#ends + 1 - k] - ends[k], from = 0, to = 1 }, found)
+    end
+    return found
+  end
+  if dim == 1 then anchors = anchors:slice { 1, 1 } end
+  for axis = 1, dim do
+    local direction, from, to = core.zeros { dim }, core.extremes(states:slice(nil, axis))
+    direction[axis] = 1
+    if not process.limits[axis].values then
+      for k = 1, #anchors do
+        local origin = anchors[k] * (1 - direction)
+        search(process, { origin = origin, direction = direction, from = from, to = to, axis = axis }, found)
+      end
+    end
+  end
+  return found
+end
+
+return narrow
