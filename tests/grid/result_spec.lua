@@ -43,7 +43,7 @@ describe("a grid's spectrum", function()
     { "no stationary state", line(function(x) return x end, 1), {} },
     { "continuous", line(function(x) return -sk.tanh(x) end, 1), { count = 2 } },
     { "below rounding", line(well, 0.7), { tolerance = 1e-18 } },
-    { "too weak", line(well, 0.05), {} },
+    { "too slow to tell from 0", line(well, 0.05), {} },
     { "discontinuous", line(function(x) return x < 0.3 and 2 - x or -1 - x end, 1), { tolerance = 1e-10 } },
   } do
     it("is not converged, and says: " .. case[1], function()

@@ -26,7 +26,7 @@ local spring = sk.sde { dim = 2, diffusion = { 0, 1 }, drift = function(x) retur
 describe("s:density", function()
   it("is Boltzmann's in a well, and 0 beyond the domain", function()
     local x, expected = boltzmann(0.1, 0.6)
-    local density = tilted_well(0.1, 0.6):spectrum({ x0 = 1, tolerance = 1e-9 }):density()
+    local density = tilted_well(0.1, 0.6):spectrum({ x0 = 1, tolerance = 1e-10 }):density()
     assert.near(0, (density(x) - expected):abs():max(), 1e-6)
     assert.equal(0, density(100)[1])
   end)

@@ -150,6 +150,7 @@ end
 function methods.ask(method, base)
   local problem, name = lists.copy(base), ("%s: the method '%s': its "):format(base.caller, method.name)
   problem.share, problem.note = method.share, history.note(base.history, method.name)
+  ---@type fun(rate: skoop.Complex): number
   problem.goal = function(rate) return base.options.tolerance or method.share * core.operations.abs(rate) end
   local outcome = { method = method, problem = problem }
   local objection = method.objection and call(method, "objection", problem)

@@ -178,7 +178,7 @@ function Survey:landscape()
     local ok, found = errors.try(find, search, starts, fastest)
     if not ok then
       self.note(nil, "noisier paths failed: %s", tostring(found))
-      search.thermostat.heat = function(states) return states, false end
+      search.thermostat.heat = nil
       found = find(search, starts, fastest)
     end
     self.note(nil, "%d attractors, %d bottlenecks", #found.attractors, #found.bottlenecks)

@@ -24,7 +24,7 @@ local WARM_EACH, WARM_MOST = 32, 256
 
 ---How a landscape gets its paths. Each function takes states, one a row, and leaves out the paths that it loses.
 ---@class skoop.Thermostat
----@field heat fun(states: skoop.Array): skoop.Array, boolean states along much noisier paths; whether some escaped
+---@field heat? fun(states: skoop.Array): skoop.Array, boolean states along much noisier paths; whether some escaped
 ---@field cool fun(states: skoop.Array, length: number, samples: integer): skoop.Array paths x samples x dim, without
 ---noise. A length of 1 is some ten times what paths take to forget their start
 ---@field warm fun(states: skoop.Array): skoop.Array the states after a short while with the system's own noise
@@ -198,7 +198,8 @@ local function landscape(search, starts, fastest)
   local cold, thermostat = search.cold, search.thermostat
   local deviations = operations.sqrt(dense.squares(cold - cold:mean(1)) / #cold)
   search.scale = deviations + operations.eq(deviations, 0)
-  local hot, has_way_out = thermostat.heat(cold)
+  local hot, has_way_out = cold, false
+  if thermostat.heat then hot, has_way_out = thermostat.heat(cold) end
   local candidates = core.concat({ cloud.some(cold, FOLLOWED // 2), hot, starts }, 1)
   local paths = thermostat.cool(candidates, 1, fastest and SAMPLES or 1)
   local ends = paths:slice(nil, -1)

@@ -29,7 +29,7 @@ local MOST_AXES, CHORDS = 4, 16
 ---@param line { origin: skoop.Array, direction: skoop.Array, from: number, to: number, axis: integer? }
 ---@param found skoop.NarrowFeature[] gains the line's
 local function search(process, line, found)
-  local model, length = process.model, line.to - line.from
+  local length = line.to - line.from
   local from, to = line.from - OVERHANG * length, line.to + OVERHANG * length
   for i, limits in ipairs(process.limits) do
     for side = 1, 2 do
@@ -37,7 +37,11 @@ local function search(process, line, found)
       if limits[side] and slope ~= 0 then
         local s = (limits[side].at - line.origin[i]) / slope
         local clearance = limits[side].sign and 0 or CLEARANCE * length
-        if (side == 1) == (slope > 0) then from = math.max(from, s + clearance) else to = math.min(to, s - clearance) end
+        if (side == 1) == (slope > 0) then
+          from = math.max(from, s + clearance)
+        else
+          to = math.min(to, s - clearance)
+        end
       end
     end
   end
@@ -46,11 +50,14 @@ local function search(process, line, found)
   local x = lists.of(process.dim, function(i) return line.origin[i] + line.direction[i] * graph:input(1) end)
   local values = lists.joined(process:drift(graph, x), table.unpack(process:fields(graph, x)))
   for _, jump in ipairs(process.jumps) do
-    values = lists.joined(values, process:aim(graph, jump, x, Process.mean_noise(jump)), { process:rate(graph, jump, x) })
+    local target = process:aim(graph, jump, x, Process.mean_noise(jump))
+    values = lists.joined(values, target, { process:rate(graph, jump, x) })
   end
   local ok, own = errors.try(features.find, graph, values, from, to, { width = RESOLVED * (to - from) })
   if not ok then return end
-  for _, at in ipairs(own.breaks) do table.insert(own.narrow, { at = at, from = at, to = at, width = 0, edges = { at } }) end
+  for _, at in ipairs(own.breaks) do
+    table.insert(own.narrow, { at = at, from = at, to = at, width = 0, edges = { at } })
+  end
   for _, feature in ipairs(own.narrow) do
     feature.axis, feature.direction = line.axis, line.direction
     feature.point = line.origin + feature.at * line.direction

@@ -176,11 +176,11 @@ end
 
 ---Paths that begin at some states.
 ---@param states skoop.Array
----@param step? number the first
+---@param h? number the first step
 ---@return skoop.Array paths one a row
-function Walk:start(states, step)
+function Walk:start(states, h)
   local count, dim = #states, self.process.dim
-  return core.concat({ states, core.zeros { count, dim }, core.zeros { count, 2 } + (step or FIRST_STEP) }, 2)
+  return core.concat({ states, core.zeros { count, dim }, core.zeros { count, 2 } + (h or FIRST_STEP) }, 2)
 end
 
 ---Takes paths further.
