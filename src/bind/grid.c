@@ -1,4 +1,4 @@
-/* The loops of the grid method. */
+/* The loops of lattices and of sparse generators. */
 #include <math.h>
 
 #include "bind/matrix.h"
@@ -209,12 +209,66 @@ static sk_generator read_generator(lua_State *L, int table) {
     return g;
 }
 
-/* core.sparse_apply(generator, v) -> the generator times each row of v */
+/* core.sparse_apply(generator, v, is_transposed) -> the generator, or its transpose, times each row of v */
 static int sparse_apply(lua_State *L) {
     sk_generator g = read_generator(L, 1);
     const sk_array *v = sk_bind_check_matrix(L, 2);
+    bool is_transposed = lua_toboolean(L, 3);
     luaL_argcheck(L, !v->is_complex && v->shape[1] == g.size, 2, "shapes do not match");
-    sk_generator_apply(&g, v->shape[0], v->data, sk_bind_new_matrix(L, v->shape[0], g.size, false)->data);
+    double *carries = sk_bind_new_matrix(L, is_transposed ? v->shape[0] : 0, g.size, false)->data;
+    double *out = sk_bind_new_matrix(L, v->shape[0], g.size, false)->data;
+    for (size_t first = 0; first < sk_array_count(v); first += g.size)
+        if (is_transposed)
+            sk_generator_apply_transposed(&g, v->data + first, out + first, carries + first);
+        else
+            sk_generator_apply(&g, v->data + first, out + first);
+    return 1;
+}
+
+#define FACTORS_TYPE "skoop.factors"
+
+typedef struct {
+    sk_arena arena;
+    sk_factors *factors;
+    size_t size;
+} kept_factors;
+
+static int close_factors(lua_State *L) {
+    kept_factors *kept = luaL_checkudata(L, 1, FACTORS_TYPE);
+    kept->factors = NULL;
+    sk_arena_close(&kept->arena);
+    return 0;
+}
+
+/* core.sparse_factor(generator) -> the factors of minus its matrix, and their entries; nothing if it is
+ * singular. They may be closed, as a to-be-closed variable is. */
+static int sparse_factor(lua_State *L) {
+    sk_generator g = read_generator(L, 1);
+    sk_arena arena = sk_arena_open(sk_bind_context(L));
+    kept_factors *kept = lua_newuserdatauv(L, sizeof *kept, 0);
+    *kept = (kept_factors){.arena = arena, .size = g.size};
+    luaL_setmetatable(L, FACTORS_TYPE);
+    sk_status status = sk_generator_factor(&kept->arena, &g, &kept->factors);
+    if (status != SK_OK || !kept->factors) {
+        sk_bind_close_and_check(L, &kept->arena, status);
+        return 0;
+    }
+    lua_pushnumber(L, sk_factors_fill(kept->factors));
+    /* The collector does not see an arena. */
+    if (lua_gc(L, LUA_GCISRUNNING) == 1)
+        lua_gc(L, LUA_GCSTEP, (int)(kept->arena.bytes >> 10));
+    return 2;
+}
+
+/* core.sparse_divide(factors, b, is_transposed) -> the inverse of the matrix, or of its transpose, times b */
+static int sparse_divide(lua_State *L) {
+    const kept_factors *kept = luaL_checkudata(L, 1, FACTORS_TYPE);
+    luaL_argcheck(L, kept->factors, 1, "they are closed");
+    const double *b = check_reals(L, 2, (ptrdiff_t)kept->size, "right-hand side")->data;
+    bool is_transposed = lua_toboolean(L, 3);
+    double *scratch = sk_bind_new_vector(L, kept->size, false)->data;
+    sk_factors_solve(kept->factors, is_transposed, b, sk_bind_new_vector(L, kept->size, false)->data,
+                     scratch);
     return 1;
 }
 
@@ -281,7 +335,13 @@ void sk_bind_open_grid(lua_State *L) {
                                          {"grid_flow", flow},
                                          {"grid_jumps", jumps},
                                          {"sparse_apply", sparse_apply},
+                                         {"sparse_factor", sparse_factor},
+                                         {"sparse_divide", sparse_divide},
                                          {"sparse_solve", sparse_solve},
                                          {NULL, NULL}};
+    static const luaL_Reg closers[] = {{"__gc", close_factors}, {"__close", close_factors}, {NULL, NULL}};
     luaL_setfuncs(L, functions, 0);
+    luaL_newmetatable(L, FACTORS_TYPE);
+    luaL_setfuncs(L, closers, 0);
+    lua_pop(L, 1);
 }

@@ -4,9 +4,7 @@
 #include <omp.h>
 #include <string.h>
 
-#include "grid/factors.h"
 #include "grid/krylov.h"
-#include "spectral/blas.h"
 
 enum {
     RIGHT,
@@ -30,15 +28,6 @@ static const double least_density = 1e-40;
  * tails. A mode that lives where the root of the density is far below this may go unseen. */
 static const double faintest_start = 1e-5;
 
-void sk_generator_apply(const sk_generator *g, size_t count, const double *v, double *out) {
-    for (size_t k = 0; k < count; k++, v += g->size, out += g->size) {
-        for (const double *e = g->entries; e < g->entries + 3 * g->count; e += 3)
-            out[(size_t)e[0]] += e[2] * (v[(size_t)e[1]] - v[(size_t)e[0]]);
-        for (size_t i = 0; i < g->size; i++)
-            out[i] -= g->loss[i] * v[i];
-    }
-}
-
 typedef struct solver solver;
 
 /* The search for the right or the left subspace. */
@@ -55,9 +44,8 @@ struct solver {
     const sk_context *cx;
     const sk_umfpack *library;
     sk_sparse_job *job;
-    int *triplet_rows, *triplet_columns;
-    double *triplet_values, *scales, *envelope;
-    sk_columns_matrix matrix;
+    double *scales, *envelope;
+    sk_generator_matrix a;
     sk_factors *factors; /* none for a map */
     sk_status status;
     side sides[2];
@@ -88,7 +76,7 @@ static void apply(void *user, const double *x, double *y) {
     if (s->factors)
         sk_factors_solve(s->factors, d->is_left, d->input, y, d->scratch);
     else
-        multiply(&s->matrix, d->is_left, d->input, y);
+        multiply(&s->a.matrix, d->is_left, d->input, y);
     for (size_t i = 0; i < n; i++)
         y[i] = d->is_left ? y[i] / s->scales[i] * job->mass[i] : y[i] * s->scales[i];
     if (s->cx->progress && omp_get_thread_num() == 0)
@@ -109,14 +97,8 @@ static double merit(void *user, double complex value) {
 
 static sk_status prepare(sk_arena *arena, solver *s) {
     const sk_sparse_job *job = s->job;
-    size_t n = job->generator.size, count = job->generator.count + n;
-    SK_TRY(sk_blas_check_length(arena->cx, (double)count));
-    s->triplet_rows = sk_arena_take(arena, count, sizeof(int));
-    s->triplet_columns = sk_arena_take(arena, count, sizeof(int));
-    s->triplet_values = sk_arena_take(arena, count, sizeof(double));
-    s->matrix = (sk_columns_matrix){.size = (int)n, .starts = sk_arena_take(arena, n + 1, sizeof(int))};
-    s->matrix.rows = sk_arena_take(arena, count, sizeof(int));
-    s->matrix.values = sk_arena_take(arena, count, sizeof(double));
+    size_t n = job->generator.size;
+    SK_TRY(sk_generator_make_room(arena, &job->generator, &s->a));
     s->scales = sk_arena_take(arena, n, sizeof(double));
     s->envelope = sk_arena_take(arena, n, sizeof(double));
     for (int k = RIGHT; k <= LEFT; k++) {
@@ -145,22 +127,12 @@ static sk_status prepare(sk_arena *arena, solver *s) {
 /* The matrix is divided by the shift, so that the unit of time is of no account. */
 static void factor(solver *s) {
     const sk_sparse_job *job = s->job;
-    const sk_generator *g = &job->generator;
-    double unit = job->shift > 0 ? job->shift : 1, *diagonal = s->triplet_values + g->count;
-    for (size_t i = 0; i < g->size; i++) {
-        s->triplet_rows[g->count + i] = s->triplet_columns[g->count + i] = (int)i;
-        diagonal[i] = (job->shift > 0 ? -job->mass[i] : 1) - g->loss[i] / unit;
-    }
-    for (size_t k = 0; k < g->count; k++) {
-        s->triplet_rows[k] = (int)g->entries[3 * k];
-        s->triplet_columns[k] = (int)g->entries[3 * k + 1];
-        s->triplet_values[k] = g->entries[3 * k + 2] / unit;
-        diagonal[s->triplet_rows[k]] -= s->triplet_values[k];
-    }
-    s->status = sk_gather_columns(s->library, (int)(g->count + g->size), s->triplet_rows, s->triplet_columns,
-                                  s->triplet_values, &s->matrix);
+    if (job->shift > 0)
+        s->status = sk_generator_gather(s->library, &job->generator, job->shift, -1, job->mass, &s->a);
+    else
+        s->status = sk_generator_gather(s->library, &job->generator, 1, 1, NULL, &s->a);
     if (s->status == SK_OK && s->factors && !sk_interrupted(s->cx))
-        s->status = sk_factors_find(s->factors, &s->matrix);
+        s->status = sk_factors_find(s->factors, &s->a.matrix);
 }
 
 static void weigh_states(solver *s) {
@@ -236,7 +208,7 @@ static sk_status run_together(sk_arena *arena, solver *solvers, size_t count) {
         s->job->outcome.is_settled = s->sides[RIGHT].search.is_settled && s->sides[LEFT].search.is_settled;
         if (s->status == SK_NO_MEMORY)
             return sk_fail(cx, SK_NO_MEMORY, "not enough memory to factor a matrix of %d rows",
-                           s->matrix.size);
+                           s->a.matrix.size);
     }
     return sk_poll(cx);
 }

@@ -2,19 +2,7 @@
 #ifndef SK_GRID_SPARSE_H
 #define SK_GRID_SPARSE_H
 
-#include "core/arena.h"
-
-/* (L v)[i] = the sum over the entries (i, j, a) of a (v[j] - v[i]), less loss[i] v[i]. Entries come in any
- * order and may repeat. In this form a constant gives exactly 0, which keeps slow rates out of the rounding
- * of fast ones. */
-typedef struct {
-    size_t size, count;
-    const double *entries; /* count x 3; i and j count from 0, and are below `size` */
-    const double *loss;
-} sk_generator;
-
-/* out = L v, for `count` rows v; `out` comes zeroed. */
-void sk_generator_apply(const sk_generator *g, size_t count, const double *v, double *out);
+#include "grid/generator.h"
 
 /* The problem L v = rate mass v. */
 typedef struct {

@@ -48,7 +48,7 @@ end
 
 ---The module that restores each kind of basis, by the name that a file gives it.
 local BASES = {
-  grid = "skoop.methods.grid", master = "skoop.methods.master", learned = "skoop.methods.learned",
+  grid = "skoop.operator.lattice.basis", master = "skoop.operator.counts.basis", learned = "skoop.methods.learned",
   records = "skoop.records", rates = "skoop.spectrum.rates_alone",
 }
 

@@ -14,6 +14,7 @@ class.metatable.__index = {
   hankel = snapshots.hankel,
   generator = require("skoop.engine.generator").generator,
   generator_spectrum = require("skoop.system.galerkin").generator_spectrum,
+  operator = require("skoop.system.operator").operator,
   spectrum = require("skoop.system.spectrum").spectrum,
   sweep = require("skoop.system.sweep").sweep,
 }

@@ -63,7 +63,7 @@ local function solve_all(state, report)
       end
     end
   end
-  local together = require("skoop.methods.grid.sparse").together
+  local together = require("skoop.operator.sparse").together
   for first = 1, #chains, CHAINS_AT_ONCE do together(table.move(chains, first, first + CHAINS_AT_ONCE - 1, 1, {})) end
 end
 

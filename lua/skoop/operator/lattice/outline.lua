@@ -1,5 +1,5 @@
 -- The first domain of a lattice: the coolest paths that join all the places that the survey has found.
-local Region = require "skoop.methods.grid.region"
+local Domain = require "skoop.operator.lattice.domain"
 local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local lists = require "skoop.engine.lists"
@@ -40,63 +40,63 @@ local function with_onsets(process, bulk)
   return bulk
 end
 
----The states that join the start to a region, if it lies outside and they cost few nodes: a forecast may begin there.
----@param region skoop.GridRegion
+---The states that join the start to a domain, if it lies outside and they cost few nodes: a forecast may begin there.
+---@param domain skoop.Domain
 ---@param path skoop.Array from the start
 ---@return skoop.Array?
-local function approach_of(region, path)
-  local start = core.to_array({ region.process.start }, "x0")
-  if #region:inside(start) > 0 then return nil end
-  if region.process.dim == 1 then return start end
+local function approach_of(domain, path)
+  local start = core.to_array({ domain.process.start }, "x0")
+  if #domain:inside(start) > 0 then return nil end
+  if domain.process.dim == 1 then return start end
   path = core.concat({ start, path }, 1)
   local shares = (core.range(BETWEEN) / BETWEEN):reshape(BETWEEN, 1, 1)
   local states = cloud.flat(path:slice { 1, -2 } * (1 - shares) + path:slice { 2 } * shares)
-  for i, span in ipairs(region:with(states).spans) do
-    if span.length > DETOUR * region.spans[i].length or not span.scale then return nil end
+  for i, span in ipairs(domain:with(states).spans) do
+    if span.length > DETOUR * domain.spans[i].length or not span.scale then return nil end
   end
-  return not region.process.is_map and states or nil
+  return not domain.process.is_map and states or nil
 end
 
----@class skoop.GridSurvey
----@field region skoop.GridRegion
+---@class skoop.Outline
+---@field domain skoop.Domain
 ---@field typical skoop.Array states
 ---@field pace number see skoop.Motion
 ---@field frequency number
 ---@field approach? skoop.Array see approach_of
----@field is_leaky boolean whether hotter paths leave the region for good
+---@field is_leaky boolean whether hotter paths leave the domain for good
 ---@private
 
 ---@param survey skoop.SystemSurvey
----@return skoop.GridSurvey?
+---@return skoop.Outline?
 ---@return skoop.Shortfall?
 local function outline(survey)
   local motion, shortfall = survey:motion()
   if not motion then return nil, shortfall end
   local process, wells = survey:process(), survey:wells()
   local typical = core.concat({ cloud.some(motion.states, TYPICAL), wells }, 1)
-  local bulk, region, held, is_leaky = with_onsets(process, cloud.bulk(typical)), nil, nil, false
+  local bulk, domain, held, is_leaky = with_onsets(process, cloud.bulk(typical)), nil, nil, false
   for _, heat in ipairs(TEMPERATURES) do
     local states, has_escaped = survey:heated(heat)
     is_leaky = has_escaped and heat <= TELLING
-    if not states or region and cloud.has_strayed(cloud.bulk(states), bulk) then break end
-    local wider = Region.new(process, bulk, states)
+    if not states or domain and cloud.has_strayed(cloud.bulk(states), bulk) then break end
+    local wider = Domain.new(process, bulk, states)
     local inside = wider:inside(wells)
-    if not region or #inside > #held or wider:meets "absorb" and not region:meets "absorb" then
-      region, held = wider, inside
+    if not domain or #inside > #held or wider:meets "absorb" and not domain:meets "absorb" then
+      domain, held = wider, inside
     end
-    if #held == #wells and (region:meets "absorb" or not process.model:has_rule "absorb")
+    if #held == #wells and (domain:meets "absorb" or not process.model:has_rule "absorb")
       and (heat >= TELLING or not survey:landscape().has_way_out) then
       break
     end
   end
-  region = region or Region.new(process, bulk, motion.states)
-  held = held or region:inside(wells)
+  domain = domain or Domain.new(process, bulk, motion.states)
+  held = held or domain:inside(wells)
   if #held < #wells then
     typical = core.concat({ cloud.some(motion.states, TYPICAL), held }, 1)
-    region = Region.new(process, with_onsets(process, cloud.bulk(typical)), region.cloud)
+    domain = Domain.new(process, with_onsets(process, cloud.bulk(typical)), domain.cloud)
   end
-  return { region = region, typical = typical, is_leaky = is_leaky or #held < #wells, pace = motion.pace,
-    frequency = motion.frequency, approach = motion.approach and approach_of(region, motion.approach) }
+  return { domain = domain, typical = typical, is_leaky = is_leaky or #held < #wells, pace = motion.pace,
+    frequency = motion.frequency, approach = motion.approach and approach_of(domain, motion.approach) }
 end
 
 return outline

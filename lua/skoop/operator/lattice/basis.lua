@@ -1,24 +1,27 @@
 -- Functions that are known at the nodes of a lattice, and interpolated between them.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
-local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local stored = require "skoop.snapshots.stored"
 
--- States that a plot shows.
-local SHOWN = 2000
-
 ---@class skoop.GridBasis: skoop.Basis
 ---@field lattice skoop.Lattice
----@field heights skoop.Array the density at the nodes, as one row
+---@field heights? skoop.Array the density at the nodes, as one row
 ---@private
 local Basis = { name = "grid" }
 Basis.__index = Basis
 
+---@param lattice skoop.Lattice
+---@param heights? skoop.Array
+---@return skoop.GridBasis
+function Basis.new(lattice, heights)
+  return setmetatable({ lattice = lattice, heights = heights }, Basis)
+end
+
 ---The box of a lattice, for messages.
 ---@param lattice skoop.Lattice
 ---@return string
-function Basis.describe(lattice)
+local function box_of(lattice)
   return table.concat(lists.of(#lattice.axes, function(i)
     local nodes, period = lattice.axes[i].nodes, lattice.axes[i].period
     local from, to = nodes[1], period and nodes[1] + period or nodes[#nodes]
@@ -28,6 +31,11 @@ function Basis.describe(lattice)
     local format = ("%%.%dg"):format(math.min(digits, 15))
     return ("[" .. format .. ", " .. format .. "]"):format(from, to)
   end), " x ")
+end
+
+---@return string
+function Basis:describe()
+  return ("grid of %d nodes on %s"):format(#self.lattice.cells, box_of(self.lattice))
 end
 
 ---@param points any
@@ -41,8 +49,7 @@ function Basis:combine(points, coefficients, name)
   if #outside > 0 then
     local point = points[math.tointeger(outside[1]) + 1]:totable()
     check.fail("%s: the state (%s) is outside the grid's domain, which is where paths go, within %s", name,
-      table.concat(lists.of(#point, function(i) return ("%g"):format(point[i]) end), ", "),
-        Basis.describe(self.lattice))
+      table.concat(lists.of(#point, function(i) return ("%g"):format(point[i]) end), ", "), box_of(self.lattice))
   end
   return values
 end
@@ -50,7 +57,24 @@ end
 ---@param points skoop.Array
 ---@return skoop.Array
 function Basis:covers(points)
-  return (select(2, core.grid_interpolate(self.lattice, dense.rows(self.heights, 1, 0), points)))
+  return (select(2, core.grid_interpolate(self.lattice, core.zeros { 0, #self.lattice.cells }, points)))
+end
+
+---@param points skoop.Array
+---@return skoop.Array # the widths of the cell at each; beyond an end, those of the last
+function Basis:spacing(points)
+  return core.concat(lists.of(#self.lattice.axes, function(i)
+    local axis, places = self.lattice.axes[i], points:slice(nil, { i, i })
+    local nodes, count = axis.nodes, #axis.nodes
+    if axis.lower == "discrete" then return 0 * places + 1 end
+    if axis.period then return 0 * places + axis.period / count end
+    local gaps = nodes:slice { 2 } - nodes:slice { 1, -2 }
+    local widths = (core.concat({ gaps:slice { 1, 1 }, gaps }, 1) + core.concat({ gaps, gaps:slice { -1, -1 } }, 1)) / 2
+    local line = { axes = { { nodes = nodes, lower = "open", upper = "open" } }, reach = 1,
+      numbers = core.range(count) + 1 }
+    places = core.operations.max(nodes[1], core.operations.min(nodes[count], places))
+    return (core.grid_interpolate(line, widths:reshape(1, count), places))
+  end), 2)
 end
 
 ---It is 0 outside the domain.
@@ -94,46 +118,7 @@ function Basis.restore(arrays, meta, source)
   lattice.cells = stored.array(arrays, "cells", { false }, "real")
   lattice.numbers, lattice.points = core.grid_nodes(lattice, lattice.cells)
   stored.require(not source.coefficients or source.coefficients.shape[2] == #lattice.cells, "coefficients")
-  return setmetatable({ lattice = lattice, heights = stored.array(arrays, "heights", { 1, #lattice.cells }, "real") },
-    Basis)
-end
-
----Scales each eigenfunction to a mean square of 1, and to be positive where it matters most.
----@param right skoop.Array
----@param left skoop.Array
----@param weights skoop.Array
----@return skoop.Array right
----@return skoop.Array left
-local function normalised(right, left, weights)
-  local factors, masses = core.zeros({ #right, 1 }, true), right:abs() ^ 2 * weights:abs()
-  local norms = (right:abs() ^ 2 * weights):sum(2)
-  for k = 1, #right do
-    -- The last of the nearly heaviest nodes, so that a symmetry leaves no choice to rounding.
-    local heaviest = core.grid_where(core.operations.le(0.5 * masses[k]:max(), masses[k]))
-    local value = right[k][math.tointeger(heaviest[#heaviest]) + 1]
-    factors[k][1] = value / value:abs() * math.sqrt(norms[k] > 0 and norms[k] or masses[k]:sum())
-  end
-  right = right / factors
-  return right, left * factors / dense.column((left * factors * right):sum(2))
-end
-
----The parts of a spectrum's source that eigenvectors on a lattice give.
----@param lattice skoop.Lattice
----@param right skoop.Array one a row
----@param left skoop.Array the first is the stationary law, up to a factor
----@param density fun(weights: skoop.Array): skoop.Array at the nodes
----@return skoop.SpectrumSource
-function Basis.source(lattice, right, left, density)
-  local weights, points = (left[1] / left[1]:sum()).re, lattice.points
-  right, left = normalised(right, left, weights)
-  local heights = density(weights)
-  local likely = core.grid_where(core.operations.le(1e-6 * weights:max(), weights))
-  if #likely > SHOWN then likely = core.take_rows(dense.column(likely), core.range(SHOWN) * #likely // SHOWN) end
-  return {
-    basis = setmetatable({ lattice = lattice, heights = heights:reshape(1, #heights) }, Basis), dim = #lattice.axes,
-    coefficients = right, modes = dense.multiply(left, points), is_real = true, points = core.take_rows(points, likely),
-    measure = { points = points, weights = weights, values = right, duals = left },
-  }
+  return Basis.new(lattice, stored.array(arrays, "heights", { 1, #lattice.cells }, "real"))
 end
 
 return Basis

@@ -9,7 +9,7 @@ local operations = core.operations
 ---A point stands for the nearest whole counts, so that a plot can ask anywhere.
 ---@class skoop.StateBasis: skoop.Basis
 ---@field states skoop.Array n x dim
----@field law skoop.Array the probability of each
+---@field law? skoop.Array the probability of each
 ---@private
 local Basis = { name = "master" }
 Basis.__index = Basis
@@ -57,10 +57,21 @@ function Basis:pack()
 end
 
 ---@param states skoop.Array
----@param law skoop.Array
+---@param law? skoop.Array
 ---@return skoop.StateBasis
 function Basis.new(states, law)
   return setmetatable({ states = states, law = law }, Basis)
+end
+
+---@return string
+function Basis:describe()
+  return ("the master equation on %d states"):format(#self.states)
+end
+
+---@param points skoop.Array
+---@return skoop.Array # the widths of the cell at each
+function Basis.spacing(_, points)
+  return 0 * points + 1
 end
 
 ---@param arrays table<string, skoop.Array>

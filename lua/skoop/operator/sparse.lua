@@ -2,6 +2,7 @@
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
+local pencil = require "skoop.numerics.pencil"
 
 local multiply = dense.multiply
 
@@ -9,8 +10,6 @@ local multiply = dense.multiply
 local SLOW = 1e-4
 -- Room for values that are tied with the last one wanted.
 local TIES = 8
--- Right and left subspaces whose least cosine is below this belong to different rates.
-local LEAST_COSINE = 1e-13
 -- Rounding moves a rate by up to this share of those that it is computed with, and of the shift.
 local ROUNDING, DEEPEST = 1e-13, 1e-21
 
@@ -20,7 +19,7 @@ local ROUNDING, DEEPEST = 1e-13, 1e-21
 ---@field loss skoop.Array for each state, the rate at which paths vanish
 ---@field source skoop.Array not negative, and positive at typical states
 ---@field core? skoop.Array 0 in tails where no mode lives, and 1 elsewhere; all 1 if left out
----@field mass? skoop.Array 0 where the row is a condition (L v)[i] = 0, and 1 elsewhere
+---@field mass skoop.Array 0 where the row is a condition (L v)[i] = 0, and 1 elsewhere
 ---@private
 
 ---@class skoop.SparseRequest
@@ -39,8 +38,6 @@ local ROUNDING, DEEPEST = 1e-13, 1e-21
 ---@field right skoop.Array one eigenvector a row
 ---@field left skoop.Array likewise, with left[j] . right[k] = 1 if j = k, else 0, without conjugation
 ---@field is_settled boolean
----@field steps integer
----@field fill number
 ---@private
 
 local sparse = {}
@@ -89,20 +86,17 @@ end
 ---@return { rate: skoop.Complex, right: skoop.Array, left: skoop.Array, scale: number }[]? modes nil if they do not
 ---match
 local function project(generator, right, left)
-  local duals, cosine = core.solve(multiply(left, right, "N", "T"), left)
-  if cosine < LEAST_COSINE then return nil end
-  local reduced = multiply(duals, core.sparse_apply(generator, right), "N", "T")
-  if core.find_nonfinite(reduced) then return nil end
-  local rates, mixing = core.eig(reduced)
-  local lefts, condition = core.solve(mixing, duals)
-  if condition == 0 then return nil end
-  local rights, scale, modes, slow = multiply(mixing, right, "T"), rates:abs():max(), {}, {}
-  for k = 1, #rates do
-    table.insert(rates[k]:abs() < SLOW * scale and slow or modes,
-      { rate = rates[k], right = rights[k], left = lefts[k], scale = scale })
+  local found = pencil.solve(multiply(left, right, "N", "T"),
+    multiply(left, core.sparse_apply(generator, right), "N", "T"), 0)
+  if not found then return nil end
+  local rights, lefts = multiply(found.right, right, "T"), multiply(found.left, left)
+  local scale, modes, slow = found.values:abs():max(), {}, {}
+  for k, rate in ipairs(found.values:totable()) do
+    local mode = { rate = rate, right = rights[k], left = lefts[k], scale = scale }
+    table.insert(rate:abs() < SLOW * scale and slow or modes, mode)
   end
-  return lists.joined(modes, #slow > 0 and project(generator, real_rows(slow, "right"), real_rows(slow, "left"))
-    or slow)
+  if #slow > 0 then slow = project(generator, real_rows(slow, "right"), real_rows(slow, "left")) or slow end
+  return lists.joined(modes, slow)
 end
 
 ---@param modes table[]
@@ -120,9 +114,10 @@ end
 ---@param generator skoop.SparseGenerator
 ---@param request skoop.SparseRequest
 ---@return skoop.SparseModes? modes nil if the matrix is singular at the shift, or the two sides found different rates
+---@return number fill the entries of the factors
+---@return integer steps solves, or products
 function sparse.solve(generator, request)
-  local size, tolerance = #generator.loss, request.tolerance or 1e-11
-  local mass = generator.mass or core.zeros { size } + 1
+  local size, mass, tolerance = #generator.loss, generator.mass, request.tolerance or 1e-11
   local free = math.tointeger(mass:sum())
   local job = {
     entries = generator.entries, loss = generator.loss, source = generator.source, mass = mass, shift = request.shift,
@@ -135,13 +130,12 @@ function sparse.solve(generator, request)
   else
     core.sparse_solve { job }
   end
-  if #job.right == 0 or #job.right ~= #job.left or core.find_nonfinite(job.right) or core.find_nonfinite(job.left) then
-    return nil
-  end
-  local modes = project(generator, job.right, job.left)
-  if not modes then return nil end
+  local is_sound = #job.right > 0 and #job.right == #job.left
+    and not (core.find_nonfinite(job.right) or core.find_nonfinite(job.left))
+  local modes = is_sound and project(generator, job.right, job.left)
+  if not modes then return nil, job.fill, job.steps end
   sort(modes, request.shift == 0)
-  local result = { rates = {}, errors = {}, is_settled = job.is_settled, steps = job.steps, fill = job.fill }
+  local result = { rates = {}, errors = {}, is_settled = job.is_settled }
   local unit = request.shift > 0 and request.shift or 1
   for k, mode in ipairs(modes) do
     local condition = (mode.left * mode.right):abs():sum()
@@ -151,40 +145,7 @@ function sparse.solve(generator, request)
   for _, side in ipairs { "right", "left" } do
     result[side] = core.concat(lists.of(#modes, function(k) return modes[k][side]:reshape(1, size) end), 1)
   end
-  return result
-end
-
----How many of the rates from the top it takes to have `count` of them without conjugates; nil if there are too few.
----@param rates skoop.Complex[]
----@param count integer
----@return integer?
-function sparse.span(rates, count)
-  for k, rate in ipairs(rates) do
-    if rate.im <= 0 then count = count - 1 end
-    if count == 0 then return k end
-  end
-  return nil
-end
-
--- A search is repeated if its shift was further than this factor from the rates that it found.
-local SHIFT_SLACK, MOST_SEARCHES = 8, 4
-
----The `count` leading rates, not counting conjugates, or all that there are; and some more. It finds its own shift.
----@param generator skoop.SparseGenerator
----@param count integer with the constant's
----@param shift number a guess of their modulus
----@param frequency? number the fastest angular frequency at which paths may go round
----@return skoop.SparseModes? modes
----@return number shift a better guess
-function sparse.leading(generator, count, shift, frequency)
-  local modes
-  for attempt = 1, MOST_SEARCHES do
-    modes = sparse.solve(generator, { wanted = 2 * count + attempt, shift = shift })
-    local used, last = shift, modes and modes.rates[#modes.rates]:abs() or 0
-    if last > 0 then shift = math.max(last / 2, frequency or 0) end
-    if modes and modes.is_settled and math.max(used / shift, shift / used) < SHIFT_SLACK then break end
-  end
-  return modes, shift
+  return result, job.fill, job.steps
 end
 
 return sparse

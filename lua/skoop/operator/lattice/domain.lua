@@ -93,14 +93,14 @@ end
 ---@field length number in the even coordinate
 ---@private
 
----@class skoop.GridRegion
+---@class skoop.Domain
 ---@field process skoop.Process
 ---@field bulk skoop.GridBulk[]
 ---@field cloud skoop.Array
 ---@field spans skoop.GridSpan[]
 ---@private
-local Region = {}
-Region.__index = Region
+local Domain = {}
+Domain.__index = Domain
 
 ---How far nodes may go towards a limit.
 ---@param limit skoop.Limit
@@ -129,16 +129,16 @@ end
 ---@param process skoop.Process
 ---@param bulk skoop.GridBulk[] for each coordinate, the two ends of what is typical
 ---@param cloud skoop.Array
----@return skoop.GridRegion
-function Region.new(process, bulk, cloud)
+---@return skoop.Domain
+function Domain.new(process, bulk, cloud)
   local spans = lists.of(process.dim, function(i) return span_of(process.limits[i], bulk[i], cloud:slice(nil, i)) end)
-  return setmetatable({ process = process, bulk = bulk, cloud = cloud, spans = spans }, Region)
+  return setmetatable({ process = process, bulk = bulk, cloud = cloud, spans = spans }, Domain)
 end
 
 ---@param states skoop.Array
----@return skoop.GridRegion
-function Region:with(states)
-  return Region.new(self.process, self.bulk, core.concat({ self.cloud, states }, 1))
+---@return skoop.Domain
+function Domain:with(states)
+  return Domain.new(self.process, self.bulk, core.concat({ self.cloud, states }, 1))
 end
 
 ---@class skoop.GridAxis
@@ -199,7 +199,7 @@ end
 ---@param share number of the cloud's extent
 ---@param least number
 ---@return skoop.Array
-function Region:radii(density, share, least)
+function Domain:radii(density, share, least)
   return core.to_array(lists.of(#density, function(i)
     return (self.process.limits[i].values or i == self.process.clock) and math.huge
       or math.max(share * self.spans[i].length * density[i], least)
@@ -209,14 +209,14 @@ end
 ---@param density number[]
 ---@param reach integer
 ---@return skoop.Array
-function Region:margins(density, reach)
+function Domain:margins(density, reach)
   return self:radii(density, MARGIN, (self.process.is_map or reach < 4) and reach + 1 or MARGIN_NODES * reach)
 end
 
 ---@param density number[] for each axis, the nodes for a unit of its even coordinate
 ---@param reach integer
 ---@return skoop.Lattice
-function Region:lattice(density, reach)
+function Domain:lattice(density, reach)
   local margins = self:margins(density, reach)
   local lattice = { reach = reach, axes = lists.of(#density, function(i)
     return axis_of(self.spans[i], self.process.limits[i], density[i], margins[i], 2 * reach + 2)
@@ -233,7 +233,7 @@ end
 ---@param density number[] that it was made with
 ---@return skoop.Array rim 1 at the nodes near its open edge, else 0
 ---@return skoop.Array interior 1 at the nodes whose stencils are clear of those that the edge distorts
-function Region:rim(lattice, density)
+function Domain:rim(lattice, density)
   local bands = { self:radii(density, RIM, RIM_NODES), self:radii(density, 0, math.min(RIM_NODES + lattice.reach + 0.5,
     self:margins(density, lattice.reach):min())) }
   for k, radii in ipairs(bands) do
@@ -245,7 +245,7 @@ end
 
 ---@param count number nodes across the cloud
 ---@return number[] density
-function Region:density(count)
+function Domain:density(count)
   return lists.of(#self.spans, function(i)
     local limits, least = self.process.limits[i], 0
     for side = 1, 2 do
@@ -257,7 +257,7 @@ end
 
 ---@param states skoop.Array
 ---@return skoop.Array those that it holds
-function Region:inside(states)
+function Domain:inside(states)
   local lattice = self:lattice(self:density(COARSE), 1)
   local _, is_inside = core.grid_interpolate(lattice, core.zeros { 0, #lattice.cells }, states)
   return core.take_rows(states, core.grid_where(is_inside))
@@ -266,7 +266,7 @@ end
 ---Whether the domain goes as far as a limit with this rule.
 ---@param rule string
 ---@return boolean
-function Region:meets(rule)
+function Domain:meets(rule)
   for i, span in ipairs(self.spans) do
     for side = 1, span.scale and 2 or 0 do
       local limit = self.process.limits[i][side]
@@ -279,4 +279,4 @@ function Region:meets(rule)
   return false
 end
 
-return Region
+return Domain

@@ -51,7 +51,7 @@ end
 ---@param box? { lower: skoop.Array, upper: skoop.Array }
 ---@return skoop.Array states
 ---@return boolean is_full whether there were more than `most`
-function states.reach(model, known, most, open, box)
+function states.reachable(model, known, most, open, box)
   local graph, values, zeros = core.graph(), {}, core.zeros { model.dim }
   local x = lists.inputs(graph, 1, model.dim)
   for k, rate in ipairs(select(2, jumps.rates(model, graph, x, 0))) do

@@ -1,0 +1,182 @@
+-- The mesh of a system with continuous states: a domain, and a spacing along each axis.
+local assemble = require "skoop.operator.lattice.assemble"
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
+local lists = require "skoop.engine.lists"
+local outline = require "skoop.operator.lattice.outline"
+
+-- By the number of axes that have a spacing. Beyond skoop.MeshPlan: the nodes of each axis at first; a stencil's nodes
+-- to each side; and the multiple of a number's roughness that its error may reach.
+local PLANS = {
+  { axes = 1, first = 40, reach = 5, order = 9, roughness = 10, ratios = { 1.4, 2 }, widenings = 16, patience = 10,
+    power = 1, most_nodes = 3e4, most_bytes = 9e8, most_work = 2e9 },
+  { axes = 2, first = 20, reach = 4, order = 7, roughness = 1, ratios = { 1.2, 1.6 }, widenings = 8, patience = 6,
+    power = 1.35, most_nodes = 1.5e5, most_bytes = 9e8, most_work = 8e9 },
+  { axes = 3, first = 9, reach = 3, order = 5, roughness = 1, ratios = { 1.15, 1.35 }, widenings = 4, patience = 3,
+    power = 1.7, most_nodes = 5e4, most_bytes = 9e8, most_work = 6e9 },
+}
+-- Under a slowly falling density, what lies beyond the edge outweighs the rim: some 10 times if it is log-normal.
+local BEYOND = 16
+
+---@class skoop.LatticeMesh: skoop.Mesh
+---@field process skoop.Process
+---@field outline skoop.Outline
+---@field domain skoop.Domain
+---@field density number[] for each axis, the nodes for a unit of its even coordinate
+---@field fineness number 1 at first; it grows as the nodes of an axis do
+---@field approach? skoop.Array the way from x0, if the domain lacks it and it costs few nodes
+---@private
+local Mesh = {}
+Mesh.__index = Mesh
+
+---@param model skoop.Model
+---@return integer spaced the axes that have a spacing
+---@return integer all
+local function count_axes(model)
+  local spaced, is_forced = model.dim, model.period and model:is_timed()
+  for _ in pairs(model.levels or {}) do spaced = spaced - 1 end
+  if is_forced and not model.traits.is_discrete then spaced = spaced + 1 end
+  return spaced, model.dim + (is_forced and 1 or 0)
+end
+
+---@param problem skoop.Problem
+---@return string?
+function Mesh.objection(problem)
+  local model, o = problem.model, problem.options
+  if not model:is_random() then return "it has no noise" end
+  local obstacle = model:why_no_semigroup(o.t0 or 0, model.period or o.dt or 1)
+  if obstacle then return obstacle end
+  if #model.sources > 0 and not model.traits.is_discrete then return "its noise has memory" end
+  local spaced, all = count_axes(model)
+  local is_forced = all > model.dim
+  if is_forced and model.traits.is_discrete and math.abs((model.period / (o.dt or 1) + 0.5) % 1 - 0.5) > 1e-9 then
+    return "its period is no whole number of steps"
+  end
+  if spaced > #PLANS or all > #PLANS + 1 then
+    return ("it has more than %d dimensions%s"):format(#PLANS, is_forced and ", time included" or "")
+  end
+  return nil
+end
+
+---@param process skoop.Process
+---@param found skoop.Outline
+---@param least integer nodes
+---@return skoop.LatticeMesh
+function Mesh.new(process, found, least)
+  local plan = PLANS[math.max(count_axes(process.model), 1)]
+  return setmetatable({
+    model = process.model, process = process, plan = plan, outline = found, domain = found.domain, fineness = 1,
+    density = found.domain:density(math.max(plan.first, least ^ (1 / plan.axes))), approach = found.approach,
+    pace = process.is_map and 0 or math.max(found.pace, found.frequency), frequency = found.frequency,
+  }, Mesh)
+end
+
+---@param problem skoop.Problem
+---@param least integer nodes
+---@return skoop.LatticeMesh?
+---@return skoop.Shortfall?
+function Mesh.first(problem, least)
+  local found, shortfall = outline(problem.survey)
+  for _, kernel in ipairs(problem.model.kernels) do kernel:warn_if_slow() end
+  if not found then return nil, shortfall end
+  local mesh, hint = Mesh.new(problem.survey:process(), found, least), problem.hint
+  -- With more axes, the coarse lattices are the cheap way to make sure that no rate is missing.
+  if hint and hint.counts and #hint.counts == #mesh.density and mesh.plan.axes == 1 then
+    for i, span in ipairs(mesh.domain.spans) do
+      mesh.density[i] = math.max(hint.counts[i] / span.length, mesh.density[i])
+    end
+  end
+  return mesh
+end
+
+---Where a neighbouring problem may begin: one refinement before this.
+---@return number[] # nodes across the domain, along each axis
+function Mesh:counts()
+  return lists.of(#self.density, function(i)
+    return self.density[i] * self.domain.spans[i].length / self.plan.ratios[2]
+  end)
+end
+
+---@param changes table
+---@return skoop.LatticeMesh
+function Mesh:changed(changes)
+  local mesh = setmetatable(lists.copy(self), Mesh)
+  for key, value in pairs(changes) do mesh[key] = value end
+  return mesh
+end
+
+---@param states skoop.Array
+---@return skoop.LatticeMesh
+function Mesh:with(states)
+  return self:changed { domain = self.domain:with(states) }
+end
+
+---@param operator skoop.Operator
+---@param marks skoop.Array
+---@return skoop.LatticeMesh
+function Mesh:wider(operator, marks)
+  return self:with(core.take_rows(operator.points, core.grid_where(marks)))
+end
+
+---@param ratio number for the roughest axis
+---@param roughness? number[] by axis
+---@return skoop.LatticeMesh
+function Mesh:finer(ratio, roughness)
+  local roughest = math.max(0, table.unpack(roughness or {}))
+  local density = lists.of(#self.density, function(i)
+    -- A smoother axis is refined until it has a third of the roughest one's error, and a little in any case.
+    local share = roughest > 0 and math.min(3 * roughness[i] / roughest, 1) or 1
+    return self.density[i] * math.max(ratio * share ^ (1 / self.plan.order), ratio ^ 0.25)
+  end)
+  return self:changed { density = density, fineness = self.fineness * ratio }
+end
+
+---@param affords fun(nodes: number): boolean
+---@return skoop.Operator?
+---@return string? obstacle
+function Mesh:assemble(affords)
+  local cells = 1.0
+  for i, span in ipairs(self.domain.spans) do
+    if span.scale then cells = cells * self.density[i] * span.length end
+  end
+  -- Cells that are not in use cost little, but not nothing.
+  if not affords(cells / 100) then return nil end
+  local lattice = self.domain:lattice(self.density, self.plan.reach)
+  if not affords(#lattice.cells) then return nil end
+  return assemble(self, lattice)
+end
+
+---For each axis, about how far its spacing moves a number: what the stencils cannot follow of the right vector,
+---weighted by the left one.
+---@param operator skoop.LatticeOperator
+---@param quantity skoop.Quantity
+---@return number[]
+function Mesh:roughness(operator, quantity)
+  local dim, coefficients = self.process.dim, operator.coefficients
+  if not operator.speeds then
+    local widths = operator.basis:spacing(operator.points)
+    operator.speeds = dense.columns(coefficients, 1, dim):abs() / widths
+      + coefficients:slice(nil, { dim + 1, -1, dim + 1 }) / (widths * widths)
+  end
+  local rough = core.grid_roughness(operator.lattice, quantity.right) * (operator.speeds + (quantity.shift or 0))
+  local weights = self.plan.roughness * quantity.left:abs() * operator.interior
+  return core.multiply(weights:reshape(1, #rough), rough)[1]:totable()
+end
+
+---About how far the open edge moves a number: by all of itself if it lived on the rim, and by what the paths that are
+---lost there would have added.
+---@param operator skoop.LatticeOperator
+---@param quantity skoop.Quantity
+---@return number error
+---@return skoop.Array shares of the nodes in it
+function Mesh.edge_error(_, operator, quantity)
+  local rim, weights, heights = operator.rim, quantity.left:abs(), quantity.right:abs()
+  local sensitivity = quantity.sensitivity
+  if not sensitivity then sensitivity = weights * heights / math.max((weights * heights):sum(), 1e-300) end
+  local shares, on_rim = sensitivity * rim, (weights * rim):sum()
+  local height = on_rim > 0 and (weights * rim * heights):sum() / on_rim or heights:max()
+  local lost = height * (weights * operator.strays):sum()
+  return BEYOND * core.operations.abs(quantity.value) * shares:sum() + lost, shares
+end
+
+return Mesh

@@ -1,0 +1,84 @@
+#include "grid/generator.h"
+
+#include "spectral/blas.h"
+
+void sk_generator_apply(const sk_generator *g, const double *v, double *out) {
+    for (const double *e = g->entries; e < g->entries + 3 * g->count; e += 3)
+        out[(ptrdiff_t)e[0]] += e[2] * (v[(ptrdiff_t)e[1]] - v[(ptrdiff_t)e[0]]);
+    for (size_t i = 0; i < g->size; i++)
+        out[i] -= g->loss[i] * v[i];
+}
+
+/* Knuth's two-sum. */
+static void add_with_carry(double term, double *sum, double *carry) {
+    double total = *sum + term, taken = total - *sum;
+    *carry += (*sum - (total - taken)) + (term - taken);
+    *sum = total;
+}
+
+void sk_generator_apply_transposed(const sk_generator *g, const double *v, double *out, double *carries) {
+    for (const double *e = g->entries; e < g->entries + 3 * g->count; e += 3) {
+        ptrdiff_t from = (ptrdiff_t)e[0], to = (ptrdiff_t)e[1];
+        double flux = e[2] * v[from];
+        add_with_carry(flux, out + to, carries + to);
+        add_with_carry(-flux, out + from, carries + from);
+    }
+    for (size_t i = 0; i < g->size; i++)
+        out[i] = out[i] - g->loss[i] * v[i] + carries[i];
+}
+
+sk_status sk_generator_make_room(sk_arena *arena, const sk_generator *g, sk_generator_matrix *out) {
+    size_t count = g->count + g->size;
+    SK_TRY(sk_blas_check_length(arena->cx, (double)count));
+    out->rows = sk_arena_take(arena, count, sizeof(int));
+    out->columns = sk_arena_take(arena, count, sizeof(int));
+    out->values = sk_arena_take(arena, count, sizeof(double));
+    out->matrix.size = (int)g->size;
+    out->matrix.starts = sk_arena_take(arena, g->size + 1, sizeof(int));
+    out->matrix.rows = sk_arena_take(arena, count, sizeof(int));
+    out->matrix.values = sk_arena_take(arena, count, sizeof(double));
+    return arena->status;
+}
+
+sk_status sk_generator_gather(const sk_umfpack *library, const sk_generator *g, double unit, double shift,
+                              const double *mass, sk_generator_matrix *out) {
+    double *diagonal = out->values + g->count;
+    for (size_t i = 0; i < g->size; i++) {
+        out->rows[g->count + i] = out->columns[g->count + i] = (int)i;
+        diagonal[i] = shift * (mass ? mass[i] : 1) - g->loss[i] / unit;
+    }
+    for (size_t k = 0; k < g->count; k++) {
+        out->rows[k] = (int)g->entries[3 * k];
+        out->columns[k] = (int)g->entries[3 * k + 1];
+        out->values[k] = g->entries[3 * k + 2] / unit;
+        diagonal[out->rows[k]] -= out->values[k];
+    }
+    return sk_gather_columns(library, (int)(g->count + g->size), out->rows, out->columns, out->values,
+                             &out->matrix);
+}
+
+static sk_status factor(sk_arena *arena, sk_arena *scratch, const sk_umfpack *library, const sk_generator *g,
+                        sk_factors *factors) {
+    sk_generator_matrix a;
+    SK_TRY(sk_generator_make_room(scratch, g, &a));
+    SK_TRY(sk_generator_gather(library, g, -1, 0, NULL, &a));
+    SK_TRY(sk_factors_find(factors, &a.matrix));
+    sk_arena_close(scratch);
+    SK_TRY(sk_factors_make_room(arena, factors));
+    return sk_factors_pack(factors);
+}
+
+sk_status sk_generator_factor(sk_arena *arena, const sk_generator *g, sk_factors **factors) {
+    const sk_umfpack *library;
+    SK_TRY(sk_umfpack_load(arena, &library));
+    SK_TRY(sk_factors_open(arena, library, factors));
+    sk_arena scratch = sk_arena_open(arena->cx);
+    sk_status status = factor(arena, &scratch, library, g, *factors);
+    sk_arena_close(&scratch);
+    sk_factors_release(*factors);
+    if (status == SK_NO_MEMORY)
+        return sk_fail(arena->cx, status, "not enough memory to factor a matrix of %zu rows", g->size);
+    if (status == SK_NUMERIC)
+        *factors = NULL;
+    return status == SK_OK || status == SK_NUMERIC ? sk_poll(arena->cx) : status;
+}

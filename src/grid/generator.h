@@ -1,0 +1,39 @@
+/* A sparse generator: its products, and its matrix. */
+#ifndef SK_GRID_GENERATOR_H
+#define SK_GRID_GENERATOR_H
+
+#include "grid/factors.h"
+
+/* (L v)[i] = the sum over the entries (i, j, a) of a (v[j] - v[i]), less loss[i] v[i]. Entries come in any
+ * order and may repeat. In this form a constant gives exactly 0, which keeps slow rates out of the rounding
+ * of fast ones. */
+typedef struct {
+    size_t size, count;
+    const double *entries; /* count x 3; i and j count from 0, and are below `size` */
+    const double *loss;
+} sk_generator;
+
+/* out = L v; `out` comes zeroed. */
+void sk_generator_apply(const sk_generator *g, const double *v, double *out);
+
+/* out = L' v; `out` and `carries`, which is as long, come zeroed. The sums are compensated, so that what
+ * leaves one state arrives at another to far below rounding. */
+void sk_generator_apply_transposed(const sk_generator *g, const double *v, double *out, double *carries);
+
+/* Room for the matrix of a generator. */
+typedef struct {
+    int *rows, *columns;
+    double *values;
+    sk_columns_matrix matrix;
+} sk_generator_matrix;
+
+sk_status sk_generator_make_room(sk_arena *arena, const sk_generator *g, sk_generator_matrix *out);
+
+/* out->matrix = L / unit + shift mass, where a `mass` of NULL is the identity. On any thread. */
+sk_status sk_generator_gather(const sk_umfpack *library, const sk_generator *g, double unit, double shift,
+                              const double *mass, sk_generator_matrix *out);
+
+/* The factors of -L, which live in `arena`. They are NULL if it is singular. */
+sk_status sk_generator_factor(sk_arena *arena, const sk_generator *g, sk_factors **factors);
+
+#endif
