@@ -151,6 +151,7 @@ static void push_stored(lua_State *L, const sk_entry *entry) {
     set_flag(L, "is_complex", entry->stored.is_complex);
     set_flag(L, "is_sliceable", entry->stored.is_sliceable);
     set_string(L, "units", entry->units);
+    set_string(L, "calendar", entry->calendar);
 }
 
 static void push_other_entry(lua_State *L, const sk_entry *entry) {

@@ -135,6 +135,7 @@ static sk_status pass_entry(const channel *c, sk_reading *r, sk_entry *entry) {
     SK_TRY(pass_string(c, r->arena, &entry->name));
     SK_TRY(pass_string(c, r->arena, &entry->note));
     SK_TRY(pass_string(c, r->arena, &entry->units));
+    SK_TRY(pass_string(c, r->arena, &entry->calendar));
     SK_TRY(pass_text(c, r->arena, &entry->text, entry->text_size));
     sk_array layout = entry->array;
     if (layout.axes == 0)

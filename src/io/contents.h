@@ -29,7 +29,7 @@ typedef struct {
     bool is_damaged;    /* it was meant to hold numbers, so leaving it out must not pass unnoticed */
     bool looks_numeric; /* text such as "12%" or "(0.5" */
     sk_stored stored;
-    const char *units; /* of a stored variable, or NULL */
+    const char *units, *calendar; /* of a stored variable, or NULL */
 } sk_entry;
 
 typedef enum { SK_GUESS, SK_YES, SK_NO } sk_choice;

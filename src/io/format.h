@@ -20,6 +20,9 @@ extern const sk_format sk_format_csv, sk_format_hdf5, sk_format_mat, sk_format_n
  * entry holds its lines up to the first that is neither empty nor starts with # or @. */
 extern const sk_format sk_format_head;
 
+/* For a file that starts as HDF5 does: adds an entry named "netcdf" if it is netCDF-4, and else "hdf5". */
+sk_status sk_hdf5_tell_format(sk_reading *r);
+
 /* An SBML model: one entry, whose strings spell a tree; see sbml/read.c. */
 extern const sk_format sk_format_sbml;
 

@@ -24,6 +24,18 @@ sk_status sk_variable_refuse(sk_reading *r, const char *name, const char *why) {
     return sk_reading_note(r, entry, "%s", why);
 }
 
+/* One that the file defines itself is named by the days of its year, as files/calendars.lua takes it. */
+static sk_attribute calendar_of(const sk_variable *v) {
+    sk_attribute name = attribute_of(v, "calendar"), months = attribute_of(v, "month_lengths");
+    double days = 0;
+    for (size_t k = 0; k < months.count; k++)
+        days += months.numbers[k];
+    if (days > 0)
+        (void)snprintf(name.text, sizeof name.text, "%.0f days%s", days,
+                       attribute_of(v, "leap_year").count ? ", leap" : "");
+    return name;
+}
+
 sk_status sk_variable_add(sk_reading *r, const sk_variable *v, sk_entry **entry) {
     *entry = NULL;
     if (!sk_variable_is_wanted(r, v->name))
@@ -32,7 +44,9 @@ sk_status sk_variable_add(sk_reading *r, const sk_variable *v, sk_entry **entry)
     SK_TRY(sk_reading_add(r, v->name, &added));
     if (!r->wanted) {
         added->stored = v->stored;
-        sk_attribute units = attribute_of(v, "units");
+        sk_attribute units = attribute_of(v, "units"), calendar = calendar_of(v);
+        if (*calendar.text)
+            SK_TRY(sk_reading_keep(r, calendar.text, &added->calendar));
         return *units.text ? sk_reading_keep(r, units.text, &added->units) : SK_OK;
     }
     if (r->part && (r->part_axes != v->stored.axes || !v->stored.is_sliceable))
@@ -51,11 +65,30 @@ sk_status sk_variable_add(sk_reading *r, const sk_variable *v, sk_entry **entry)
     return sk_reading_allow(r, (double)count * sizeof(char *));
 }
 
-/* A number as the variable would hold it. Signed bits that stand for unsigned ones wrap by `span`. */
-static double as_stored(const sk_variable *v, double span, double x) {
-    if (v->type.kind == 'f' && v->type.size == sizeof(float) && fabs(x) <= FLT_MAX)
+/* Whether the stored integers are signed, which is not always what their type says. */
+static bool is_signed(const sk_variable *v, const sk_attribute *range, const sk_attribute *most) {
+    const sk_attribute sign = attribute_of(v, "_Unsigned");
+    if (sk_cell_is_listed(sign.text, "true\0false\0", true))
+        return sk_cell_is_listed(sign.text, "false\0", true);
+    /* Before _Unsigned, a valid range that only unsigned numbers could fill said so, as 0 to 255 does. */
+    const sk_attribute *top = range->count == 2 ? range : most;
+    double high = top->count ? top->numbers[top->count - 1] : 0, span = ldexp(1, 8 * v->type.size);
+    bool fills_unsigned = !top->is_float && high >= span / 2 && high < span && range->numbers[0] >= 0;
+    return v->type.kind == 'i' && !fills_unsigned;
+}
+
+/* The numbers that a variable can hold. An integer beyond them, but within the same bits, wraps round. */
+typedef struct {
+    double least, span; /* span is 0 unless the sign of the type is overruled */
+    bool is_single;
+} storage;
+
+static double as_stored(storage s, double x) {
+    if (s.is_single && fabs(x) <= FLT_MAX)
         return (float)x;
-    return x < 0 ? x + span : x;
+    if (x < s.least && x >= s.least - s.span / 2)
+        return x + s.span;
+    return x >= s.least + s.span && x < s.least + 1.5 * s.span ? x - s.span : x;
 }
 
 static double number_or(const sk_attribute *a, size_t i, double otherwise) {
@@ -66,31 +99,46 @@ void sk_variable_unpack(const sk_variable *v, const sk_array *a) {
     const sk_attribute fill = attribute_of(v, "_FillValue"), missing = attribute_of(v, "missing_value"),
                        range = attribute_of(v, "valid_range"), least = attribute_of(v, "valid_min"),
                        most = attribute_of(v, "valid_max"), scale = attribute_of(v, "scale_factor"),
-                       offset = attribute_of(v, "add_offset"), sign = attribute_of(v, "_Unsigned");
-    double span =
-        v->type.kind == 'i' && sk_cell_is_listed(sign.text, "true\0", true) ? ldexp(1, 8 * v->type.size) : 0;
-    double marks[SK_ATTRIBUTE_NUMBERS + 1] = {as_stored(v, span, number_or(&fill, 0, v->fill))};
+                       offset = attribute_of(v, "add_offset");
+    storage s = {.is_single = v->type.kind == 'f' && v->type.size == sizeof(float)};
+    if (v->type.kind != 'f' && is_signed(v, &range, &most) != (v->type.kind == 'i')) {
+        s.span = ldexp(1, 8 * v->type.size);
+        s.least = v->type.kind == 'i' ? 0 : -s.span / 2;
+    }
+    double marks[SK_ATTRIBUTE_NUMBERS + 1] = {as_stored(s, number_or(&fill, 0, v->fill))};
     for (size_t k = 0; k < missing.count; k++)
-        marks[k + 1] = as_stored(v, span, missing.numbers[k]);
+        marks[k + 1] = as_stored(s, missing.numbers[k]);
     /* The conventions want the range in stored numbers, but floats beside packed integers mean values. */
     bool is_packed = scale.count + offset.count > 0;
-    bool limits_values =
-        is_packed && v->type.kind != 'f' && (range.is_float || least.is_float || most.is_float);
+    bool has_float_limit = range.is_float || least.is_float || most.is_float;
+    bool limits_values = is_packed && v->type.kind != 'f' && has_float_limit;
     double factor = number_or(&scale, 0, 1), shift = number_or(&offset, 0, 0);
     double low = number_or(&range, 0, number_or(&least, 0, NAN));
     double high = number_or(&range, 1, number_or(&most, 0, NAN));
-    low = limits_values ? low - fabs(factor) / 2 : as_stored(v, span, low);
-    high = limits_values ? high + fabs(factor) / 2 : as_stored(v, span, high);
+    if (limits_values) {
+        low -= fabs(factor) / 2;
+        high += fabs(factor) / 2;
+    } else if (v->type.kind == 'f' || !has_float_limit) {
+        low = as_stored(s, low);
+        high = as_stored(s, high);
+    }
     if (low > high) /* such a range is a slip of the writer, and would leave nothing */
         low = high = NAN;
-    for (size_t i = 0, count = a->is_complex ? 0 : sk_array_count(a); i < count; i++) {
-        double x = a->data[i] < 0 ? a->data[i] + span : a->data[i];
-        double value = is_packed ? x * factor + shift : x, limited = limits_values ? value : x;
+    for (size_t i = 0, count = sk_array_count(a) * sk_array_width(a); i < count; i++) {
+        double x = s.span > 0 ? as_stored(s, a->data[i]) : a->data[i];
+        bool is_imaginary = a->is_complex && i % 2 == 1;
+        double value = is_packed ? x * factor + (is_imaginary ? 0 : shift) : x;
+        double limited = limits_values ? value : x;
         bool is_missing = limited < low || limited > high;
         for (size_t k = 0; k <= missing.count; k++)
             is_missing |= x == marks[k];
-        a->data[i] = is_missing ? NAN : value;
+        a->data[i] = is_missing && !a->is_complex ? NAN : value;
     }
+}
+
+bool sk_variable_is_complex(const char *first_field, const char *second_field) {
+    return sk_cell_is_listed(first_field, "r\0re\0real\0", true) &&
+           sk_cell_is_listed(second_field, "i\0im\0imag\0imaginary\0", true);
 }
 
 static size_t string_at(const void *items, size_t width, size_t i, const char **string) {

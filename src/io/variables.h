@@ -37,6 +37,9 @@ sk_status sk_variable_add(sk_reading *r, const sk_variable *v, sk_entry **entry)
  * _FillValue, missing_value and the valid range (all to NaN), then scale_factor and add_offset. */
 void sk_variable_unpack(const sk_variable *v, const sk_array *a);
 
+/* Whether a compound type with just these two fields is a complex number. */
+bool sk_variable_is_complex(const char *first_field, const char *second_field);
+
 /* Gives an entry its strings: `items` holds pointers if `width` is 0, and otherwise padded characters. */
 sk_status sk_variable_text(sk_reading *r, sk_entry *entry, const void *items, size_t width);
 

@@ -54,6 +54,8 @@ describe("sk.read of CSV", function()
     ["empty rows"] = "\n\nt,x\n\n0,1.5\n  \n1,-2.25\n2,1200\n,\n\n",
     ["a row of units"] = "t,x\n[s],[m]\n0,1.5\n1,-2.25\n2,1200\n",
     ["dashes for units"] = "t,x\n-,-\n0,1.5\n1,-2.25\n2,1200\n",
+    ["one dash for units"] = "t,x\n,-\n0,1.5\n1,-2.25\n2,1200\n",
+    ["a long dash for units"] = "t,x\n\u{2013},\n0,1.5\n1,-2.25\n2,1200\n",
     ["a rule below the names"] = "t      x\n=====  =====\n0  1.5\n1  -2.25\n2  1200\n",
     ["a comma after every row"] = clean:gsub("\n", ",\n"),
     ["a comma after the data only"] = "t,x\n0,1.5,\n1,-2.25,\n2,1200,\n",

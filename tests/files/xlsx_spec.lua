@@ -38,19 +38,30 @@ book.save('book.xlsx')
 book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
 book.save('mac.xlsx')
 
-def by_hand(name, rows, strings='', prologue=''):
+def by_hand(name, rows, strings='', prologue='', calculation=''):
     links = ('<Relationships>' + '<Relationship Id="{}" Type="t/{}" Target="{}"/>' + '{}</Relationships>').format
     with zipfile.ZipFile(name, 'w', zipfile.ZIP_DEFLATED) as z:
         z.writestr('_rels/.rels', links('1', 'officeDocument', '/b/main.xml', ''))
         z.writestr('b/_rels/main.xml.rels', links('r', 'worksheet', 'one.xml',
                    '<Relationship Id="s" Type="t/sharedStrings" Target="/b/s.xml"/>'))
-        z.writestr('b/main.xml', '<x:workbook><x:sheets><x:sheet name="S" r:id="r"/></x:sheets></x:workbook>')
+        z.writestr('b/main.xml', '<x:workbook><x:sheets><x:sheet name="S" r:id="r"/></x:sheets>'
+                   f'<x:calcPr {calculation}/></x:workbook>')
         z.writestr('b/s.xml', f'<sst>{strings}</sst>')
         z.writestr('b/one.xml', f'{prologue}<worksheet><sheetData>{rows}</sheetData></worksheet>')
 by_hand('cached.xlsx', '<row><c t="s"><v>0</v></c><c t="inlineStr"><is><t>y &amp; z</t></is></c>'
         '<c t="str"><f>"w"</f><v>w</v></c></row>\n<row>\n <c><f>1+1</f>\n <v>2</v></c><c><v>1.234</v></c>'
         '<c t="inlineStr"><is><t>1,5</t></is></c></row>',
         '<si><r><t>x</t></r><r><t>2</t></r><rPh><t>hint</t></rPh></si>')
+for name, calculation in dict(fresh='', unfinished='calcCompleted="0"', unopened='fullCalcOnLoad="1"').items():
+    by_hand(name + '.xlsx', '<row><c><v>0</v></c><c><f>A1</f><v>0</v></c><c><f>7</f><v>7</v></c></row>'
+            '<row><c><v>1</v></c><c><v>2</v></c><c><v>3</v></c></row>', calculation=calculation)
+book = openpyxl.Workbook()
+book.active.append(['clock', 'hours', 'x'])
+for hour in 22, 23, 24, 25:
+    book.active.append([datetime(2024, 3, 1) + timedelta(hours=hour), hour / 24, hour])
+    for cell in book.active[book.active.max_row][:2]:
+        cell.number_format = 'hh:mm'
+book.save('midnight.xlsx')
 by_hand('entity.xlsx', '<row><c><v>&a;</v></c></row>', prologue='<!DOCTYPE a [<!ENTITY a "1">]>')
 by_hand('lost.xlsx', '<row><c t="s"><v>3</v></c></row>')
 by_hand('unordered.xlsx', '<row r="2"><c><v>1</v></c></row><row r="1"><c><v>2</v></c></row>')
@@ -80,6 +91,21 @@ by_hand('bomb.xlsx', ' ' * 10 ** 6)
     assert.matches("row 2 has a formula whose value was never computed", warnings, 1, true)
     refuses("no sheet '5', but only 'Notes', 'Hidden'", sk.read, path "book.xlsx", { sheet = 5 })
     refuses("is for xlsx files", sk.read, path "a.h5", { sheet = 1 })
+  end)
+
+  it("does not believe the formulas of a workbook that asks to be calculated", function()
+    same({ { 0, 0, 7 }, { 1, 2, 3 } }, sk.read(path "fresh.xlsx"):get())
+    for _, name in ipairs { "unfinished.xlsx", "unopened.xlsx" } do
+      local data, warnings = support.warnings(sk.read, path(name))
+      same({ { 0, NAN, 7 }, { 1, 2, 3 } }, data:get())
+      assert.matches("never computed.*open and save.*may be out of date", warnings)
+    end
+  end)
+
+  it("keeps the dates that a format of hours and minutes hides", function()
+    local data = sk.read(path "midnight.xlsx")
+    assert.equal("2024-03-02T01:00:00", data:text("clock")[4])
+    for _, name in ipairs { "clock", "hours" } do same({ 0, 1, 2, 3 }, data:times(name, { unit = "hours" })) end
   end)
 
   it("takes rich, inline and computed strings, cached values, and numbers typed as text", function()

@@ -238,6 +238,28 @@ class Cells(unittest.TestCase):
         self.assertEqual(list(self.kernel.published(request))[0][1]["data"]["text/plain"], "é\t41")
         self.assertEqual(self.kernel.run("io.read()", allow_stdin=False)[0][0][1]["data"]["text/plain"], "nil")
 
+    def answer(self, code, lines):
+        request = self.kernel.client.execute(code)
+        for line in lines:
+            self.kernel.client.get_stdin_msg(timeout=PATIENCE)
+            self.kernel.client.input(line)
+        return list(self.kernel.published(request))[0][1]["data"]["text/plain"]
+
+    def test_every_way_to_read_asks_the_notebook_until_the_end_of_input(self):
+        self.assertEqual(self.answer("io.stdin:read('n', 'n', 2, 'l')", ["1 2", "abc"]), "1\t2\tab\tc")
+        for source in "io.lines()", "io.stdin:lines()", "io.input():lines('l')":
+            for end in "\x04", None:
+                code = f"local all = '' for line in {source} do all = all .. line end\nall"
+                self.assertEqual(self.answer(code, ["a", "", "b", end]), "ab")
+        pathlib.Path("lines.txt").write_text("x\ny\n")
+        self.assertEqual(self.kernel.result("io.open('lines.txt'):read(), io.lines('lines.txt')(), 1"), "x\tx\t1")
+
+    def test_a_null_cursor_is_at_the_end(self):
+        for kind, field, value in ("complete", "matches", ["linspace"]), ("inspect", "found", True):
+            message = self.kernel.client.session.msg(kind + "_request", {"code": "sk.linspace", "cursor_pos": None})
+            self.kernel.client.shell_channel.send(message)
+            self.assertEqual(self.kernel.reply(message["header"]["msg_id"])[field], value)
+
     def test_a_silent_cell_publishes_nothing_and_is_not_counted(self):
         count = self.kernel.run("")[1]["execution_count"]
         outputs, reply = self.kernel.run("z = 2 print(z)\nz", silent=True, user_expressions={"a": "z + 1", "b": "z.z"})

@@ -22,6 +22,7 @@ local metatable = { __index = DataSet, __name = "data set" }
 ---@field is_complex? boolean
 ---@field is_sliceable? boolean
 ---@field units? string
+---@field calendar? string
 
 ---What a data set holds, out of its user's reach.
 ---@class skoop.FileContents
@@ -247,6 +248,7 @@ end
 ---@field unit? string of the result: "seconds" (the default), "minutes", "hours", "days", "weeks", "years", "ms", ...
 ---@field order? "dmy"|"mdy"|"ymd" of day, month and year, where the dates themselves do not settle it
 ---@field from? string the unit of a column of plain numbers; "days" for the dates of a spreadsheet
+---@field calendar? string "standard", "julian", "noleap", "all_leap" or "360_day", if the file does not say
 
 ---The time since the first row, from a column of dates, of times of day, or of numbers whose unit the file or the
 ---name shows. It suits the `times` of sk.data.spectrum, so that rows which are absent do no harm.
@@ -271,10 +273,12 @@ function DataSet:times(name, options)
     end
     values = joined
   end
+  local stored = is_stored(held.items[first]) and held.items[first] or {}
   return times.of(values, {
     name = held.names[first],
     label = ("'%s' of %s"):format(held.names[first], held.path),
-    units = is_stored(held.items[first]) and held.items[first].units or nil,
+    units = stored.units,
+    calendar = options.calendar or stored.calendar,
   }, options)
 end
 

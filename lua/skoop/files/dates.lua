@@ -1,4 +1,6 @@
 -- Dates and times of day in text, as seconds since the first of them.
+local calendars = require "skoop.files.calendars"
+
 local dates = {}
 
 local DAY, HOUR = 86400, 3600
@@ -20,17 +22,6 @@ local zones = {
   z = 0, utc = 0, gmt = 0, wet = 0, west = 1, bst = 1, cet = 1, cest = 2, eet = 2, eest = 3, aest = 10, aedt = 11,
   est = -5, edt = -4, cst = -6, cdt = -5, mst = -7, mdt = -6, pst = -8, pdt = -7,
 }
-
----The days up to a date of the Gregorian calendar. Years start in March here, so that a leap day comes last.
----@param year integer
----@param month integer from 1 to 13
----@param day integer
----@return integer
-local function day_number(year, month, day)
-  local y, m = year - (month < 3 and 1 or 0), (month + 9) % 12
-  y = month == 13 and year or y
-  return 365 * y + y // 4 - y // 100 + y // 400 + (153 * m + 2) // 5 + day
-end
 
 ---@param hour any
 ---@param minute any
@@ -124,9 +115,10 @@ end
 ---The seconds of each date, if all can be read in this order; otherwise the position of the first that cannot.
 ---@param list string[] the distinct dates
 ---@param order string
+---@param calendar skoop.Calendar
 ---@return integer[]?
 ---@return integer?
-local function read_in(list, order)
+local function read_in(list, order, calendar)
   local seconds, near = {}, PIVOT_YEAR
   for k, date in ipairs(list) do
     local n, named = tokens(date)
@@ -134,10 +126,11 @@ local function read_in(list, order)
     local written, month, day = arrange(n, named, order)
     local year, time = tonumber(written), time_of_day(n[4], n[5], n[6])
     month, day = tonumber(month), tonumber(day)
-    if not (year and month and day and time) or #written % 2 == 1 or month < 1 or month > 12 then return nil, k end
+    if not (year and month and day and time) or #written % 2 == 1 then return nil, k end
     if #written == 2 then year = near + (year - near + 50) % 100 - 50 end
-    if day < 1 or day_number(year, month, day) >= day_number(year, month + 1, 1) then return nil, k end
-    seconds[k], near = day_number(year, month, day) * DAY + time, year
+    local number = calendars.day_of(calendar, year, month, day)
+    if not number then return nil, k end
+    seconds[k], near = number * DAY + time, year
   end
   return seconds
 end
@@ -163,13 +156,14 @@ end
 ---The seconds of each date, in the order that is given or else in the only one that makes sense of all.
 ---@param list string[]
 ---@param given? string
+---@param calendar skoop.Calendar
 ---@return integer[]?
 ---@return integer? position of the date at fault
 ---@return string? problem
-local function read_dates(list, given)
+local function read_dates(list, given, calendar)
   local chosen, chosen_order, furthest = nil, nil, 1
   for _, order in ipairs(given and { given } or { "dmy", "mdy", "ymd" }) do
-    local seconds, failed = read_in(list, order)
+    local seconds, failed = read_in(list, order, calendar)
     furthest = math.max(furthest, failed or 1)
     -- A year of two digits seldom comes first, so that reading counts only if it puts the dates in order.
     local at = seconds and chosen and (order ~= "ymd" or is_sorted(seconds)) and difference(chosen, seconds)
@@ -190,10 +184,11 @@ local LONGEST = 80
 ---Seconds since the first text. Times of day without dates run on past midnight.
 ---@param texts string[]
 ---@param order? string "dmy", "mdy" or "ymd"
+---@param calendar? skoop.Calendar one that has dates
 ---@return number[]?
 ---@return integer? row the one at fault
 ---@return string? problem
-function dates.since_first(texts, order)
+function dates.since_first(texts, order, calendar)
   local list, first_row, position_of, positions, seconds, fractions = {}, {}, {}, {}, {}, {}
   local first_zone, is_dated
   for i, text in ipairs(texts) do
@@ -208,7 +203,7 @@ function dates.since_first(texts, order)
     positions[i], seconds[i], fractions[i] = position_of[date], whole - (type(zone) == "number" and zone or 0), fraction
   end
   local days, at, problem = { 0 }, nil, nil
-  if is_dated then days, at, problem = read_dates(list, order) end
+  if is_dated then days, at, problem = read_dates(list, order, calendar or calendars.default) end
   if not days then return nil, first_row[at], problem end
   local since, midnights = {}, 0
   for i = 1, #texts do

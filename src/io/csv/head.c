@@ -26,6 +26,8 @@ static sk_status read_head(sk_reading *r) {
     const sk_signature *found = sk_format_recognise(r->file);
     sk_entry *entry;
     bool is_binary = found && found->format && found->format != &sk_format_csv;
+    if (is_binary && found->format == &sk_format_hdf5)
+        return sk_hdf5_tell_format(r);
     SK_TRY(sk_reading_add(r, is_binary ? found->format->name : sk_format_csv.name, &entry));
     if (is_binary)
         return SK_OK;

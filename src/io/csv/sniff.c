@@ -82,7 +82,7 @@ static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
         if (r->counting && (j > 0 || kind != SK_CELL_EMPTY))
             r->counting =
                 kind == SK_CELL_WHOLE && sk_cell_number(cell, '.', &value) && value == (double)r->filled;
-        r->ruled &= !cell[strspn(cell, "-=")];
+        r->ruled &= !cell[strspn(cell, "-=\u2013\u2014")];
         r->grouped &= could_be_group(rows, j);
         r->filled += kind != SK_CELL_EMPTY;
         r->numbers += sk_cell_is_number(kind);
@@ -204,8 +204,9 @@ static bool is_setting(const sample *s, const row *r) {
 
 /* Whether a row at the top is no part of the table. Below the names, one with a number always is. */
 static bool is_title(const sample *s, const row *r, bool named) {
-    /* A lone dash is a missing value; several below the names are a rule, or units that there are none of. */
-    if (r->ruled && (r->words > 0 || (named && r->filled > 1)))
+    /* In a single column a dash is a missing value; below several names, dashes alone are a rule or a lack of
+     * units. */
+    if (r->ruled && (r->words > 0 || (named && s->layout.least > 1)))
         return true;
     if (!fits(s, r))
         return r->words > 0 && (!named || r->numbers == 0);

@@ -101,6 +101,11 @@ sk_attribute sk_hdf5_attribute(const sk_hdf5 *lib, hid_t object, const char *nam
     return a;
 }
 
+bool sk_hdf5_is_bare_dimension(const sk_hdf5 *lib, hid_t object) {
+    static const char mark[] = "This is a netCDF dimension but not a netCDF variable";
+    return strncmp(sk_hdf5_attribute(lib, object, "NAME").text, mark, sizeof mark - 1) == 0;
+}
+
 static herr_t stop_unless_plain(hid_t group, const char *name, const H5L_info_t *link, void *user) {
     const sk_hdf5_file *f = user;
     const char *why;
@@ -113,6 +118,32 @@ bool sk_hdf5_is_plain(sk_reading *r, const sk_hdf5 *lib) {
     return sk_hdf5_open(&f, r, lib) == SK_OK &&
            lib->H5Lvisit(f.root, H5_INDEX_NAME, H5_ITER_NATIVE, stop_unless_plain, &f) == 0 &&
            lib->H5Fclose(f.root) >= 0;
+}
+
+/* Early files of netCDF-4 have no mark at their root, but they have one on their dimensions. */
+static herr_t stop_if_netcdf(hid_t group, const char *name, const H5L_info_t *link, void *user) {
+    const sk_hdf5_file *f = user;
+    const char *why;
+    hid_t object = sk_hdf5_object(f, group, name, link->type, &why);
+    bool is_marked = object >= 0 && (f->lib->H5Aexists(object, "_Netcdf4Dimid") > 0 ||
+                                     sk_hdf5_is_bare_dimension(f->lib, object));
+    (void)f->lib->H5Oclose(object);
+    return is_marked;
+}
+
+static sk_status tell_format(sk_reading *r, const void *library) {
+    sk_hdf5_file f;
+    SK_TRY(sk_hdf5_open(&f, r, library));
+    bool is_netcdf = f.lib->H5Aexists(f.root, "_NCProperties") > 0 ||
+                     f.lib->H5Literate(f.root, H5_INDEX_NAME, H5_ITER_NATIVE, NULL, stop_if_netcdf, &f) > 0;
+    sk_entry *entry;
+    return sk_reading_add(r, is_netcdf ? sk_format_netcdf.name : sk_format_hdf5.name, &entry);
+}
+
+sk_status sk_hdf5_tell_format(sk_reading *r) {
+    sk_hdf5 lib;
+    SK_TRY(sk_hdf5_load(r->arena->cx, &lib));
+    return sk_read_apart(r, tell_format, &lib);
 }
 
 static sk_status read_hdf5(sk_reading *r) {

@@ -13,6 +13,12 @@
 #define H5CHECK
 #define H5OPEN
 
+#if H5_VERS_MAJOR >= 2
+#define SK_HDF5_NEWER_SYMBOLS(X) X(H5Tcomplex_create)
+#else
+#define SK_HDF5_NEWER_SYMBOLS(X)
+#endif
+
 // clang-format off
 #define SK_HDF5_SYMBOLS(X)                                                                                   \
     X(H5open) X(H5Eset_auto2) X(H5Ewalk2) X(H5Fopen) X(H5Fcreate) X(H5Fclose) X(H5Lvisit) X(H5Literate)      \
@@ -27,7 +33,7 @@
     X(H5Pfill_value_defined) X(H5Pget_fill_value) X(H5Pset_create_intermediate_group)                        \
     X(H5Pset_char_encoding) X(H5Pset_link_creation_order) X(H5Pset_obj_track_times) X(H5Zfilter_avail)       \
     X(H5T_NATIVE_DOUBLE_g) X(H5T_C_S1_g) X(H5P_CLS_LINK_ACCESS_ID_g) X(H5P_CLS_LINK_CREATE_ID_g)             \
-    X(H5P_CLS_FILE_CREATE_ID_g) X(H5P_CLS_DATASET_CREATE_ID_g) X(H5Zregister)
+    X(H5P_CLS_FILE_CREATE_ID_g) X(H5P_CLS_DATASET_CREATE_ID_g) X(H5Zregister) SK_HDF5_NEWER_SYMBOLS(X)
 // clang-format on
 
 typedef struct {
@@ -62,6 +68,9 @@ sk_status sk_hdf5_damaged(const sk_hdf5_file *f);
 hid_t sk_hdf5_object(const sk_hdf5_file *f, hid_t group, const char *name, H5L_type_t link, const char **why);
 
 sk_attribute sk_hdf5_attribute(const sk_hdf5 *lib, hid_t object, const char *name);
+
+/* Whether a data set only stands for a dimension of netCDF-4, and holds no values. */
+bool sk_hdf5_is_bare_dimension(const sk_hdf5 *lib, hid_t object);
 
 /* As in sk_read_apart and sk_write_apart, with an sk_hdf5 as the library. */
 sk_status sk_hdf5_read(sk_reading *r, const void *library);

@@ -2,7 +2,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "io/csv/cell.h"
 #include "io/hdf5/library.h"
 
 enum { MAX_NAME = 4096, MAX_NESTING = 8 };
@@ -66,11 +65,14 @@ static sk_status read_text(const dataset *d, const step *way, hid_t type, sk_ent
 
 /* Two doubles under the names of this compound's fields if it is a complex number; otherwise negative. */
 static hid_t complex_type(const sk_hdf5 *lib, hid_t type) {
+#if H5_VERS_MAJOR >= 2
+    if (lib->H5Tget_class(type) == H5T_COMPLEX)
+        return lib->H5Tcomplex_create(*lib->H5T_NATIVE_DOUBLE_g);
+#endif
     if (lib->H5Tget_class(type) != H5T_COMPOUND || lib->H5Tget_nmembers(type) != 2)
         return -1;
     const char *re = lib->H5Tget_member_name(type, 0), *im = lib->H5Tget_member_name(type, 1);
-    if (!re || !im || !sk_cell_is_listed(re, "r\0re\0real\0", true) ||
-        !sk_cell_is_listed(im, "i\0im\0imag\0imaginary\0", true))
+    if (!re || !im || !sk_variable_is_complex(re, im))
         return -1;
     hid_t pair = lib->H5Tcreate(H5T_COMPOUND, 2 * sizeof(double));
     (void)lib->H5Tinsert(pair, re, 0, *lib->H5T_NATIVE_DOUBLE_g);
@@ -164,10 +166,9 @@ static bool lacks_filter(const dataset *d, char *why, size_t size) {
 }
 
 static sk_status add_dataset(const dataset *d, const char *name) {
-    static const char bare_dimension[] = "This is a netCDF dimension but not a netCDF variable";
     const sk_hdf5 *lib = d->file->lib;
     sk_reading *r = d->file->reading;
-    if (strncmp(sk_hdf5_attribute(lib, d->id, "NAME").text, bare_dimension, sizeof bare_dimension - 1) == 0)
+    if (sk_hdf5_is_bare_dimension(lib, d->id))
         return SK_OK;
     char why[SK_MESSAGE_SIZE];
     if (lacks_filter(d, why, sizeof why))

@@ -9,12 +9,13 @@
 #include "io/format.h"
 #include "io/hdf5/library.h"
 #include "io/netcdf/classic.h"
+#include "io/netcdf/extent.h"
 
 // clang-format off
 #define FUNCTIONS(X)                                                                                         \
     X(nc_open) X(nc_strerror) X(nc_inq_grps) X(nc_inq_grpname) X(nc_inq_nvars) X(nc_inq_var)                 \
     X(nc_inq_dimlen) X(nc_inq_att) X(nc_get_att_double) X(nc_get_att) X(nc_get_att_text) X(nc_get_att_string)              \
-    X(nc_get_vars) X(nc_get_var) X(nc_inq_user_type)
+    X(nc_get_vars) X(nc_inq_type) X(nc_inq_user_type) X(nc_inq_compound_field)
 // clang-format on
 
 typedef struct {
@@ -25,9 +26,12 @@ typedef struct {
 
 typedef struct {
     sk_reading *reading;
+    const sk_netcdf_extent *extents; /* of the wanted variables; NULL in a classic file */
     const libraries *lib;
     int group, id;
-    nc_type type; /* of the variable */
+    nc_type type;          /* of the variable */
+    size_t size;           /* of one of its elements */
+    sk_netcdf_block block; /* what is to be read of it */
 } place;
 
 enum { MAX_DEPTH = 16, MAX_NAME = (NC_MAX_NAME + 1) * (MAX_DEPTH + 1) };
@@ -70,7 +74,7 @@ static sk_attribute attribute(const sk_variable *v, const char *name) {
         (void)p->lib->nc_get_att_text(p->group, p->id, name, a.text);
     else if (type == NC_STRING && count == 1 && !p->lib->nc_get_att_string(p->group, p->id, name, &string))
         (void)snprintf(a.text, sizeof a.text, "%s", string ? string : "");
-    else if (type > NC_STRING && type == p->type && count == 1 &&
+    else if (type > NC_STRING && type == p->type && count == 1 && p->size == v->type.size &&
              !p->lib->nc_get_att(p->group, p->id, name, a.numbers))
         a.numbers[a.count++] =
             sk_element_value(v->type, (const unsigned char *)a.numbers); /* an enumeration's */
@@ -79,68 +83,137 @@ static sk_attribute attribute(const sk_variable *v, const char *name) {
     return a;
 }
 
-/* The numbers are read as they are stored, since the library converts no enumeration, and widened in place.
- */
-static sk_status read_numbers(const place *p, const sk_variable *v, const sk_array *a) {
-    const sk_range *part = p->reading->part;
-    size_t first[SK_MAX_RANK] = {0}, count[SK_MAX_RANK] = {0};
-    ptrdiff_t stride[SK_MAX_RANK] = {0};
-    for (int k = 0; k < v->stored.axes; k++) {
-        sk_range range = part ? part[k] : (sk_range){0, v->stored.shape[k], 1};
-        first[k] = range.first;
-        count[k] = range.count;
-        stride[k] = range.step;
+/* Reads the elements that have been written, as they are stored: the library converts no enumeration. */
+static sk_status read_written(const place *p, void *out) {
+    const sk_netcdf_block *b = &p->block;
+    if (sk_netcdf_written(b) == 0)
+        return SK_OK;
+    return check(p, p->lib->nc_get_vars(p->group, p->id, b->first, b->written, b->stride, out));
+}
+
+/* The parts of a number, within an element of the variable. */
+typedef struct {
+    size_t offset[2];
+    sk_element type[2];
+} number_layout;
+
+static sk_status read_numbers(const place *p, const sk_variable *v, number_layout layout, const sk_array *a) {
+    size_t width = sk_array_width(a), count = sk_netcdf_written(&p->block);
+    unsigned char *stored = (unsigned char *)a->data; /* the numbers are widened in place, if they fit */
+    if (p->size > width * sizeof(double)) {
+        SK_TRY(sk_reading_allow(p->reading, (double)count * (double)p->size));
+        stored = sk_arena_take(p->reading->arena, count, p->size);
     }
-    if (sk_array_count(a) > 0)
-        SK_TRY(check(p, p->lib->nc_get_vars(p->group, p->id, first, count, stride, a->data)));
-    for (size_t i = sk_array_count(a); i-- > 0;)
-        a->data[i] = sk_element_value(v->type, (const unsigned char *)a->data + i * v->type.size);
+    if (!stored)
+        return SK_NO_MEMORY;
+    SK_TRY(read_written(p, stored));
+    for (size_t i = count; i-- > 0;) {
+        double parts[2];
+        for (size_t k = 0; k < width; k++)
+            parts[k] = sk_element_value(layout.type[k], stored + i * p->size + layout.offset[k]);
+        memcpy(a->data + i * width, parts, width * sizeof(double));
+    }
+    sk_netcdf_spread(&p->block, a->data, width * sizeof(double), (const double[]){NAN, NAN});
     sk_variable_unpack(v, a);
     return SK_OK;
 }
 
-static sk_status read_text(const place *p, bool is_padded, size_t width, sk_entry *entry) {
+static sk_status read_text(const place *p, size_t width, sk_entry *entry) {
+    const char *const nothing = NULL;
+    bool is_padded = p->type == NC_CHAR;
     SK_TRY(sk_reading_allow(p->reading, (double)entry->count * (double)width));
     void *items = sk_arena_take(p->reading->arena, entry->count, is_padded && width ? width : sizeof(char *));
     if (!items)
         return SK_NO_MEMORY;
-    SK_TRY(check(p, p->lib->nc_get_var(p->group, p->id, items)));
+    SK_TRY(read_written(p, items));
+    sk_netcdf_spread(&p->block, items, p->size, &nothing);
     return sk_variable_text(p->reading, entry, items, is_padded ? width : 0);
 }
 
-static sk_status add_variable(place *p, char *name, size_t stem) {
-    const libraries *lib = p->lib;
-    sk_variable v = {.name = name, .attribute = attribute, .user = p};
-    int dimensions[SK_MAX_RANK], axes, class = NC_ENUM;
-    nc_type type;
-    SK_TRY(check(p, lib->nc_inq_var(p->group, p->id, name + stem, &type, &axes, NULL, NULL)));
-    if (!sk_variable_is_wanted(p->reading, name))
-        return SK_OK;
-    p->type = type;
-    if (type > NC_STRING)
-        SK_TRY(check(p, lib->nc_inq_user_type(p->group, type, NULL, NULL, &type, NULL, &class)));
-    if (class != NC_ENUM || type <= NC_NAT || type > NC_STRING)
-        return sk_variable_refuse(p->reading, name,
-                                  "is of a type of the file's own; format = \"hdf5\" reads compound ones");
-    if (axes > SK_MAX_RANK)
-        return sk_variable_refuse(p->reading, name, "has too many axes");
-    SK_TRY(check(p, lib->nc_inq_var(p->group, p->id, NULL, NULL, NULL, dimensions, NULL)));
-    v.stored = (sk_stored){.is_listed = true,
-                           .is_text = type == NC_CHAR || type == NC_STRING,
-                           .is_sliceable = axes > 0,
-                           .axes = axes};
-    for (int k = 0; k < axes; k++)
-        SK_TRY(check(p, lib->nc_inq_dimlen(p->group, dimensions[k], &v.stored.shape[k])));
+static bool is_numeric(nc_type type) {
+    return type > NC_NAT && type < NC_STRING && type != NC_CHAR;
+}
+
+/* Lists or reads a variable, or a field of one. `type` is atomic. */
+static sk_status add_values(place *p, sk_variable v, nc_type type, number_layout layout) {
+    sk_stored whole = v.stored;
     /* The last axis of characters runs along each string. */
-    size_t width = type == NC_CHAR && axes > 0 ? v.stored.shape[--v.stored.axes] : 1;
-    v.type = types[type].element;
+    size_t width = type == NC_CHAR && v.stored.axes > 0 ? v.stored.shape[--v.stored.axes] : 1;
+    v.stored.is_text = !is_numeric(type);
+    v.type = layout.type[0] = types[type].element;
     v.fill = types[type].fill;
     sk_entry *entry;
     SK_TRY(sk_variable_add(p->reading, &v, &entry));
     if (!entry)
         return SK_OK;
-    return v.stored.is_text ? read_text(p, type == NC_CHAR, width, entry)
-                            : read_numbers(p, &v, &entry->array);
+    sk_netcdf_select(&p->block, p->reading, p->extents, v.name, &whole);
+    return v.stored.is_text ? read_text(p, width, entry) : read_numbers(p, &v, layout, &entry->array);
+}
+
+typedef struct {
+    char name[NC_MAX_NAME + 1];
+    size_t offset;
+    nc_type type;
+    int axes;
+} field;
+
+static sk_status find_field(const place *p, int k, field *f) {
+    SK_TRY(check(p, p->lib->nc_inq_compound_field(p->group, p->type, k, f->name, &f->offset, &f->type,
+                                                  &f->axes, NULL)));
+    if (f->axes > 0 || !is_numeric(f->type))
+        f->type = NC_NAT;
+    return SK_OK;
+}
+
+/* A compound is a complex number, or else each of its fields is a variable "name.field". */
+static sk_status add_compound(place *p, sk_variable v, int count) {
+    field f, second = {.type = NC_NAT};
+    SK_TRY(find_field(p, 0, &f));
+    if (count == 2)
+        SK_TRY(find_field(p, 1, &second));
+    if (f.type != NC_NAT && second.type != NC_NAT && sk_variable_is_complex(f.name, second.name)) {
+        v.stored.is_complex = true;
+        return add_values(p, v, f.type,
+                          (number_layout){{f.offset, second.offset}, {[1] = types[second.type].element}});
+    }
+    char name[MAX_NAME + NC_MAX_NAME + 1];
+    const char *stem = v.name;
+    v.name = name;
+    v.attribute = NULL;
+    for (int k = 0; k < count; k++) {
+        SK_TRY(find_field(p, k, &f));
+        (void)snprintf(name, sizeof name, "%s.%s", stem, f.name);
+        SK_TRY(f.type == NC_NAT
+                   ? sk_variable_refuse(p->reading, name, "is no plain number; format = \"hdf5\" reads it")
+                   : add_values(p, v, f.type, (number_layout){.offset = {f.offset}}));
+    }
+    return SK_OK;
+}
+
+static sk_status add_variable(place *p, char *name, size_t stem) {
+    const libraries *lib = p->lib;
+    int dimensions[SK_MAX_RANK], axes, class = 0;
+    size_t fields = 0;
+    SK_TRY(check(p, lib->nc_inq_var(p->group, p->id, name + stem, &p->type, &axes, NULL, NULL)));
+    nc_type type = p->type;
+    if (type > NC_STRING)
+        SK_TRY(check(p, lib->nc_inq_user_type(p->group, p->type, NULL, NULL, &type, &fields, &class)));
+    if (class != NC_COMPOUND && !sk_variable_is_wanted(p->reading, name))
+        return SK_OK;
+    if (class == NC_VLEN || class == NC_OPAQUE ||
+        (class != NC_COMPOUND && (type <= NC_NAT || type > NC_STRING)))
+        return sk_variable_refuse(p->reading, name,
+                                  "holds lists of varying length or raw bits, not an array");
+    if (axes > SK_MAX_RANK)
+        return sk_variable_refuse(p->reading, name, "has too many axes");
+    SK_TRY(check(p, lib->nc_inq_type(p->group, p->type, NULL, &p->size)));
+    SK_TRY(check(p, lib->nc_inq_var(p->group, p->id, NULL, NULL, NULL, dimensions, NULL)));
+    sk_variable v = {.name = name, .attribute = attribute, .user = p};
+    v.stored = (sk_stored){.is_listed = true, .is_sliceable = axes > 0, .axes = axes};
+    for (int k = 0; k < axes; k++)
+        SK_TRY(check(p, lib->nc_inq_dimlen(p->group, dimensions[k], &v.stored.shape[k])));
+    return class == NC_COMPOUND ? add_compound(p, v, (int)fields)
+                                : add_values(p, v, type, (number_layout){0});
 }
 
 /* The first `stem` bytes of `name` are the path of the group. */
@@ -171,6 +244,8 @@ static sk_status read_file(sk_reading *r, const void *library) {
     /* netCDF would follow links to other files, so a file that has any is read as the HDF5 that it is. */
     if (!p.lib->is_classic && !sk_hdf5_is_plain(r, &p.lib->hdf5))
         return sk_hdf5_read(r, &p.lib->hdf5);
+    if (!p.lib->is_classic && r->wanted)
+        SK_TRY(sk_netcdf_extents(r, &p.lib->hdf5, &p.extents));
     /* Nor can it take a full path without "//" for a remote address. */
     char path[PATH_MAX], name[MAX_NAME];
     if (!realpath(r->path, path))

@@ -64,11 +64,19 @@ static const char *linked(const workbook *w, const char *type) {
     return NULL;
 }
 
+static bool is_among(const char **attributes, const char *name, const char *values) {
+    return sk_cell_is_listed(sk_xml_attribute(attributes, name), values, true);
+}
+
 static sk_status open_workbook(void *user, const char *name, const char **attributes) {
     workbook *w = user;
-    if (strcmp(name, "workbookPr") == 0 &&
-        sk_cell_is_listed(sk_xml_attribute(attributes, "date1904"), "1\0true\0", true))
+    if (strcmp(name, "workbookPr") == 0 && is_among(attributes, "date1904", "1\0true\0"))
         w->book.counts_from_1904 = true;
+    if (strcmp(name, "calcPr") == 0)
+        w->book.awaits_calculation = is_among(attributes, "fullCalcOnLoad", "1\0true\0") ||
+                                     is_among(attributes, "calcCompleted", "0\0false\0") ||
+                                     (is_among(attributes, "calcMode", "manual\0") &&
+                                      is_among(attributes, "calcOnSave", "0\0false\0"));
     for (size_t i = 0; strcmp(name, "sheet") == 0 && i < w->link_count; i++) {
         part_link *link = &w->links[i];
         if (strcmp(link->id, sk_xml_attribute(attributes, "id")) != 0 || strcmp(link->type, "worksheet") != 0)
@@ -76,8 +84,7 @@ static sk_status open_workbook(void *user, const char *name, const char **attrib
         if (link->position)
             return sk_fail(w->book.reading->arena->cx, SK_INVALID, "it is damaged: it lists a sheet twice");
         link->position = ++w->sheet_count;
-        link->is_hidden =
-            sk_cell_is_listed(sk_xml_attribute(attributes, "state"), "hidden\0veryhidden\0", true);
+        link->is_hidden = is_among(attributes, "state", "hidden\0veryhidden\0");
         return sk_reading_remark(w->book.reading, (sk_remark){.text = sk_xml_attribute(attributes, "name")});
     }
     return SK_OK;

@@ -15,8 +15,9 @@ typedef struct {
     sk_expat expat;
 
     bool counts_from_1904;
-    sk_text_buffer styles; /* an sk_shown for each style of cell */
-    sk_text_buffer pool;   /* strings end to end: the shared ones, then those of the sheet's cells */
+    bool awaits_calculation; /* the values that are kept with its formulas cannot be relied on */
+    sk_text_buffer styles;   /* an sk_shown for each style of cell */
+    sk_text_buffer pool;     /* strings end to end: the shared ones, then those of the sheet's cells */
     size_t *shared, shared_count, shared_capacity; /* where each shared string starts */
 } sk_book;
 

@@ -28,6 +28,7 @@ typedef struct {
     sk_shown shown;
     bool has_formula;
     size_t uncomputed_row; /* of the first formula that has no value, or 0 */
+    size_t stale_row;      /* of the first whose value may be out of date, or 0 */
 } sheet;
 
 static sk_status damaged(const sheet *s, const char *reason) {
@@ -73,7 +74,10 @@ static bool word_days(const sheet *s, double days, char *text, size_t size) {
     const double last_day = 2958466, to_1970 = 25569, from_1904 = 1462, false_leap_day = 60;
     if (!(days >= 0 && days < last_day))
         return false;
-    bool is_date = s->shown == SK_SHOWN_AS_DATE && (days >= 1 || s->book->counts_from_1904);
+    /* A format may hide the date. No duration is as long as the 27 years from the epoch to 1927. */
+    const double longest_duration = 1e4;
+    bool is_date = days >= longest_duration ||
+                   (s->shown == SK_SHOWN_AS_DATE && (days >= 1 || s->book->counts_from_1904));
     if (is_date) /* Excel counts a 29 February 1900, which there was not */
         days += (s->book->counts_from_1904 ? from_1904 : days < false_leap_day) - to_1970;
     long long milliseconds = llround(days * DAY * 1000), fraction = (milliseconds % 1000 + 1000) % 1000;
@@ -128,6 +132,13 @@ static sk_status on_close(void *user, const char *name) {
     if (c.column == 0 ||
         (s->count > 0 && s->cells[s->count - 1].row == c.row && s->cells[s->count - 1].column == c.column))
         return damaged(s, "has a cell within a cell");
+    if (s->has_formula && book->awaits_calculation && book->pool.end > c.text) {
+        /* Programs that write formulas without computing them leave a 0. */
+        if (strcmp(book->pool.data + c.text, "0") == 0)
+            book->pool.end = c.text;
+        else if (!s->stale_row)
+            s->stale_row = c.row;
+    }
     if (book->pool.end == c.text) {
         if (s->has_formula && strcmp(s->type, "str") != 0 && !s->uncomputed_row)
             s->uncomputed_row = c.row;
@@ -203,5 +214,11 @@ sk_status sk_book_sheet(sk_book *book, const char *member, sk_text_buffer *csv, 
                             "row %zu has a formula whose value was never computed, so it is read as empty; "
                             "open and save the file in a spreadsheet program",
                             s.uncomputed_row));
+    if (s.stale_row)
+        SK_TRY(sk_reading_warn(
+            book->reading,
+            "row %zu has a formula whose value may be out of date, since the workbook asks to "
+            "be calculated again; open and save the file in a spreadsheet program",
+            s.stale_row));
     return write_rows(&s, csv);
 }

@@ -8,12 +8,12 @@ local rich = require "skoop.host.kernel.rich"
 
 local prompt = {}
 
----@param request { code: string, cursor_pos: integer }
+---@param request { code: string, cursor_pos: integer? } without a position, the cursor is at the end
 ---@return string before the cursor
 ---@return string after
 local function split(request)
   local code = rich.valid(request.code)
-  local at = utf8.offset(code, math.max(0, math.min(request.cursor_pos, utf8.len(code))) + 1)
+  local at = utf8.offset(code, math.max(0, math.min(request.cursor_pos or #code, utf8.len(code))) + 1)
   return code:sub(1, at - 1), code:sub(at)
 end
 

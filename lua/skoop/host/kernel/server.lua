@@ -14,6 +14,8 @@ local RECHECK = 0.25 -- a signal may come just before a wait, and a parent ends 
 local STRAGGLERS = 0.05 -- after an error, how long the cells of a "run all" may take to arrive and be aborted
 local LAST_RITES = 1 -- for the worker to close its files; Jupyter waits 2.5 s before it terminates a kernel
 
+local END_OF_INPUT = "\4" -- what a console sends for Ctrl-D
+
 local connection, sockets
 local CHANNEL, STDOUT, STDERR = host.descriptors()
 local streams = { { name = "stdout", pipe = STDOUT, held = "" }, { name = "stderr", pipe = STDERR, held = "" } }
@@ -90,12 +92,12 @@ function OWN.shutdown_request(request)
   return { status = "ok", restart = request.content.restart == true }
 end
 
--- What the worker answers, with the fields that each request must have.
+-- What the worker answers, with the fields of each request. One with a question mark may be null or absent.
 local FOR_WORKER = {
   execute_request = { code = "string" },
   is_complete_request = { code = "string" },
-  complete_request = { code = "string", cursor_pos = "integer" },
-  inspect_request = { code = "string", cursor_pos = "integer" },
+  complete_request = { code = "string", cursor_pos = "integer?" },
+  inspect_request = { code = "string", cursor_pos = "integer?" },
   history_request = { hist_access_type = "string" },
 }
 
@@ -105,7 +107,9 @@ local function receive(socket)
   local message, fault = connection:receive(socket)
   for field, wanted in pairs(message and FOR_WORKER[message.kind] or {}) do
     local value = message.content[field]
-    if (math.type(value) or type(value)) ~= wanted then fault = ("its %s is no %s"):format(field, wanted) end
+    local kind, optional = wanted:match "(%a+)(.?)"
+    local fits = (math.type(value) or type(value)) == kind or value == nil and optional == "?"
+    if not fits then fault = ("its %s is no %s"):format(field, kind) end
   end
   if fault then io.stderr:write("skoop: dropped a message: ", fault, "\n") end
   return not fault and message or nil
@@ -225,8 +229,10 @@ local function step(is_gathering)
   if ready[sockets.control] then handle(receive(sockets.control)) end
   if ready[sockets.stdin] then
     local answer = receive(sockets.stdin)
-    local line = answer and answer.kind == "input_reply" and answer.content.value
-    if type(line) == "string" then give_input(line) end
+    if answer and answer.kind == "input_reply" then
+      local line = answer.content.value
+      give_input(type(line) == "string" and line ~= END_OF_INPUT and line or nil)
+    end
   end
   if ready[CHANNEL] then hear_worker() end
   pass_on_interrupt()

@@ -2,6 +2,7 @@
 local evaluate = require "skoop.host.evaluate"
 local gnuplot = require "skoop.plot.gnuplot"
 local host = require "skoop.host"
+local input = require "skoop.host.kernel.input"
 local json = require "skoop.files.json"
 local prompt = require "skoop.host.kernel.prompt"
 local rich = require "skoop.host.kernel.rich"
@@ -120,29 +121,15 @@ local function answer(kind, request)
   return report and as_reply(rich.failure(report, is_interrupt, sources)) or reply
 end
 
----Makes io.read ask the user for a line, unless a file is the default input.
-local function redirect_input()
-  local read, input, stdin = io.read, io.input, io.stdin
-  rawset(io, "read", function(...)
-    if input() ~= stdin then return read(...) end
-    local values = table.pack(...)
-    for i = 1, math.max(values.n, 1) do
-      local line, format = host.ask "input " or "", tostring(values[i] or "l"):match "[^*]"
-      if line == "" then return nil end
-      if format == "n" then values[i] = tonumber(line) else values[i] = format == "l" and line:sub(1, -2) or line end
-    end
-    return table.unpack(values, 1, math.max(values.n, 1))
-  end)
-end
-
 ---Answers requests until the server ends.
 return function()
   gnuplot.screen = { format = "png", show = function(png) host.ask("picture " .. png) end }
-  redirect_input()
+  input.redirect()
   local text = host.ask "reply {}"
   while text do
     local kind, body = text:match "^(%S+) (.*)"
     host.take_interrupt()
+    input.forget()
     host.ask "started "
     text = host.ask("reply " .. json.encode(answer(kind, json.decode(body))))
   end
