@@ -40,6 +40,9 @@ run cmake --install checkout/build --prefix "$work/prefix"
 run cpack --config checkout/build/CPackConfig.cmake
 sed "s|git+file://\.|git+file://$work/checkout|" checkout/skoop-scm-1.rockspec >skoop-scm-1.rockspec
 run luarocks --lua-version 5.4 --tree "$work/rocks" install --deps-mode none skoop-scm-1.rockspec
+run cmake -B checkout/build -S checkout "-DSKOOP_WITHOUT=zip;expat;hdf5;netcdf;matio;sbml"
+run cmake --build checkout/build --target skoop
+run checkout/build/skoop "$root/.ci/without_formats.lua"
 rm -rf checkout _CPack_Packages
 
 echo "-- the rock"

@@ -1,13 +1,11 @@
 # The C tests, which tests/c_spec.lua runs, and the C modules that specs require. All land in <build>/tests.
 # Some include <skoop.h>, as a user's program does. Its folder's other headers would hide the system's.
 configure_file(src/bind/skoop.h include/skoop.h COPYONLY)
-target_include_directories(skoop_objects INTERFACE ${PROJECT_BINARY_DIR}/include)
-target_include_directories(skoop_library INTERFACE $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>)
 file(GLOB c_tests CONFIGURE_DEPENDS tests/c/*_test.c)
 foreach(source ${c_tests})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
-  target_link_libraries(${name} PRIVATE skoop_objects PkgConfig::LUA Threads::Threads)
+  target_link_libraries(${name} PRIVATE skoop_objects library::lua Threads::Threads)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
 endforeach()
 
@@ -22,12 +20,12 @@ target_link_libraries(terminal PRIVATE util)
 target_link_libraries(oscillator PRIVATE m)
 
 add_executable(embedding_example scripts/examples/embedding/program.c)
-target_link_libraries(embedding_example PRIVATE skoop_library PkgConfig::LUA)
+target_link_libraries(embedding_example PRIVATE skoop_library library::lua)
 set_target_properties(embedding_example PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
 
 # scripts/fuzz.sh builds this.
 add_executable(fuzz EXCLUDE_FROM_ALL tests/fuzz/driver.c)
-target_link_libraries(fuzz PRIVATE skoop_objects PkgConfig::LUA)
+target_link_libraries(fuzz PRIVATE skoop_objects library::lua)
 target_link_options(fuzz PRIVATE -fsanitize=fuzzer)
 set_target_properties(fuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
 

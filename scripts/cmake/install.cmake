@@ -26,7 +26,8 @@ set_target_properties(skoop_library PROPERTIES EXPORT_NAME plugin)
 target_include_directories(skoop_library INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 install(EXPORT skoop NAMESPACE skoop:: FILE skoop-targets.cmake DESTINATION ${package_folder})
 write_basic_package_version_file(skoop-config-version.cmake COMPATIBILITY SameMajorVersion)
-install(FILES ${templates}/skoop-config.cmake ${PROJECT_BINARY_DIR}/skoop-config-version.cmake
+configure_file(${templates}/skoop-config.cmake.in skoop-config.cmake @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/skoop-config.cmake ${PROJECT_BINARY_DIR}/skoop-config-version.cmake
         DESTINATION ${package_folder})
 
 file(RELATIVE_PATH include_from_library ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
@@ -53,7 +54,7 @@ set(CPACK_DEBIAN_PACKAGE_SUGGESTS "jupyter-notebook, lua5.4, liblua5.4-dev")
 find_program(DPKG_QUERY dpkg-query)
 if(DPKG_QUERY)
   set(loaded_later "")
-  foreach(name ${lazy_libraries})
+  foreach(name ${late_libraries})
     execute_process(COMMAND ${DPKG_QUERY} --search "*/${${name}_SONAME}" OUTPUT_VARIABLE owner ERROR_QUIET)
     if(owner MATCHES "^[^:]+")
       list(APPEND loaded_later ${CMAKE_MATCH_0})

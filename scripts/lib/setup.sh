@@ -27,7 +27,6 @@ find_missing() {
 # Installs whatever is missing of the given groups of packages.
 install_packages() {
     local names=() name missing as_root=()
-    groups_wanted=("$@")
     if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then return 0; fi
     while read -r name _; do names+=("$name"); done < <(packages_of "$@")
     find_missing "${names[@]}"
@@ -35,6 +34,7 @@ install_packages() {
     if ((EUID != 0)); then
         if ! command -v sudo >/dev/null; then
             say "packages are missing and there is no sudo. As root, run: apt-get install ${missing[*]}"
+            say "without root, use scripts/conda.sh; see docs/install.md"
             return 0 # the libraries may have been installed by other means
         fi
         as_root=(sudo)
@@ -72,8 +72,7 @@ configure() {
     if [[ ! -f $folder/CMakeCache.txt ]] && command -v ninja >/dev/null; then generator=(-G Ninja); fi
     say "configuring (log: $folder/configure.log)"
     logged "$folder/configure.log" cmake -S "$root" -B "$folder" "${generator[@]}" "$@" || {
-        say "the build needs these, by their Debian names:"
-        packages_of "${groups_wanted[@]:-run}" >&2
+        say "scripts/packages.txt lists what the build needs. Without root, scripts/conda.sh installs it all"
         return 1
     }
 }

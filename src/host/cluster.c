@@ -194,7 +194,10 @@ void sk_cluster_start(void) {
 
     void (*start)(sk_transport *) = (void (*)(sk_transport *))sk_module_function("mpi", "skoop_mpi_start");
     if (!start)
-        refuse(rank, "this skoop has no MPI: install Open MPI and build it again", dlerror());
+        refuse(rank,
+               "this skoop has no MPI: install libopenmpi-dev (Debian) or openmpi (conda-forge), and build "
+               "it again",
+               dlerror());
     start(&job);
     if (job.size == 1 && from_environment(size_names, 1) > 1)
         refuse(rank, "MPI sees only one",

@@ -219,8 +219,8 @@ static int open_jupyter(lua_State *L) {
     if (!open_module) {
         lua_pushfstring(
             L,
-            "this skoop has no Jupyter kernel: install ZeroMQ and Nettle (on Debian, libzmq3-dev and "
-            "nettle-dev) and build it again with CMake (%s)",
+            "this skoop has no Jupyter kernel: install libzmq3-dev and nettle-dev (Debian) or zeromq and "
+            "nettle (conda-forge), and build it again with CMake (%s)",
             dlerror());
         return lua_error(L);
     }

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 sk_status sk_libzip_load(sk_context *cx, sk_libzip *lib) {
-    return sk_library_load(cx, SK_zip_SONAME, "libzip-dev", SK_ZIP_FUNCTIONS(SK_LIBRARY_NAME), lib);
+    return sk_library_load(cx, SK_zip_SONAME, SK_zip_PACKAGE, SK_ZIP_FUNCTIONS(SK_LIBRARY_NAME), lib);
 }
 
 sk_status sk_archive_read(sk_reading *r, const char *what,

@@ -7,6 +7,13 @@
 
 #include "io/replace.h"
 
+const sk_format sk_format_hdf5 = {"hdf5", "h5 hdf5 hdf he5", sk_read_hdf5, sk_write_hdf5};
+const sk_format sk_format_mat = {"mat", "mat", sk_read_mat, sk_write_mat};
+const sk_format sk_format_netcdf = {"netcdf", "nc nc4 cdf ncdf", sk_read_netcdf, NULL};
+const sk_format sk_format_npz = {"npz", "npz", sk_read_npz, sk_write_npz};
+const sk_format sk_format_sbml = {"sbml", "", sk_read_sbml, NULL};
+const sk_format sk_format_xlsx = {"xlsx", "xlsx xlsm", sk_read_xlsx, NULL};
+
 const sk_format *const sk_formats[] = {
     &sk_format_csv, &sk_format_hdf5, &sk_format_mat,  &sk_format_netcdf, &sk_format_npy,
     &sk_format_npz, &sk_format_xlsx, &sk_format_head, &sk_format_sbml,   NULL};

@@ -16,6 +16,17 @@ typedef struct {
 extern const sk_format sk_format_csv, sk_format_hdf5, sk_format_mat, sk_format_netcdf, sk_format_npy,
     sk_format_npz, sk_format_xlsx;
 
+/* The functions of the formats whose libraries are optional. absent.c has those that a build lacks. */
+sk_status sk_read_hdf5(sk_reading *r);
+sk_status sk_read_mat(sk_reading *r);
+sk_status sk_read_netcdf(sk_reading *r);
+sk_status sk_read_npz(sk_reading *r);
+sk_status sk_read_sbml(sk_reading *r);
+sk_status sk_read_xlsx(sk_reading *r);
+sk_status sk_write_hdf5(const sk_writing *w, const char *path);
+sk_status sk_write_mat(const sk_writing *w, const char *path);
+sk_status sk_write_npz(const sk_writing *w, const char *path);
+
 /* A first look at any file: one entry, named for the format that its content shows. If that is text, the
  * entry holds its lines up to the first that is neither empty nor starts with # or @. */
 extern const sk_format sk_format_head;

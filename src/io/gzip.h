@@ -14,7 +14,7 @@ typedef struct {
 } sk_zlib;
 
 static inline sk_status sk_zlib_load(sk_context *cx, sk_zlib *lib) {
-    return sk_library_load(cx, SK_z_SONAME, "zlib1g", SK_ZLIB_FUNCTIONS(SK_LIBRARY_NAME), lib);
+    return sk_library_load(cx, SK_z_SONAME, SK_z_PACKAGE, SK_ZLIB_FUNCTIONS(SK_LIBRARY_NAME), lib);
 }
 
 #endif

@@ -7,8 +7,8 @@ sk_status sk_library_load(sk_context *cx, const char *soname, const char *packag
                           void *functions) {
     void *library = dlopen(soname, RTLD_LAZY | RTLD_LOCAL);
     if (!library)
-        return sk_fail(cx, SK_IO, "this format needs %s; on Debian, install %s (%s)", soname, package,
-                       dlerror());
+        return sk_fail(cx, SK_IO, "this needs the library %s, which cannot be loaded; install %s (%s)",
+                       soname, package, dlerror());
     for (char *slot = functions; *names; names += strlen(names) + 1, slot += sizeof(void *)) {
         void *function = dlsym(library, names);
         if (!function)

@@ -7,6 +7,7 @@
 #define SK_IO_LIBRARY_H
 
 #include "core/context.h"
+#include "libraries.h" /* from scripts/cmake/libraries.cmake: SK_zip_SONAME, SK_zip_PACKAGE, ... */
 
 #define SK_LIBRARY_FIELD(name) __typeof__(name) *(name);
 #define SK_LIBRARY_NAME(name) #name "\0"

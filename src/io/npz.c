@@ -78,7 +78,7 @@ static sk_status read_members(sk_reading *r, const sk_libzip *lib, zip_t *archiv
                                       : SK_OK;
 }
 
-static sk_status read_npz(sk_reading *r) {
+sk_status sk_read_npz(sk_reading *r) {
     return sk_archive_read(r, "a .npz file", read_members);
 }
 
@@ -118,7 +118,7 @@ static sk_status write_members(const sk_writing *w, const sk_libzip *lib, zip_t 
     return sk_fail(cx, SK_IO, "cannot write it: %s", lib->zip_strerror(archive));
 }
 
-static sk_status write_npz(const sk_writing *w, const char *path) {
+sk_status sk_write_npz(const sk_writing *w, const char *path) {
     sk_libzip lib;
     SK_TRY(sk_libzip_load(w->arena->cx, &lib));
     zip_t *archive = lib.zip_open(path, ZIP_CREATE | ZIP_TRUNCATE, NULL);
@@ -130,5 +130,3 @@ static sk_status write_npz(const sk_writing *w, const char *path) {
         lib.zip_discard(archive);
     return status;
 }
-
-const sk_format sk_format_npz = {"npz", "npz", read_npz, write_npz};

@@ -19,7 +19,7 @@ typedef struct {
 } sk_expat;
 
 static inline sk_status sk_expat_load(sk_context *cx, sk_expat *lib) {
-    return sk_library_load(cx, SK_expat_SONAME, "libexpat1-dev", SK_EXPAT_FUNCTIONS(SK_LIBRARY_NAME), lib);
+    return sk_library_load(cx, SK_expat_SONAME, SK_expat_PACKAGE, SK_EXPAT_FUNCTIONS(SK_LIBRARY_NAME), lib);
 }
 
 /* The name of an element or attribute without the prefix of its namespace. */

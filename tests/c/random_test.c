@@ -15,7 +15,7 @@ static int expect(int holds, const char *what) {
 static int philox_gives_known_answers(void) {
     static const struct {
         uint64_t key;
-        philox4x32_ctr_t counter, answer;
+        sk_philox_block counter, answer;
     } known[] = {
         {0, {{0, 0, 0, 0}}, {{0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8}}},
         {UINT64_MAX,
@@ -27,7 +27,7 @@ static int philox_gives_known_answers(void) {
     };
     int failures = 0;
     for (size_t i = 0; i < sizeof known / sizeof *known; i++) {
-        philox4x32_ctr_t got = sk_philox(known[i].key, known[i].counter);
+        sk_philox_block got = sk_philox(known[i].key, known[i].counter);
         failures += expect(memcmp(got.v, known[i].answer.v, sizeof got.v) == 0, "Philox4x32-10");
     }
     return failures;

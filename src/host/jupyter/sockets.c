@@ -3,9 +3,9 @@
 #include <lauxlib.h>
 #include <lua.h>
 #include <nettle/base64.h>
-#include <nettle/hmac.h>
 #include <nettle/memops.h>
 #include <nettle/nettle-meta.h>
+#include <nettle/version.h>
 #include <stdbool.h>
 #include <string.h>
 #include <time.h>
@@ -111,24 +111,26 @@ static int wait_for_input(lua_State *L) {
     return 1;
 }
 
-/* hmac(hash, key, text) -> the digest in bytes, or nothing if Nettle has no hash of that name */
-static int hmac(lua_State *L) {
+/* hash(name, text) -> the digest in bytes and the size of a block; nothing if Nettle has no such hash */
+static int hash_text(lua_State *L) {
     const struct nettle_hash *hash = nettle_lookup_hash(luaL_checkstring(L, 1));
-    size_t key_size, text_size;
-    const uint8_t *key = (const uint8_t *)luaL_checklstring(L, 2, &key_size);
-    const uint8_t *text = (const uint8_t *)luaL_checklstring(L, 3, &text_size);
+    size_t size;
+    const uint8_t *text = (const uint8_t *)luaL_checklstring(L, 2, &size);
     if (!hash)
         return 0;
-    void *outer = lua_newuserdatauv(L, hash->context_size, 0),
-         *inner = lua_newuserdatauv(L, hash->context_size, 0),
-         *state = lua_newuserdatauv(L, hash->context_size, 0);
-    hmac_set_key(outer, inner, state, hash, key_size, key);
-    hmac_update(state, hash, text_size, text);
+    void *state = lua_newuserdatauv(L, hash->context_size, 0);
     luaL_Buffer digest;
-    hmac_digest(outer, inner, state, hash, hash->digest_size,
-                (uint8_t *)luaL_buffinitsize(L, &digest, hash->digest_size));
+    uint8_t *bytes = (uint8_t *)luaL_buffinitsize(L, &digest, hash->digest_size);
+    hash->init(state);
+    hash->update(state, size, text);
+#if NETTLE_VERSION_MAJOR >= 4
+    hash->digest(state, bytes);
+#else
+    hash->digest(state, hash->digest_size, bytes);
+#endif
     luaL_pushresultsize(&digest, hash->digest_size);
-    return 1;
+    lua_pushinteger(L, hash->block_size);
+    return 2;
 }
 
 /* equal(a, b) -> whether two strings are, in a time that does not tell where they differ */
@@ -171,7 +173,7 @@ int luaopen_skoop_jupyter(lua_State *L) {
     static const luaL_Reg methods[] = {
         {"send", send_frames}, {"receive", receive_frames}, {"__gc", close_socket}, {NULL, NULL}};
     static const luaL_Reg functions[] = {
-        {"bind", bind_socket}, {"wait", wait_for_input}, {"hmac", hmac}, {"equal", equal},
+        {"bind", bind_socket}, {"wait", wait_for_input}, {"hash", hash_text}, {"equal", equal},
         {"base64", base64},    {"time", current_time},   {NULL, NULL}};
     luaL_newmetatable(L, SOCKET);
     luaL_setfuncs(L, methods, 0);

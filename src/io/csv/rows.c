@@ -7,22 +7,16 @@
 
 sk_status sk_rows_open(sk_rows *rows, sk_reading *r) {
     *rows = (sk_rows){0};
-    (void)csv_init(&rows->parser, 0);
-    /* libcsv grows its buffer by this much at a time; its default would make a long cell slow. */
-    csv_set_blk_size(&rows->parser, 1 << 16);
     return sk_lines_open(&rows->lines, r);
 }
 
 void sk_rows_close(sk_rows *rows) {
-    csv_free(&rows->parser);
     sk_lines_close(&rows->lines);
 }
 
 sk_status sk_rows_start(sk_rows *rows, char delimiter, size_t skip) {
     rows->delimiter = delimiter;
     rows->block_rows = 0;
-    (void)csv_fini(&rows->parser, NULL, NULL, NULL);
-    csv_set_delim(&rows->parser, (unsigned char)delimiter);
     SK_TRY(sk_lines_rewind(&rows->lines));
     for (size_t i = 0; i < skip && (i == 0 || rows->lines.text); i++)
         SK_TRY(sk_lines_next(&rows->lines));
@@ -59,19 +53,8 @@ static sk_status store_cell(sk_rows *rows, const char *text, size_t size) {
     return SK_OK;
 }
 
-static void on_cell(void *text, size_t size, void *user) {
-    sk_rows *rows = user;
-    if (rows->status == SK_OK)
-        rows->status = store_cell(rows, text, size);
-}
-
-static void on_end(int terminator, void *user) {
-    (void)terminator;
-    ((sk_rows *)user)->ended = true;
-}
-
 /* Leaves one space between cells, and none around them. */
-static size_t squeeze_blanks(char *text, bool quoted) {
+static void squeeze_blanks(char *text, bool quoted) {
     char *to = text;
     for (const char *from = text; *from; from++) {
         quoted ^= *from == '"';
@@ -80,7 +63,8 @@ static size_t squeeze_blanks(char *text, bool quoted) {
         else if (to > text && to[-1] != ' ')
             *to++ = ' ';
     }
-    return (size_t)(to - text) - (!quoted && to > text && to[-1] == ' ');
+    to -= !quoted && to > text && to[-1] == ' ';
+    *to = '\0';
 }
 
 /* Returns where the cells of the line start, having noted whether it is a comment. */
@@ -102,33 +86,77 @@ static char *skip_comment_mark(sk_rows *rows, char *text) {
     return mark + strspn(mark, (char[]){*mark, ' ', '\t', '\0'});
 }
 
-static sk_status feed(sk_rows *rows, const char *text, size_t size) {
-    if (csv_parse(&rows->parser, text, size, on_cell, on_end, rows) != size)
-        return sk_fail(rows->lines.reading->arena->cx, SK_NO_MEMORY, "not enough memory for line %zu",
-                       rows->line);
-    return rows->status;
+static const char *after_blanks(const sk_rows *rows, const char *at) {
+    while ((*at == ' ' || *at == '\t') && *at != rows->delimiter)
+        at++;
+    return at;
 }
 
-/* Feeds lines until the row ends. Only an odd number of quotation marks lets it run on, so that text such as
+static sk_status close_quoted(sk_rows *rows) {
+    rows->is_inside = false;
+    return store_cell(rows, rows->quoted.data, rows->quoted.end);
+}
+
+/* Takes the text of a quoted cell, and moves *at to the delimiter after it or to the end of the line. */
+static sk_status take_quoted(sk_rows *rows, const char **at) {
+    sk_arena *arena = rows->lines.reading->arena;
+    for (;;) {
+        size_t size = strcspn(*at, "\"");
+        SK_TRY(sk_text_append(arena, &rows->quoted, *at, size));
+        *at += size;
+        if (!**at)
+            return SK_OK;
+        const char *next = after_blanks(rows, *at + 1);
+        if (!*next || *next == rows->delimiter) {
+            *at = next;
+            return close_quoted(rows);
+        }
+        SK_TRY(sk_text_append(arena, &rows->quoted, "\"", 1));
+        *at += (*at)[1] == '"' ? 2 : 1;
+    }
+}
+
+/* Adds the cells of a line. A blank line has none. */
+static sk_status split_line(sk_rows *rows, const char *at) {
+    if (!rows->is_inside && !*after_blanks(rows, at))
+        return SK_OK;
+    do {
+        if (!rows->is_inside && *(at = after_blanks(rows, at)) == '"') {
+            rows->is_inside = true;
+            rows->quoted.end = 0;
+            at++;
+        }
+        if (rows->is_inside) {
+            SK_TRY(take_quoted(rows, &at));
+            continue;
+        }
+        const char *start = at;
+        while (*at && *at != rows->delimiter)
+            at++;
+        SK_TRY(store_cell(rows, start, (size_t)(at - start)));
+    } while (*at++);
+    return SK_OK;
+}
+
+/* Splits lines until the row ends. Only an odd number of quotation marks lets it run on, so that text such as
  * `"Alpha" station` cannot swallow the lines below it. */
 static sk_status parse_row(sk_rows *rows, char *text) {
     sk_lines *lines = &rows->lines;
     bool open = false;
     for (size_t total = 0; total <= SK_MAX_LINE && text; text = lines->text) {
-        size_t size = rows->delimiter == ' ' ? squeeze_blanks(text, open) : strlen(text);
-        for (const char *quote = text; (quote = memchr(quote, '"', size - (size_t)(quote - text))); quote++) {
+        if (rows->delimiter == ' ')
+            squeeze_blanks(text, open);
+        for (const char *quote = text; (quote = strchr(quote, '"')); quote++) {
             open = !open;
             rows->is_quoted = true;
         }
-        SK_TRY(feed(rows, text, size));
-        if (!open || rows->is_comment) {
-            (void)csv_fini(&rows->parser, on_cell, on_end, rows);
-            return rows->status;
-        }
-        SK_TRY(feed(rows, "\n", 1));
-        if (rows->ended)
+        SK_TRY(split_line(rows, text));
+        if (!rows->is_inside)
             return SK_OK;
-        total += size + 1;
+        if (!open || rows->is_comment)
+            return close_quoted(rows);
+        SK_TRY(sk_text_append(lines->reading->arena, &rows->quoted, "\n", 1));
+        total += strlen(text) + 1;
         SK_TRY(sk_lines_next(lines));
     }
     return sk_fail(lines->reading->arena->cx, SK_INVALID, "the quotation mark on line %zu is never closed",
@@ -178,8 +206,7 @@ static sk_status split_bare(sk_rows *rows, const char *text) {
 
 sk_status sk_rows_next(sk_rows *rows) {
     rows->width = rows->used = rows->cells.end = 0;
-    rows->is_comment = rows->is_marked = rows->is_quoted = rows->ended = false;
-    rows->status = SK_OK;
+    rows->is_comment = rows->is_marked = rows->is_quoted = rows->is_inside = false;
     SK_TRY(sk_lines_next(&rows->lines));
     rows->line = rows->lines.number;
     rows->found = rows->lines.text != NULL;

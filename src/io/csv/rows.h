@@ -1,8 +1,7 @@
-/* Lines of text as rows of cells, through libcsv. */
+/* Lines of text as rows of cells, as in RFC 4180. A quotation mark counts only at the start of a cell, and
+ * closes it only before a delimiter or the end of a line; any other is text. */
 #ifndef SK_IO_CSV_ROWS_H
 #define SK_IO_CSV_ROWS_H
-
-#include <csv.h>
 
 #include "io/csv/lines.h"
 
@@ -25,9 +24,8 @@ typedef struct {
     sk_text_buffer lead; /* the line that leads the current block */
     size_t block_rows;   /* that are still to come */
 
-    struct csv_parser parser;
-    bool ended;
-    sk_status status;
+    bool is_inside;        /* a quoted cell has not been closed yet */
+    sk_text_buffer quoted; /* its text so far */
     sk_text_buffer cells;
     size_t *offsets, capacity;
 } sk_rows;

@@ -9,7 +9,7 @@
 #define VERSIONED_NAME(name) SK_LIBRARY_NAME(name)
 
 sk_status sk_hdf5_load(sk_context *cx, sk_hdf5 *lib) {
-    SK_TRY(sk_library_load(cx, SK_hdf5_serial_SONAME, "libhdf5-dev", SK_HDF5_SYMBOLS(VERSIONED_NAME), lib));
+    SK_TRY(sk_library_load(cx, SK_hdf5_SONAME, SK_hdf5_PACKAGE, SK_HDF5_SYMBOLS(VERSIONED_NAME), lib));
     /* Here it starts once, and not again in every child. */
     return lib->H5open() >= 0 ? SK_OK : sk_fail(cx, SK_NO_MEMORY, "not enough memory to start HDF5");
 }
@@ -146,7 +146,7 @@ sk_status sk_hdf5_tell_format(sk_reading *r) {
     return sk_read_apart(r, tell_format, &lib);
 }
 
-static sk_status read_hdf5(sk_reading *r) {
+sk_status sk_read_hdf5(sk_reading *r) {
     const sk_signature *found = sk_format_recognise(r->file);
     if (found && found->format != &sk_format_hdf5 && found->format != &sk_format_mat)
         return sk_fail(r->arena->cx, SK_INVALID, "it is not HDF5, but %s", found->what);
@@ -155,10 +155,8 @@ static sk_status read_hdf5(sk_reading *r) {
     return sk_read_apart(r, sk_hdf5_read, &lib);
 }
 
-static sk_status write_hdf5(const sk_writing *w, const char *path) {
+sk_status sk_write_hdf5(const sk_writing *w, const char *path) {
     sk_hdf5 lib;
     SK_TRY(sk_hdf5_load(w->arena->cx, &lib));
     return sk_write_apart(w, path, sk_hdf5_write, &lib);
 }
-
-const sk_format sk_format_hdf5 = {"hdf5", "h5 hdf5 hdf he5", read_hdf5, write_hdf5};

@@ -2,13 +2,16 @@
 
 #include <string.h>
 
-#include "io/format.h"
-
 /* matio tells of most damage only through its logging function, which takes no argument of ours. So, like
  * errno, the first complaint is kept for the thread. */
 static _Thread_local char complaint[128];
 
-static void remember(int level, char *message) {
+/* What that function takes: a string that is constant only in newer versions. */
+typedef __typeof__(_Generic(&Mat_LogInitFunc, int (*)(const char *, void (*)(int, char *))
+                            : (char *)NULL, default
+                            : (const char *)NULL)) log_message;
+
+static void remember(int level, log_message message) {
     if ((level & (MATIO_LOG_LEVEL_ERROR | MATIO_LOG_LEVEL_CRITICAL)) && !*complaint && message)
         (void)snprintf(complaint, sizeof complaint, "%.*s", (int)strcspn(message, "\n"), message);
 }
@@ -18,7 +21,7 @@ void sk_matio_forget(void) {
 }
 
 sk_status sk_matio_load(sk_context *cx, sk_matio *lib) {
-    SK_TRY(sk_library_load(cx, SK_matio_SONAME, "libmatio-dev", SK_MATIO_FUNCTIONS(SK_LIBRARY_NAME), lib));
+    SK_TRY(sk_library_load(cx, SK_matio_SONAME, SK_matio_PACKAGE, SK_MATIO_FUNCTIONS(SK_LIBRARY_NAME), lib));
     sk_matio_forget();
     (void)lib->Mat_LogInitFunc("skoop", remember);
     return SK_OK;
@@ -27,5 +30,3 @@ sk_status sk_matio_load(sk_context *cx, sk_matio *lib) {
 const char *sk_matio_complaint(void) {
     return complaint;
 }
-
-const sk_format sk_format_mat = {"mat", "mat", sk_mat_read, sk_mat_write};

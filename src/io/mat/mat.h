@@ -4,7 +4,7 @@
 
 #include <matio.h>
 
-#include "io/contents.h"
+#include "io/format.h"
 #include "io/library.h"
 
 // clang-format off
@@ -49,9 +49,5 @@ sk_status sk_mat_verify(const sk_reading *r, sk_mat_index *index);
 sk_status sk_mat_add(sk_reading *r, const matvar_t *v, const char *name);
 
 sk_status sk_mat_read_hdf5(sk_reading *r);
-
-/* As in sk_format. */
-sk_status sk_mat_read(sk_reading *r);
-sk_status sk_mat_write(const sk_writing *w, const char *path);
 
 #endif

@@ -210,7 +210,7 @@ static sk_status read_variables(sk_reading *r, const void *user) {
     return SK_OK;
 }
 
-sk_status sk_mat_read(sk_reading *r) {
+sk_status sk_read_mat(sk_reading *r) {
     source s = {0};
     SK_TRY(sk_mat_verify(r, &s.index));
     if (s.index.version == SK_MAT_7_3)

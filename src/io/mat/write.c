@@ -120,7 +120,7 @@ static sk_status check_room(sk_context *cx, const char *path, double bytes) {
     return check_written(cx, 0);
 }
 
-sk_status sk_mat_write(const sk_writing *w, const char *path) {
+sk_status sk_write_mat(const sk_writing *w, const char *path) {
     const double version_5_limit = 0x1p31 - 1024, hdf5_overhead = 4096;
     sk_context *cx = w->arena->cx;
     bool hdf5 = w->hdf5;

@@ -257,7 +257,7 @@ static sk_status read_file(sk_reading *r, const void *library) {
     return add_group(p, name, 0, 0);
 }
 
-static sk_status read_netcdf(sk_reading *r) {
+sk_status sk_read_netcdf(sk_reading *r) {
     sk_context *cx = r->arena->cx;
     const sk_signature *found = sk_format_recognise(r->file);
     libraries lib = {.is_classic = found && found->format == &sk_format_netcdf};
@@ -265,8 +265,6 @@ static sk_status read_netcdf(sk_reading *r) {
         return sk_fail(cx, SK_INVALID, "it is not a netCDF file%s%s", found ? ", but " : "",
                        found ? found->what : "");
     SK_TRY(lib.is_classic ? sk_netcdf_verify(r) : sk_hdf5_load(cx, &lib.hdf5));
-    SK_TRY(sk_library_load(cx, SK_netcdf_SONAME, "libnetcdf-dev", FUNCTIONS(SK_LIBRARY_NAME), &lib));
+    SK_TRY(sk_library_load(cx, SK_netcdf_SONAME, SK_netcdf_PACKAGE, FUNCTIONS(SK_LIBRARY_NAME), &lib));
     return sk_read_apart(r, read_file, &lib);
 }
-
-const sk_format sk_format_netcdf = {"netcdf", "nc nc4 cdf ncdf", read_netcdf, NULL};

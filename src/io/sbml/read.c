@@ -305,11 +305,9 @@ static sk_status read_in_child(sk_reading *r, const void *library) {
     return SK_OK;
 }
 
-static sk_status read_sbml(sk_reading *r) {
+sk_status sk_read_sbml(sk_reading *r) {
     libsbml lib = {0};
     SK_TRY(sk_sbml_screen(r, &lib.xml));
-    SK_TRY(sk_library_load(r->arena->cx, SK_sbml_SONAME, "libsbml5-dev", FUNCTIONS(SK_LIBRARY_NAME), &lib));
+    SK_TRY(sk_library_load(r->arena->cx, SK_sbml_SONAME, SK_sbml_PACKAGE, FUNCTIONS(SK_LIBRARY_NAME), &lib));
     return sk_read_apart(r, read_in_child, &lib);
 }
-
-const sk_format sk_format_sbml = {"sbml", "", read_sbml, NULL};

@@ -251,8 +251,6 @@ static sk_status read_workbook(sk_reading *r, const sk_libzip *zip, zip_t *archi
                    w.sheet_count > 1 && !r->sheet ? "; the option sheet chooses another" : "");
 }
 
-static sk_status read_xlsx(sk_reading *r) {
+sk_status sk_read_xlsx(sk_reading *r) {
     return sk_archive_read(r, "a .xlsx workbook without a password", read_workbook);
 }
-
-const sk_format sk_format_xlsx = {"xlsx", "xlsx xlsm", read_xlsx, NULL};

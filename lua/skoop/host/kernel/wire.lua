@@ -71,7 +71,7 @@ function wire.connect(path)
     "it is not a JSON object")
   need(type(settings.key) == "string", '"key" must be a string')
   local hash = tostring(settings.signature_scheme or "hmac-sha256"):match "^hmac%-(.*)" or ""
-  need(library.hmac(hash, "", ""), '"signature_scheme" must be one such as "hmac-sha256"')
+  need(library.hash(hash, ""), '"signature_scheme" must be one such as "hmac-sha256"')
   local endpoints, sockets = {}, {}
   for _, name in ipairs(SOCKETS) do endpoints[name] = need(endpoint_of(settings, name)) end
   for _, name in ipairs(SOCKETS) do
@@ -85,11 +85,26 @@ function wire.connect(path)
   }, Connection)
 end
 
+---RFC 2104.
+---@param hash string its name
+---@param key string
+---@param text string
+---@return string digest
+local function hmac(hash, key, text)
+  local hashed_key, block = library.hash(hash, key)
+  if #key > block then key = hashed_key end
+  key = key .. ("\0"):rep(block - #key)
+  for _, pad in ipairs { 0x36, 0x5C } do
+    text = library.hash(hash, key:gsub(".", function(c) return string.char(c:byte() ~ pad) end) .. text)
+  end
+  return text
+end
+
 ---An empty key turns signatures off.
 ---@param parts string[] the header, the parent's header, the metadata and the content
 ---@return string
 function Connection:sign(parts)
-  return self.key == "" and "" or hexadecimal(library.hmac(self.hash, self.key, table.concat(parts)))
+  return self.key == "" and "" or hexadecimal(hmac(self.hash, self.key, table.concat(parts)))
 end
 
 ---@param signature string
