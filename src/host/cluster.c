@@ -85,11 +85,10 @@ _Noreturn static void end_in_disagreement(const errand *mine) {
     if (job.rank == speaker)
         say(mine->message);
     else if (speaker < 0 && job.rank == 0)
-        dprintf(
-            voice,
-            "skoop: %sthe ranks took different paths through the script. All must make the same calls in the "
-            "same order, and a callback may not use the clock or write files\n",
-            mine->place);
+        dprintf(voice,
+                "skoop: %sthe ranks are no longer in step. All must make the same calls in the "
+                "same order, and a callback may not use the clock or write files\n",
+                mine->place);
     leave();
     exit(speaker < 0 ? SK_EXIT_ERROR : status);
 }

@@ -25,11 +25,11 @@ const char sk_usage[] =
     "  --seed N       start the sequence of default seeds from N (default: 0)\n"
     "  --quiet        show no progress bar, warnings or greeting\n"
     "  --verbose      say what each call tries, at what size, and why it stops\n"
-    "  --self-check   verify the BLAS kernel and the instruction set on known problems\n"
+    "  --self-check   test on known problems that this processor computes correctly\n"
     "  --install-kernel\n"
     "                 register the Jupyter kernel \"skoop\" for this user\n"
     "  --kernel FILE  serve as that kernel, on Jupyter's connection file\n"
-    "  -v, --version  name the version, the BLAS kernel and the instruction set\n"
+    "  -v, --version  show the version, and the code chosen for this processor\n"
     "  -h, --help     show this text\n"
     "\n"
     "Exit status: 0, or 1 for a script's error, 2 for bad usage, 130 on interrupt.\n";

@@ -59,9 +59,9 @@ static sk_status start(channel *c, sk_context *own) {
     sk_context_init(own);
     own->memory_limit = cx->memory_limit;
     if (pipe(ends) != 0)
-        return sk_fail_errno(cx, "start the process that handles it");
+        return sk_fail_errno(cx, "start the process that reads or writes it");
     pid_t child = fork();
-    sk_status status = child < 0 ? sk_fail_errno(cx, "start the process that handles it") : SK_OK;
+    sk_status status = child < 0 ? sk_fail_errno(cx, "start the process that reads or writes it") : SK_OK;
     *c = (channel){child ? cx : own, ends[child == 0], child};
     (void)close(ends[child != 0]);
     if (child < 0)

@@ -12,7 +12,7 @@ sk_status sk_library_load(sk_context *cx, const char *soname, const char *packag
     for (char *slot = functions; *names; names += strlen(names) + 1, slot += sizeof(void *)) {
         void *function = dlsym(library, names);
         if (!function)
-            return sk_fail(cx, SK_IO, "%s is too old: it lacks %s", soname, names);
+            return sk_fail(cx, SK_IO, "%s lacks the function %s; install a newer %s", soname, names, package);
         memcpy(slot, &function, sizeof function);
     }
     return SK_OK;

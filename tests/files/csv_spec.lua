@@ -188,6 +188,7 @@ describe("sk.read of CSV", function()
       ["t,x\ns,m\n0,1.5\n1,-2.25\n2,1200\n"] = "line 1 was taken for the names",
       ["Tank 1, north\n" .. clean] = "line 2 was taken for the names",
       [clean .. "Mean,399\nStd,693\n"] = "line 5 and what follows",
+      ["t,x\nkN,1\n0,1.5\n1,-2.25\n2,1200\n"] = "line 1 was taken for the names",
       ["id,t,x\na,0,1.5\n#7,5,5\nb,1,-2.25\nc,2,1200\n"] = "line 3 was taken for a comment",
     } do
       local data, warnings = read(text)

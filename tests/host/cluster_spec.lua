@@ -142,7 +142,7 @@ describe("under mpirun", function()
   it("ranks that take different paths are stopped", function()
     local result = run(2, RANK .. "if rank == 0 then\nos.clock() else\nos.time() end")
     assert.equal(1, result.status)
-    assert_one_message(result, "job.lua:3: the ranks took different paths")
+    assert_one_message(result, "job.lua:3: the ranks are no longer in step")
   end)
 
   it("ranks that would run different systems are stopped", function()

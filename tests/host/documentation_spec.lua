@@ -3,6 +3,23 @@ local catalogue = require "skoop.help.catalogue"
 local paths = require "tests.paths"
 local process = require "tests.support.process"
 
+---Whether a word of the output is a quoted one: the same text, or a number that rounds to it.
+local function is_quoted_as(word, quoted)
+  local decimals, exponent = quoted:match "^[+-]?%d+%.?(%d*)e?([+-]?%d*)$"
+  if not (decimals and tonumber(word)) then return word == quoted end
+  return math.abs(tonumber(word) - tonumber(quoted)) <= 0.5 * 10 ^ ((tonumber(exponent) or 0) - #decimals)
+end
+
+local function has_line(output, quoted)
+  for line in output do
+    local words, is_same = line:gmatch "%S+", true
+    for word in quoted:gmatch "%S+" do is_same = is_same and is_quoted_as(words() or "", word) end
+    if is_same and not words() then return true end
+  end
+  return false
+end
+
+---Runs code, in which each comment `--> text` quotes a line of its output, in their order.
 local function assert_runs(name, code)
   local folder, remove = process.scratch_folder()
   local file = name:gsub("[^%w_.]", "_")
@@ -11,7 +28,20 @@ local function assert_runs(name, code)
   local result = process.run(("cd %s && LUA_CPATH=%s %s %s"):format(folder, plugins, process.skoop, file))
   remove()
   assert.equal(0, result.status, result.err)
+  local output = result.out:gmatch "[^\n]+"
+  for quoted in code:gmatch "%-%-> ([^\n]+)" do
+    assert(has_line(output, quoted), ("%s quotes '%s', but prints:\n%s"):format(name, quoted, result.out))
+  end
 end
+
+describe("a quoted output", function()
+  it("is compared to the digits that it shows", function()
+    assert_runs("right", "print('pi', math.pi, 1234) --> pi 3.14 1.2e3")
+    for _, quoted in ipairs { "3.15", "3.1415", "3.14 1", "pi" } do
+      assert.error_matches(function() assert_runs("wrong", "print(math.pi) --> " .. quoted) end, "wrong quotes")
+    end
+  end)
+end)
 
 describe("the public function", function()
   for _, entry in ipairs(catalogue.get().entries) do

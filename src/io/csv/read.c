@@ -144,7 +144,7 @@ static sk_status settle_gap(table *t, size_t line, bool has_cells, bool *warned)
     *warned = true;
     return sk_reading_warn(t->reading,
                            "line %zu has only empty cells and was left out; pass empty_rows = \"missing\" or "
-                           "\"skip\" to settle it",
+                           "\"skip\" to be sure",
                            line);
 }
 
@@ -225,7 +225,7 @@ static sk_status choose_decimal(table *t, size_t j, unsigned all_kinds) {
         return SK_OK;
     return sk_reading_warn(t->reading,
                            "in column %zu, points as in 1.234 were taken %s; pass decimal = \".\" or "
-                           "\",\" to settle it",
+                           "\",\" to be sure",
                            j + 1, c->decimal == ',' ? "to group thousands" : "for decimal marks");
 }
 
@@ -353,7 +353,7 @@ static sk_status read_table(table *t) {
     if (t->rows.lines.legacy_line && !r->csv.is_bare)
         SK_TRY(sk_reading_warn(r,
                                "line %zu is not UTF-8, so names and text were read as Windows-1252; pass "
-                               "encoding, such as \"CP1252\" or \"GBK\", to settle it",
+                               "encoding, such as \"CP1252\" or \"GBK\", to be sure",
                                t->rows.lines.legacy_line));
     return SK_OK;
 }

@@ -12,6 +12,7 @@ typedef struct {
     size_t line, width, used;
     size_t first; /* its kinds start here in the sample's */
     size_t filled, numbers, words, units;
+    size_t ones;         /* cells that are just 1, the unit of a pure number */
     size_t comment_line; /* of a comment of words alone that stands right above it, or 0 */
     size_t comment_width;
     bool after_gap; /* an empty row is right above it */
@@ -53,7 +54,9 @@ static bool has_foreign_delimiter(const char *cell, char delimiter) {
 static bool is_unit(const char *cell) {
     static const char usual[] =
         "s\0ms\0us\0ns\0sec\0min\0h\0m\0mm\0cm\0km\0g\0kg\0V\0mV\0mA\0Hz\0kHz\0N\0W\0kW\0Pa\0"
-        "hPa\0kPa\0bar\0K\0deg\0degC\0rad\0rpm\0ppm\0%\0\u00B0C\0\u00B0F\0m/s\0km/h\0rad/s\0";
+        "hPa\0kPa\0bar\0K\0deg\0degC\0rad\0rpm\0ppm\0%\0\u00B0C\0\u00B0F\0m/s\0km/h\0rad/s\0"
+        "kN\0Nm\0MPa\0mbar\0J\0dB\0nm\0um\0\u00B5m\0\u00B5s\0\u00B5V\0\u00B5\u03B5\0\u00B0\0m/s2\0m/s^2\0"
+        "m/s\u00B2\0mol\0mM\0mL\0ppb\0days\0years\0";
     return sk_cell_is_listed(cell, usual, false);
 }
 
@@ -86,6 +89,7 @@ static sk_status describe_row(sample *s, const sk_rows *rows, row *r) {
         r->grouped &= could_be_group(rows, j);
         r->filled += kind != SK_CELL_EMPTY;
         r->numbers += sk_cell_is_number(kind);
+        r->ones += strcmp(cell, "1") == 0;
         if (!sk_cell_is_text(kind))
             continue;
         char last = cell[strlen(cell) - 1];
@@ -186,7 +190,8 @@ static bool is_wordy(const sample *s, const row *r) {
 }
 
 static bool is_names(const sample *s, const row *r) {
-    return fits(s, r) && r->numbers == 0 && !r->ruled && is_wordy(s, r);
+    bool is_units = r > s->rows && r->numbers == r->ones && r->units == r->words && r->units > 0;
+    return fits(s, r) && (r->numbers == 0 || is_units) && !r->ruled && is_wordy(s, r);
 }
 
 /* Whether the row has a date or a time where the table has them, as a row of data would. */
@@ -437,15 +442,14 @@ static sk_status report_doubts(const sample *s, sk_reading *r) {
     if (s->rival_line)
         return sk_reading_warn(
             r,
-            "line %zu was taken for the names, and line %zu left out; to settle it, pass header = true "
+            "line %zu was taken for the names, and line %zu left out; to be sure, pass header = true "
             "and skip the lines above the names",
             s->layout.header_line, s->rival_line);
     if (s->header_has_numbers && s->layout.header_line)
-        return sk_reading_warn(r,
-                               "line %zu was taken for the names; pass header = true or false to settle it",
+        return sk_reading_warn(r, "line %zu was taken for the names; pass header = true or false to be sure",
                                s->layout.header_line);
     if (first && !s->layout.header_line && r->csv.header == SK_GUESS && first->counting && first->filled > 2)
-        return sk_reading_warn(r, "line %zu was taken for data; pass header = true or false to settle it",
+        return sk_reading_warn(r, "line %zu was taken for data; pass header = true or false to be sure",
                                first->line);
     return SK_OK;
 }

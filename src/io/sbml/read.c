@@ -286,7 +286,7 @@ static sk_status read_in_child(sk_reading *r, const void *library) {
     sk_apart_allow(r, slower_than_unpacking * (double)r->file_size);
     SBMLDocument_t *document = lib->readSBMLFromString(lib->xml.data);
     if (lib->SBMLDocument_getLevel(document) == 1)
-        return sk_fail(cx, SK_INVALID, "SBML Level 1 is not supported; convert it to Level 2 or 3");
+        return sk_fail(cx, SK_INVALID, "SBML Level 1 is not supported; convert the model to Level 2 or 3");
     for (unsigned i = 0; i < lib->SBMLDocument_getNumErrors(document); i++) {
         const XMLError_t *error = (const XMLError_t *)lib->SBMLDocument_getError(document, i);
         if (lib->XMLError_getSeverity(error) >= LIBSBML_SEV_ERROR)
