@@ -1,5 +1,5 @@
 /* Runs ensembles. The table that describes one has the fields of sk_ensemble and sk_program, where a tape is
- * { graph, values, slots } (no slots for `observe`; an event also has `interval`). */
+ * { graph, values, slots } (no slots for `observe`; an event also has `interval` or `times`). */
 #include "bind/ensemble.h"
 
 #include "bind/traced.h"
@@ -13,9 +13,10 @@ typedef struct sk_recipe {
     uint32_t *slots;
     size_t count;
     double interval;
+    sk_times times;
 } recipe;
 
-enum { OBSERVE, START, STEP, DIAGNOSIS, FIRST_EVENT };
+enum { OBSERVE, START, STEP, DIAGNOSIS, REACT, FIRST_EVENT };
 
 static size_t size_field(lua_State *L, const char *name, size_t otherwise) {
     lua_getfield(L, JOB, name);
@@ -46,13 +47,25 @@ static int option_field(lua_State *L, const char *name, const char *const *optio
     return value;
 }
 
+/* The table keeps the array alive. */
+static sk_times times_field(lua_State *L, int table, const char *name) {
+    sk_times times = {0};
+    if (lua_getfield(L, table, name) != LUA_TNIL) {
+        const sk_array *a = luaL_checkudata(L, -1, SK_ARRAY_TYPE);
+        luaL_argcheck(L, !a->is_complex, JOB, name);
+        times = (sk_times){a->data, sk_array_count(a)};
+    }
+    lua_pop(L, 1);
+    return times;
+}
+
 /* Reads the table on top of the stack, if it is one. */
 static recipe read_recipe(lua_State *L, size_t inputs) {
     int table = lua_gettop(L);
     luaL_checkstack(L, LUA_MINSTACK, NULL);
     if (!lua_istable(L, table))
         return (recipe){0};
-    recipe r = {.interval = number_field(L, table, "interval")};
+    recipe r = {.interval = number_field(L, table, "interval"), .times = times_field(L, table, "times")};
     lua_getfield(L, table, "graph");
     r.graph = sk_bind_check_graph(L, -1);
     lua_getfield(L, table, "values");
@@ -85,7 +98,7 @@ static void read_faults(lua_State *L, sk_program *p) {
 }
 
 static void read_program(lua_State *L, sk_bind_job *j) {
-    static const char *const names[] = {"observe", "start", "step", "diagnosis"};
+    static const char *const names[] = {"observe", "start", "step", "diagnosis", "react"};
     sk_program *p = &j->e.program;
     p->state = size_field(L, "state", p->dim);
     p->timed = flag_field(L, "timed");
@@ -95,6 +108,11 @@ static void read_program(lua_State *L, sk_bind_job *j) {
     p->least_pace = number_field(L, JOB, "least_pace");
     j->e.alive = flag_field(L, "hides_absorbed") ? size_field(L, "alive", 0) : 0;
     luaL_argcheck(L, j->e.alive <= p->state, JOB, "alive");
+    p->stops = times_field(L, JOB, "stops");
+    p->breaks = times_field(L, JOB, "breaks");
+    p->cuts = size_field(L, "cuts", 1);
+    p->due = size_field(L, "due", 1) - 1;
+    luaL_argcheck(L, p->cuts > 0 && (p->due == 0 || p->due < p->state), JOB, "cuts or due");
     read_faults(L, p);
     p->event_count = lua_getfield(L, JOB, "events") == LUA_TTABLE ? lua_rawlen(L, -1) : 0;
     int events = lua_gettop(L);
@@ -146,12 +164,12 @@ sk_status sk_bind_compile_job(sk_arena *arena, sk_bind_job *j) {
     sk_event *events = sk_arena_take(arena, p->event_count, sizeof *events);
     SK_TRY(arena->status);
     p->events = events;
-    sk_tape *tapes[] = {&p->observe, &p->start, &p->step, &p->diagnosis};
+    sk_tape *tapes[] = {&p->observe, &p->start, &p->step, &p->diagnosis, &p->react};
     for (size_t k = 0; k < FIRST_EVENT + p->event_count; k++) {
         const recipe *r = &j->recipes[k];
         sk_tape *tape = k < FIRST_EVENT ? tapes[k] : &events[k - FIRST_EVENT].tape;
         if (k >= FIRST_EVENT)
-            events[k - FIRST_EVENT].interval = r->interval;
+            events[k - FIRST_EVENT] = (sk_event){.interval = r->interval, .times = r->times};
         if (r->graph)
             SK_TRY(sk_tape_compile(arena, r->graph, r->values, r->slots, r->count, p->state + SK_CONTROLS,
                                    tape));

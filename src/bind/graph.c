@@ -83,6 +83,41 @@ static int derivative(lua_State *L) {
     return push_nodes(L, values, 0, count);
 }
 
+/* graph:margin(value) -> see sk_graph_margin */
+static int margin(lua_State *L) {
+    int node = sk_bind_check_node(L, SELF, 2);
+    sk_bind_check(L, sk_graph_margin(sk_bind_check_graph(L, SELF), &node));
+    return push_node(L, node);
+}
+
+/* graph:parts_of(values, input) -> the largest parts of the values that depend on that input and on nothing
+ * else, but for the input itself */
+static int parts_of(lua_State *L) {
+    enum { OWN = 1, FOREIGN = 2, NEEDED = 4 };
+    size_t count, found = 0, slot = (size_t)luaL_checkinteger(L, 3) - 1;
+    const int *values = sk_bind_check_nodes(L, SELF, 2, &count), *operands = NULL;
+    int nodes = sk_bind_check_graph(L, SELF)->count;
+    int *flags = lua_newuserdatauv(L, 2 * (size_t)nodes * sizeof *flags, 0), *parts = flags + nodes;
+    const sk_graph *g = sk_bind_check_graph(L, SELF);
+    for (int i = 0; i < nodes; i++) {
+        const sk_node *n = &g->nodes[i];
+        flags[i] = n->kind == SK_INPUT && n->slot == slot ? OWN : 0;
+        if (sk_is_draw(n) || n->kind == SK_CALL || (n->kind == SK_INPUT && n->slot != slot))
+            flags[i] = FOREIGN;
+        for (size_t k = sk_graph_operands(g, i, &operands); k > 0; k--)
+            flags[i] |= flags[operands[k - 1]];
+    }
+    for (size_t k = 0; k < count; k++)
+        flags[values[k]] |= NEEDED;
+    for (int i = nodes - 1; i > 0; i--) {
+        if (flags[i] == (OWN | NEEDED) && g->nodes[i].kind != SK_INPUT)
+            parts[found++] = i;
+        for (size_t k = flags[i] == (OWN | FOREIGN | NEEDED) ? sk_graph_operands(g, i, &operands) : 0; k > 0; k--)
+            flags[operands[k - 1]] |= NEEDED;
+    }
+    return push_nodes(L, parts, 0, found);
+}
+
 /* graph:call(external, arguments) -> its results */
 static int call(lua_State *L) {
     enum { EXTERNAL = 2, ARGUMENTS };
@@ -149,6 +184,8 @@ void sk_bind_open_graph(lua_State *L) {
                                        {"substitute", substitute},
                                        {"derivative", derivative},
                                        {"call", call},
+{"margin", margin},
+{"parts_of", parts_of},
                                        {"inputs_of", inputs_of},
                                        {"loop", sk_bind_loop},
                                        {"features", sk_bind_features},

@@ -1,5 +1,6 @@
 #include "ensemble/block.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -13,6 +14,8 @@ typedef struct {
     sk_block *block;
     bool careful; /* keep the state before each step and check after it, to say exactly where a path failed */
     double before[SK_LANES], after[SK_LANES]; /* then, the times of worker->previous and of the state */
+    size_t next_stop, next_break;
+    double resume; /* the time just after the last break */
 } journey;
 
 static sk_status run_tape(const journey *j, const sk_tape *tape) {
@@ -160,6 +163,42 @@ static void note_times(const journey *j, double end, double *times) {
         times[i] = end - left[i];
 }
 
+static bool is_due(const journey *j) {
+    const double *due = j->m->slots[j->program->due];
+    size_t lanes = j->program->react.length ? j->m->lanes : 0;
+    double most = 0;
+#pragma omp simd reduction(max : most)
+    for (size_t i = 0; i < lanes; i++)
+        most = due[i] > most ? due[i] : most;
+    return most > 0;
+}
+
+/* Runs the reaction for as long as it is due, and if `is_forced` at least once. */
+static sk_status react(journey *j, bool is_forced) {
+    for (; is_forced || is_due(j); is_forced = false) {
+        if (j->careful) {
+            memcpy(j->worker->previous, j->m->slots, j->program->dim * sizeof *j->m->slots);
+            memcpy(j->before, j->after, sizeof j->before);
+        }
+        SK_TRY(run_tape(j, &j->program->react));
+        SK_TRY(count_steps(j->worker, 1));
+        if (j->careful)
+            SK_TRY(check(j, j->program->dim, j->after[0]));
+    }
+    return SK_OK;
+}
+
+/* Lets the state react between two steps. */
+static sk_status react_at(journey *j, double t) {
+    if (!j->program->react.length)
+        return SK_OK;
+    set_control(j, SK_TIME, t);
+    set_control(j, SK_STEP, 0);
+    set_control(j, SK_LEFT, 0);
+    note_times(j, t, j->after);
+    return react(j, true);
+}
+
 static sk_status repeat_step(journey *j, double t, double h) {
     race r;
     r.arrivals = 0;
@@ -179,6 +218,7 @@ static sk_status repeat_step(journey *j, double t, double h) {
             note_times(j, t + h, j->after);
             SK_TRY(check(j, j->program->dim, t + h));
         }
+        SK_TRY(react(j, false));
         note_arrivals(j, &r);
     }
     for (size_t word = 0; word < 4; word++)
@@ -202,7 +242,9 @@ static sk_status take_step(journey *j, double t, double h) {
     }
     SK_TRY(run_step(j));
     SK_TRY(count_steps(j->worker, 1));
-    return j->careful ? check(j, j->program->dim, t + h) : SK_OK;
+    if (j->careful)
+        SK_TRY(check(j, j->program->dim, t + h));
+    return j->program->react.length ? react(j, false) : SK_OK;
 }
 
 /* Times that differ by less than this are one: 3 * 0.1 is not 0.3. */
@@ -210,22 +252,74 @@ static double slack(double t, double interval) {
     return 1e-9 * interval + 1e-15 * fabs(t);
 }
 
-/* From t to `end`, stopping at every event on the way. */
-static sk_status step_through_events(journey *j, double t, double end) {
-    const sk_event *events = j->program->events;
-    double *next = j->worker->next_events, h = end - t;
-    while (t < end) {
-        double stop = end;
-        for (size_t k = 0; k < j->program->event_count; k++)
-            if (next[k] * events[k].interval < end - slack(end, fmin(h, events[k].interval)))
-                stop = fmin(stop, next[k] * events[k].interval);
+/* The same for a listed time, which may belong to a very short pulse. */
+static double rounding(const journey *j, double t) {
+    return 64 * DBL_EPSILON * fmax(fabs(t), j->e->dt);
+}
+
+static double time_at(sk_times times, size_t place) {
+    return place < times.count ? times.at[place] : (double)INFINITY;
+}
+
+/* When an event comes next, and within what of that a step of h counts as there. */
+static double event_time(const journey *j, size_t k, double h, double *near) {
+    const sk_event *event = &j->program->events[k];
+    double next = j->worker->next_events[k];
+    double t = event->interval > 0 ? next * event->interval : time_at(event->times, (size_t)next);
+    *near = isinf(t) ? 0 : event->interval > 0 ? slack(t, fmin(h, event->interval)) : rounding(j, t);
+    return t;
+}
+
+static bool has_come(const journey *j, size_t k, double t, double h) {
+    double near, time = event_time(j, k, h, &near);
+    return time <= t + near;
+}
+
+/* The end of the step that starts at t. */
+static double end_of_step(journey *j, double t, double end, double h) {
+    const sk_program *p = j->program;
+    while (time_at(p->stops, j->next_stop) <= t + rounding(j, t))
+        j->next_stop++;
+    double stop = time_at(p->stops, j->next_stop), near;
+    if (j->next_stop > 0 && j->next_stop < p->stops.count) {
+        double longest = (stop - p->stops.at[j->next_stop - 1]) / (double)p->cuts;
+        double steps = ceil((stop - t - rounding(j, t)) / fmax(longest, rounding(j, t)));
+        stop = steps > 1 ? t + (stop - t) / steps : stop;
+    }
+    stop = stop < end - rounding(j, end) ? stop : end;
+    for (size_t k = 0; k < p->event_count; k++) {
+        double time = event_time(j, k, h, &near);
+        stop = time < end - near ? fmin(stop, time) : stop;
+    }
+    double edge = time_at(p->breaks, j->next_break);
+    return isinf(edge) ? stop : fmin(stop, edge - rounding(j, edge) / 4);
+}
+
+/* Passes the events and the breaks that lie at t. */
+static sk_status arrive(journey *j, double t, double h, bool is_start) {
+    const sk_program *p = j->program;
+    bool has_changed = is_start;
+    for (size_t k = 0; k < p->event_count; k++)
+        while (has_come(j, k, t, h)) {
+            SK_TRY(run_tape(j, &p->events[k].tape));
+            j->worker->next_events[k]++;
+            has_changed = has_changed || p->events[k].interval == 0;
+        }
+    for (; time_at(p->breaks, j->next_break) <= t + rounding(j, t); j->next_break++) {
+        j->resume = p->breaks.at[j->next_break] + rounding(j, p->breaks.at[j->next_break]) / 4;
+        has_changed = has_changed || j->resume >= t;
+    }
+    return has_changed ? react_at(j, fmax(t, j->resume)) : SK_OK;
+}
+
+/* From t to `end`, stopping at every event, stop and break on the way. */
+static sk_status step_with_stops(journey *j, double t, double end) {
+    double h = end - t;
+    for (t = fmax(t, j->resume); t < end; t = fmax(t, j->resume)) {
+        double stop = end_of_step(j, t, end, h);
         SK_TRY(take_step(j, t, stop - t));
         t = stop;
-        for (size_t k = 0; k < j->program->event_count; k++)
-            if (next[k] * events[k].interval <= t + slack(t, fmin(h, events[k].interval))) {
-                SK_TRY(run_tape(j, &events[k].tape));
-                next[k]++;
-            }
+        SK_TRY(arrive(j, t, h, false));
     }
     return SK_OK;
 }
@@ -244,13 +338,14 @@ static sk_status take_plain_steps(const journey *j, size_t count) {
 
 static sk_status advance(journey *j, size_t sample) {
     const sk_ensemble *e = j->e;
-    if (!j->careful && !j->program->timed && !j->program->repeats && j->program->event_count == 0)
+    bool has_stops = j->program->event_count > 0 || j->program->stops.count > 0 || j->program->breaks.count > 0;
+    if (!j->careful && !j->program->timed && !j->program->repeats && !has_stops)
         return take_plain_steps(j, e->substeps);
     size_t substeps = j->program->paces_itself ? 1 : e->substeps;
     double from = e->t0 + (double)sample * e->dt, h = e->dt / (double)substeps;
     for (size_t i = 0; i < substeps; i++) {
         double t = from + (double)i * h;
-        SK_TRY(j->program->event_count ? step_through_events(j, t, t + h) : take_step(j, t, h));
+        SK_TRY(has_stops ? step_with_stops(j, t, t + h) : take_step(j, t, h));
     }
     return SK_OK;
 }
@@ -274,10 +369,13 @@ static sk_status start(journey *j) {
         j->worker->run->isa->seed(j->m, e->seed, e->purpose, block->point, streams);
     for (size_t k = 0; k < program->event_count; k++) {
         double interval = program->events[k].interval;
-        j->worker->next_events[k] = floor((e->t0 + slack(e->t0, interval)) / interval) + 1;
+        j->worker->next_events[k] = interval > 0 ? floor((e->t0 + slack(e->t0, interval)) / interval) + 1 : 0;
     }
+    j->next_stop = j->next_break = 0;
+    j->resume = e->t0;
     SK_TRY(count_steps(j->worker, 1));
-    return run_tape(j, &program->start);
+    SK_TRY(run_tape(j, &program->start));
+    return arrive(j, e->t0, 0, true);
 }
 
 static sk_status travel(journey *j, sk_visitor visit, void *user) {
@@ -309,8 +407,8 @@ sk_status sk_block_run(sk_worker *worker, sk_block *block, sk_visitor visit, voi
     const sk_ensemble *e = worker->run->ensemble;
     /* A callback with state would not repeat itself, so such a run is careful from the start. So is one
      * that must tell a fault from the divergence that it drops. */
-    bool careful = e->program.step.widest_call > 0 || (e->program.faults && e->divergence == SK_DROP);
-    journey j = {worker, e, &e->program, worker->machine, block, careful, {0}, {0}};
+    bool careful = e->program.step.widest_call + e->program.react.widest_call > 0 || (e->program.faults && e->divergence == SK_DROP);
+    journey j = {worker, e, &e->program, worker->machine, block, .careful = careful};
     if (e->divergence == SK_DROP) {
         uint64_t was_live[SK_LANES];
         memcpy(was_live, block->live, sizeof was_live);

@@ -16,10 +16,18 @@ enum {
     SK_CONTROLS
 };
 
-/* A tape that runs at every whole multiple of `interval` after the start; steps end on those times. */
+/* Times in rising order. */
+typedef struct {
+    const double *at;
+    size_t count;
+} sk_times;
+
+/* A tape that runs at every whole multiple of `interval` after the start or, if that is 0, at the listed times
+ * from the start on. Steps end on those times. */
 typedef struct {
     sk_tape tape;
     double interval;
+    sk_times times;
 } sk_event;
 
 /* A system with its integrator. All tapes have state + SK_CONTROLS inputs; one of length 0 is absent. */
@@ -29,6 +37,15 @@ typedef struct {
     sk_tape start, step, observe;
     const sk_event *events;
     size_t event_count;
+    /* Steps end on every stop, and between two stops there are at least `cuts` of them. A step ends a few
+     * rounding units before a break and the next starts as many after it, so that neither sees the other side. */
+    sk_times stops, breaks;
+    size_t cuts;
+    /* Changes the state at the time SK_TIME + SK_STEP - SK_LEFT. It runs at the start, at breaks and after listed
+     * events, and then, as after every step, for as long as the slot `due` is positive on any path. Like the
+     * diagnosis it may set SK_FAULT. */
+    sk_tape react;
+    size_t due;
     bool timed;        /* whether the step reads SK_TIME or SK_STEP */
     bool repeats;      /* the step lowers SK_LEFT, each path by its own amount, and runs until that is 0 */
     bool paces_itself; /* it repeats over the whole time between two samples, whatever `substeps` is */

@@ -23,6 +23,7 @@ static needs needs_of(const sk_program *program) {
     add_needs(&n, &program->start);
     add_needs(&n, &program->step);
     add_needs(&n, &program->observe);
+    add_needs(&n, &program->react);
     for (size_t k = 0; k < program->event_count; k++)
         add_needs(&n, &program->events[k].tape);
     return n;
@@ -58,6 +59,7 @@ static sk_status agree_on_run(const sk_team *team, const sk_ensemble *e) {
     hash = sk_hash(hash, e->points, e->point_count * e->program.dim * sizeof *e->points);
     hash = sk_tape_hash(sk_tape_hash(sk_tape_hash(hash, &e->program.start), &e->program.step),
                         &e->program.observe);
+    hash = sk_tape_hash(hash, &e->program.react);
     uint64_t bits[] = {hash, ~hash};
     sk_team_share(team, bits, sizeof bits);
     if (bits[0] & bits[1])
@@ -74,7 +76,8 @@ sk_status sk_team_start(sk_arena *arena, const sk_ensemble *e, size_t tasks, dou
     enum { REPORT_INSTRUCTIONS = 1 << 15, THREAD_INSTRUCTIONS = 1 << 14 };
     sk_context *cx = arena->cx;
     needs n = needs_of(&e->program);
-    double steps = blocks * ((double)e->steps * (double)e->substeps + 1) * (e->divergence == SK_DROP ? 2 : 1);
+    double each = (double)e->steps * (double)e->substeps + (double)e->program.stops.count * (double)e->program.cuts;
+    double steps = blocks * (each + 1) * (e->divergence == SK_DROP ? 2 : 1);
     bool small = steps * (double)n.length < THREAD_INSTRUCTIONS && n.widest_call == 0;
     *team = (sk_team){.run = {.cx = cx, .ensemble = e, .first_failed = SIZE_MAX}, .ranks = cx->ranks};
     if (e->local || tasks == 1)

@@ -10,6 +10,10 @@ enum { FIRST_SAMPLES = 31 };
 /* A break lies within this many rounding units; a value is good to this many. */
 enum { BREAK_ROUNDING = 8, VALUE_ROUNDING = 1 << 12 };
 
+/* An error counts as if it lasted this many times as long, up to the width. Samples average over what is broad,
+ * but they miss a spike whole, and may miss every one of a train. */
+enum { SHARPNESS = 64 };
+
 typedef struct {
     sk_piece *at;
     size_t count, capacity;
@@ -124,6 +128,10 @@ static sk_enclosure guess(const finder *f, const sk_cell *cell, const scale *s) 
     return e;
 }
 
+static double duration(const finder *f, sk_interval range) {
+    return fmin(SHARPNESS * sk_width(range), f->search->width);
+}
+
 /* The area that may be missed, where `own` lies between an expression and its median. */
 static double allowance(const finder *f, const scale *s, double own) {
     double level = f->search->tolerance * s->spread + VALUE_ROUNDING * DBL_EPSILON * fabs(s->median);
@@ -141,7 +149,7 @@ static sk_status examine(const finder *f, sk_interval range, bool *is_smooth, sk
         scale *s = &f->scales[k];
         sk_enclosure e = f->has_call ? guess(f, &cell, s) : f->enclosures[f->search->values[k]];
         double distance = fmax(fmax(e.d[0].low - s->median, s->median - e.d[0].high), 0);
-        if (sk_enclosure_error(&cell, &e) * cell.window > allowance(f, s, distance * cell.window))
+        if (sk_enclosure_error(&cell, &e) * duration(f, range) > allowance(f, s, distance * duration(f, range)))
             *is_smooth = false;
         if (isfinite(e.centre))
             s->area += fabs(e.centre - s->median) * sk_width(range);
@@ -223,29 +231,22 @@ static sk_status cut(const finder *f, list *leaves, sk_features *found) {
 
 /* Whether one parabola follows each expression over adjacent leaves, as two samples in each show. */
 static sk_status fits(const finder *f, const sk_piece *leaves, size_t count, bool *is_fit) {
-    enum { MISSED = 3, OWN };
     /* The parabola's own samples keep off the ends and off round numbers, where a formula may be 0 / 0. */
     sk_interval whole = {leaves[0].range.low, leaves[count - 1].range.high};
     sk_interval range = {place_in(whole, M_SQRT2 / 32), place_in(whole, 1 - M_PI / 64)};
     SK_TRY(sample(f, range, 3));
-    for (size_t k = 0; k < f->search->count; k++)
-        f->scales[k].samples[MISSED] = f->scales[k].samples[OWN] = 0;
-    for (size_t i = 0; i < 2 * count; i++) {
-        double at = place_in(leaves[i / 2].range, i % 2 ? 0.75 : 0.25),
-               weight = sk_width(leaves[i / 2].range) / 2;
+    *is_fit = true;
+    for (size_t i = 0; i < 2 * count && *is_fit; i++) {
+        double at = place_in(leaves[i / 2].range, i % 2 ? 0.75 : 0.25), weight = duration(f, leaves[i / 2].range);
         SK_TRY(evaluate(f, at));
         for (size_t k = 0; k < f->search->count; k++) {
-            double *y = f->scales[k].samples;
-            double miss = value_of(f, k) - parabola(y[0], y[1], y[2], (at - range.low) / sk_width(range));
-            if (!isfinite(value_of(f, k)))
-                continue;
-            y[MISSED] += weight * fabs(miss);
-            y[OWN] += weight * fabs(value_of(f, k) - f->scales[k].median);
+            const scale *s = &f->scales[k];
+            const double *y = s->samples;
+            double value = value_of(f, k), fit = parabola(y[0], y[1], y[2], (at - range.low) / sk_width(range));
+            if (isfinite(value) && !(weight * fabs(value - fit) <= allowance(f, s, weight * fabs(value - s->median))))
+                *is_fit = false;
         }
     }
-    *is_fit = true;
-    for (const scale *s = f->scales; s < f->scales + f->search->count; s++)
-        *is_fit = *is_fit && s->samples[MISSED] <= allowance(f, s, s->samples[OWN]);
     return SK_OK;
 }
 

@@ -134,3 +134,50 @@ sk_status sk_graph_differentiate(sk_graph *g, const int *directions, size_t inpu
                                  size_t count) {
     return transform(g, g, (mapping){differentiate, directions, inputs}, roots, count);
 }
+
+/* The least or the greatest of two margins, of which an infinite one stands for a constant. */
+static int joined(sk_graph *g, sk_operation op, int a, int b) {
+    bool is_b_constant = g->nodes[b].kind == SK_CONSTANT;
+    int constant = is_b_constant ? b : a, other = is_b_constant ? a : b;
+    if (g->nodes[constant].kind != SK_CONSTANT)
+        return sk_graph_apply(g, op, a, b);
+    return (g->nodes[constant].value > 0) == (op == SK_MIN) ? other : constant;
+}
+
+static int margin(sk_graph *g, int self, const int *margins) {
+    sk_node node = g->nodes[self];
+    if (node.kind == SK_CONSTANT)
+        return NUMBER(node.value != 0 ? INFINITY : -INFINITY);
+    if (node.kind == SK_LT || node.kind == SK_LE)
+        return SUB(node.operands[1], node.operands[0]);
+    if (node.kind != SK_SELECT)
+        return SELECT(LESS(SK_ZERO, self), NUMBER(1), NUMBER(-1));
+    /* (c and a) or (not c and b) or (a and b). The last keeps the edge of c out of where it does not matter. */
+    int c = margins[node.operands[0]], a = margins[node.operands[1]], b = margins[node.operands[2]];
+    if (g->nodes[a].kind == SK_CONSTANT && g->nodes[a].value > 0)
+        return joined(g, SK_MAX, c, b);
+    if (g->nodes[b].kind == SK_CONSTANT && g->nodes[b].value > 0)
+        return joined(g, SK_MAX, OF(SK_NEG, c), a);
+    int either = joined(g, SK_MAX, joined(g, SK_MIN, c, a), joined(g, SK_MIN, OF(SK_NEG, c), b));
+    return joined(g, SK_MAX, either, joined(g, SK_MIN, a, b));
+}
+
+sk_status sk_graph_margin(sk_graph *g, int *node) {
+    sk_arena arena = sk_arena_open(g->arena.cx);
+    bool *is_logic = sk_arena_take(&arena, (size_t)*node + 1, sizeof *is_logic);
+    int *margins = sk_arena_take(&arena, (size_t)*node + 1, sizeof *margins);
+    if (margins) {
+        is_logic[*node] = true;
+        for (int i = *node; i > 0; i--)
+            for (int k = 0; k < 3 && is_logic[i] && g->nodes[i].kind == SK_SELECT; k++)
+                is_logic[g->nodes[i].operands[k]] = true;
+        for (int i = 0; i <= *node; i++)
+            if (is_logic[i])
+                margins[i] = margin(g, i, margins);
+        int found = margins[*node];
+        *node = g->nodes[found].kind == SK_CONSTANT ? NUMBER(copysign(1, g->nodes[found].value)) : found;
+    }
+    sk_status status = arena.status;
+    sk_arena_close(&arena);
+    return status == SK_OK ? g->arena.status : status;
+}

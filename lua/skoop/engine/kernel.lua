@@ -158,6 +158,13 @@ function Kernel:apply(graph, arguments, which)
   return graph:substitute(self.graph, pick(self.values, which), arguments)
 end
 
+---A traced kernel with other values of its graph in place of its own.
+---@param values any[]
+---@return skoop.Kernel
+function Kernel:with(values)
+  return setmetatable({ values = values, size = #values, external = false }, { __index = self })
+end
+
 ---The derivative of the values as x moves along `direction`: exact if the kernel was traced, else a central difference.
 ---@param graph userdata
 ---@param arguments any[]

@@ -207,6 +207,14 @@ function Model:is_timed()
   return false
 end
 
+---The callbacks that act within a step.
+---@return skoop.Kernel[]
+function Model:steering_kernels()
+  local kernels = { self.drift, self.diffusion }
+  for _, jump in ipairs(self.jumps or {}) do table.insert(kernels, jump.rate) end
+  return kernels
+end
+
 ---Whether a wall has this rule.
 ---@param rule string
 ---@return boolean

@@ -50,7 +50,7 @@ motions.flow = {
 motions.diffusion = {
   draw = function(writer, h)
     local layout = writer.model.layout
-    return wiener.draw(writer.draws, layout.processes, h, writer.scheme, layout.structure == "general")
+    return wiener.draw(writer.draws, layout.processes, h, writer.scheme, layout.structure == "general", writer.nominal)
   end,
   join = wiener.join,
   step = function(writer, x, t, h, w)

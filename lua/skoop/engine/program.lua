@@ -41,6 +41,7 @@ local STALLS = {
 ---@field draws skoop.Draws
 ---@field states any[][]
 ---@field faults skoop.Faults
+---@field nominal number the run's step
 ---@field locates boolean whether steps are shortened to find where they meet a wall
 ---@field met any see crossing.cross
 ---@field cut any
@@ -138,6 +139,7 @@ local modes = {
 ---@class skoop.ProgramPlan
 ---@field mode "plain"|"coupled"|"local_error"|"excess_error"
 ---@field h number
+---@field stops? skoop.Array see engine/forcing.lua
 ---@field purpose? string for a pilot, a callback's fault is a divergence, since too long a step can cause it
 ---@field antithetic? boolean
 ---@field heat? number the factor of every normal draw, for paths that explore
@@ -202,7 +204,7 @@ end
 local function timing(job, writer, plan)
   local graph = writer.graph
   local t, left = graph:input(job.state + TIME), graph:input(job.state + LEFT)
-  local span = (#job.events > 0 or job.paces_itself) and graph:input(job.state + STEP) or plan.h
+  local span = (#job.events > 0 or job.paces_itself or plan.stops) and graph:input(job.state + STEP) or plan.h
   if not job.repeats then return t, span end
   -- Rounding must not leave a sliver for one more step.
   local h = job.paces_itself and writer.scheme and choose(lt(left, plan.h * (1 + 1e-9)), left, plan.h) or left
@@ -295,7 +297,7 @@ local function program(model, scheme, plan)
     local graph = core.graph()
     local draws = sources.draws(graph, plan.antithetic and graph:input(job.state + SIGN) or nil, plan.heat)
     return { model = seen, scheme = scheme, graph = graph, draws = draws, states = {}, faults = Faults.new(),
-      locates = layout.limit ~= nil, met = false, cut = false, is_wide = false }
+      nominal = plan.h, locates = layout.limit ~= nil, met = false, cut = false, is_wide = false }
   end
 
   local start, writer, values = new_writer(), new_writer(), {}

@@ -1,4 +1,5 @@
 -- One call of a system's method: its options settled, its callbacks checked, and its ensembles started.
+local Forcing = require "skoop.engine.forcing"
 local Model = require "skoop.engine.model"
 local check = require "skoop.values.check"
 local core = require "skoop.core"
@@ -20,6 +21,9 @@ local TIME_RESOLUTION = 1e-3
 local RETRIES = 3
 -- The traces are checked at about this many states, among the first samples of the first paths.
 local CHECKED_STATES, CHECKED_SAMPLES, CHECKED_PATHS = 32, 255, 2
+-- How closely a parabola must follow the forcing over a step, for halving to be believed: where the step is to be
+-- near rounding level, and otherwise.
+local EXACT_FORCING, ROUGH_FORCING = 1e-6, 0.04
 
 ---@class skoop.Run
 ---@field caller string
@@ -31,15 +35,18 @@ local CHECKED_STATES, CHECKED_SAMPLES, CHECKED_PATHS = 32, 255, 2
 ---@field seed integer
 ---@field paths integer
 ---@field points skoop.Array those that it was last settled for
+---@field first_point skoop.Array 1 x dim
 ---@field point_count integer
 ---@field steps integer and the samples
 ---@field edges? skoop.Edges if any were found
 ---@field has_sought_edges? boolean
 ---@field substeps integer
+---@field cuts integer the fewest steps between two stops of the forcing
+---@field forcings table<number, skoop.Forcing|false> by their tolerance
 ---@field keeps_paths boolean whether single paths are the result
 ---@field dropped integer
 ---@private
-local Run = {}
+local Run = { LEAST_CUTS = 2 }
 Run.__index = Run
 
 local scheme_names = {}
@@ -94,6 +101,26 @@ function Run:weak_order()
   return math.min(self.scheme.weak, self.edges and 1 or math.huge)
 end
 
+---@return skoop.Forcing?
+function Run:forcing()
+  local is_exact = not (self.model:is_random() or self.options.h or self.scheme and self.scheme.tolerance)
+  local tolerance = is_exact and EXACT_FORCING or ROUGH_FORCING
+  if self.forcings[tolerance] == nil then
+    self.forcings[tolerance] = Forcing.new(self.model, self.first_point, tolerance, self.paths) or false
+  end
+  return self.forcings[tolerance] or nil
+end
+
+---Where steps of h must end between two times.
+---@param from number
+---@param to number
+---@param h number
+---@return skoop.Timetable
+function Run:timetable(from, to, h)
+  local forcing = self:forcing()
+  return forcing and forcing:timetable(from, to, h) or { from = from, to = to, is_dense = false, is_complete = true }
+end
+
 ---A job for core.record or core.average. `given` has a mode, an `observe` and fields of the job, and what it
 ---leaves out is as for one plain path of this run.
 ---@param points skoop.Array
@@ -105,6 +132,8 @@ function Run:job(points, given)
   plan.dt, plan.substeps = given.dt or self.dt, given.substeps or self.substeps
   plan.h, plan.points = plan.dt / plan.substeps, points
   plan.t0, plan.seed = given.t0 or self.t0, given.seed or self.seed
+  local timetable = self:timetable(plan.t0, plan.t0 + plan.dt * (plan.steps or 0), plan.h)
+  plan.stops, plan.breaks, plan.cuts = timetable.stops, timetable.breaks, self.cuts
   local model, view = self:seen_model(), plan.observe
   plan.observe = model.edges and function(graph, x, second)
     return view(graph, edges.inside(model.edges, graph, x, "at"),
@@ -173,6 +202,11 @@ function Run:settle(points, steps)
     if self.scheme and steps > 0 then require("skoop.engine.pilot").settle(self) end
   until verify_on_paths(self, points, steps)
   check_effort(self, steps)
+  local h = self.dt / self.substeps
+  if not self:timetable(self.t0, self.t0 + steps * self.dt, h).is_complete then
+    check.warn("%s: the step h = %g does not resolve how the system depends on time, and its pulses or swings are too "
+      .. "many to follow one by one. Set a smaller h", self.caller, h)
+  end
   for _, kernel in ipairs(self:kernels()) do
     if options.engine ~= "lua" then kernel:warn_if_slow() end
   end
@@ -194,6 +228,7 @@ function Run.new(system, caller, options, points)
   local model = Model.new(system, points, options.t0)
   local run = setmetatable({
     caller = caller, options = options, model = model, dt = options.dt or 1, t0 = options.t0, dropped = 0,
+    cuts = Run.LEAST_CUTS, forcings = {}, first_point = points:slice { 1, 1 },
     seed = options.seed or settings.next_seed(), observer = observe.observer(options.observables, model.params, points),
     paths = model:is_random() and (options.paths or DEFAULT_PATHS) or 1,
     antithetic = model:is_random() and options.antithetic or false,
@@ -219,7 +254,7 @@ end
 ---@return boolean halved
 function Run:halve_step()
   if not self.scheme or self.options.h then return false end
-  self.substeps = 2 * self.substeps
+  self.substeps, self.cuts = 2 * self.substeps, 2 * self.cuts
   return true
 end
 

@@ -36,13 +36,15 @@ end
 ---covariance (Mrongowius and Roessler 2022). The error is sqrt(m / 12) h / (pi p), so p is set to keep it below h^1.5.
 ---@param draws skoop.Draws
 ---@param dW any[]
----@param h number
+---@param h any
+---@param nominal number stands for h, where that varies
 ---@return any[][]
-local function levy_areas(draws, dW, h)
+local function levy_areas(draws, dW, h, nominal)
   local m = #dW
   ---@return any
   local normal = function() return draws:normal() end
-  local terms, tail = math.min(math.ceil(math.sqrt(m / (12 * h)) / math.pi), MOST_TERMS), math.pi ^ 2 / 6
+  local longest = type(h) == "number" and h or nominal
+  local terms, tail = math.min(math.ceil(math.sqrt(m / (12 * longest)) / math.pi), MOST_TERMS), math.pi ^ 2 / 6
   local sums = list_of(m, function() return {} end)
   ---@param a any[]
   ---@param b any[]
@@ -75,8 +77,9 @@ end
 ---@param h number
 ---@param scheme skoop.Scheme
 ---@param mixes boolean whether the processes' order matters, so that areas are needed
+---@param nominal number the run's step
 ---@return skoop.Increments
-function wiener.draw(draws, m, h, scheme, mixes)
+function wiener.draw(draws, m, h, scheme, mixes, nominal)
   ---@return any[]
   local normals = function() return list_of(m, function() return draws:normal() end) end
   -- A step of 2 h that is joined from two of these has the closing pieces of the second.
@@ -90,7 +93,7 @@ function wiener.draw(draws, m, h, scheme, mixes)
     increments.I10 = list_of(m, function(k) return (dW[k] + draws:normal() * math.sqrt(h / 3)) * (h / 2) end)
   end
   if scheme.areas and mixes then
-    increments.area = scheme.areas == "strong" and levy_areas(draws, dW, h) or two_point_areas(draws, m, h)
+    increments.area = scheme.areas == "strong" and levy_areas(draws, dW, h, nominal) or two_point_areas(draws, m, h)
   end
   return increments
 end

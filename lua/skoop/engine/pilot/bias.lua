@@ -88,11 +88,11 @@ end
 
 ---@type skoop.Judge
 return {
-  points = 8, forcing = 0.02, most_substeps = 1 << 14, hopeless_substeps = 1 << 8,
-  new = function(run, points, steps)
+  points = 8, most_substeps = 1 << 14, hopeless_substeps = 1 << 8,
+  new = function(run, points, steps, least)
     local effective = math.max(LEAST_EFFECTIVE, run.paths == 1 and math.min(steps / INDEPENDENT_EVERY, MOST_INDEPENDENT)
       or run.paths * math.min(run.point_count, MOST_POINTS))
-    if run.paths * run.point_count < FEW_PATHS then steps = math.min(steps, FEW_PATHS_SAMPLES) end
+    if run.paths * run.point_count < FEW_PATHS then steps = math.min(steps, math.max(FEW_PATHS_SAMPLES, least or 0)) end
     local dropped_before = 0
     return function(substeps)
       local excess, dropped = excess_bias(run, points, steps, substeps, effective)

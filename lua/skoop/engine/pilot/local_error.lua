@@ -2,9 +2,12 @@
 -- grow, since in a chaotic system no step would then do.
 local core = require "skoop.core"
 local joined = require("skoop.engine.lists").joined
+local quantile = require("skoop.engine.pilot.probe").quantile
 
 -- The relative error allowed to a sample, so that 500 keep ten digits; and what each step adds by rounding alone.
 local SAMPLE_ERROR, STEP_ROUNDING = 2e-13, 5e-16
+-- Times within this many rounding units are the same.
+local SAME_TIME = 64
 -- A component that stays near 0 is measured against this share of the largest, whose rounding it inherits.
 local LEAST_SIZE = 1e-3
 -- A scheme with a tolerance of its own may add it up over this many of its attempts in a sample.
@@ -39,16 +42,31 @@ local function sample_error(run, points, steps, substeps)
   return worst
 end
 
+---The relative error of a sample that comes of the stops: t itself is rounded, which blurs a short pulse at a late
+---time, and the steps between them add their own rounding.
+---@param run skoop.Run
+---@param steps integer
+---@param substeps integer
+---@return number
+local function rounding_of_pulses(run, steps, substeps)
+  local stops = run:timetable(run.t0, run.t0 + steps * run.dt, run.dt / substeps).stops
+  if not stops or #stops < 2 then return 0 end
+  local gaps, blur = stops:slice { 2, -1 } - stops:slice { 1, -2 }, STEP_ROUNDING * stops:abs():max()
+  -- Two stops that only rounding parts are one.
+  gaps = gaps + core.operations.lt(gaps, SAME_TIME * blur) * run.dt
+  return blur / quantile(gaps, 1 / 4) + STEP_ROUNDING * run.cuts * #stops / run.steps
+end
+
 ---@type skoop.Judge
 return {
-  points = 16, forcing = 1e-6, most_substeps = math.maxinteger, hopeless_substeps = 1 << 10,
-  new = function(run, points, steps)
-    steps = math.min(steps, MOST_SAMPLES)
+  points = 16, most_substeps = math.maxinteger, hopeless_substeps = 1 << 10,
+  new = function(run, points, steps, least)
+    steps = math.min(steps, math.max(MOST_SAMPLES, least or 0))
     local allowed = run.scheme.tolerance and run.scheme.tolerance * ADAPTIVE_STEPS or SAMPLE_ERROR
     return function(substeps)
       local error = sample_error(run, points, steps, substeps)
       if not error then return { is_good = false, is_finite = false, has_diverged = true, is_unstable = true } end
-      local excess = error / (allowed + STEP_ROUNDING * substeps)
+      local excess = error / (allowed + STEP_ROUNDING * substeps + rounding_of_pulses(run, steps, substeps))
       return {
         is_good = excess <= 1, is_finite = true, has_diverged = false, is_unstable = error > UNSTABLE,
         halvings = excess > 1 and error < ASYMPTOTIC and math.floor(math.log(excess, 2) / run.scheme.order) or 1,
