@@ -20,6 +20,12 @@ function conditions.either(a, b)
   return choose(a, a, b)
 end
 
+---@param a any
+---@return any
+function conditions.negation(a)
+  return conditions.eq(choose(a, 1, 0), 0)
+end
+
 ---One of two lists, entry by entry.
 ---@param condition any
 ---@param yes any[]

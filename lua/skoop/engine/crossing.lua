@@ -35,6 +35,19 @@ local function is_noisy(model, axis)
   return false
 end
 
+---The coordinates through which noise moves a kernel's values.
+---@param model skoop.Model
+---@param kernel? skoop.Kernel
+---@return integer[]
+function crossing.noisy_axes(model, kernel)
+  local axes, used = {}, kernel and not kernel.external and kernel.graph:inputs_of(kernel.values)
+  if not kernel then return axes end
+  for i = 1, model.dim do
+    if (not used or used[i]) and is_noisy(model, i) then table.insert(axes, i) end
+  end
+  return axes
+end
+
 ---A kernel that is read at the nearest state within the walls, or at the mirror image where additive noise is
 ---reflected, since it may have a pole on the wall.
 ---@param model skoop.Model
@@ -75,24 +88,30 @@ function crossing.confined(model)
   }, { __index = model })
 end
 
----A scheme with the orders that it has beside this model's walls.
+---A scheme with the orders that it has beside this model's walls and the edges of its conditions.
 ---@param model skoop.Model
 ---@param scheme skoop.Scheme
 ---@return skoop.Scheme
 function crossing.limit_orders(model, scheme)
+  local weak = math.huge
   for _, wall in ipairs(model.walls) do
-    if wall.rule ~= "wrap" and is_noisy(model, wall.axis) then
-      scheme = lists.copy(scheme)
-      scheme.margin = MARGIN
-      scheme.weak, scheme.strong = math.min(scheme.weak, WEAK_ORDER), math.min(scheme.strong, STRONG_ORDER)
-    end
+    if wall.rule ~= "wrap" and is_noisy(model, wall.axis) then weak = WEAK_ORDER end
   end
+  for _, event in ipairs(model.events or {}) do
+    -- A condition in plain Lua has no bridge.
+    if crossing.noisy_axes(model, event.when)[1] then weak = math.min(weak, event.when.external and 0.5 or WEAK_ORDER) end
+  end
+  if weak == math.huge then return scheme end
+  scheme = lists.copy(scheme)
+  scheme.margin = MARGIN
+  scheme.weak, scheme.strong = math.min(scheme.weak, weak), math.min(scheme.strong, STRONG_ORDER)
   return scheme
 end
 
 ---The draws that the walls need in one step.
 ---@class skoop.Luck
----@field reach table<integer, any> by coordinate, an exponential variate that gives the bridge's extreme
+---@field reach table<integer|"events", any> by coordinate, and for all events together, an exponential variate that
+---gives the bridge's extreme
 ---@field normal? any with `uniform`, they give the time of a restart
 ---@field uniform? any
 ---@field second? skoop.Luck that of the second half, if this is two steps as one
@@ -107,6 +126,12 @@ function crossing.draw(writer)
     if wall.rule ~= "wrap" and is_noisy(writer.model, wall.axis) then
       luck.reach[wall.axis] = luck.reach[wall.axis] or draws:exponential()
       if wall.restart and not luck.normal then luck.normal, luck.uniform = draws:normal(), draws:uniform() end
+    end
+  end
+  for _, event in ipairs(writer.model.events or {}) do
+    if crossing.noisy_axes(writer.model, event.when)[1] and not luck.reach.events then
+      luck.reach.events = draws:exponential()
+      if not luck.normal then luck.normal, luck.uniform = draws:normal(), draws:uniform() end
     end
   end
   return luck
@@ -135,6 +160,16 @@ end
 ---@field luck skoop.Luck
 ---@private
 
+---@param writer skoop.Writer
+---@param t any
+---@param h any
+---@param luck skoop.Luck
+---@return skoop.Passage
+function crossing.passage(writer, t, h, luck)
+  local eq = writer.model.layout and diffusion.equation(writer.model, writer.graph, t, h)
+  return { writer = writer, eq = eq, t = t, h = h, luck = luck }
+end
+
 ---The covariance that the step's noise has between two coordinates, at a state.
 ---@param passage skoop.Passage
 ---@param x any[]
@@ -162,6 +197,32 @@ local function least(a, b, variance, reach)
   return operations.min(a, b) - area / (gap + operations.sqrt(gap * gap + 2 * area))
 end
 
+---What the noise adds to a coordinate in the first half of a joined step, less what it adds in the second.
+---@param passage skoop.Passage
+---@param x any[]
+---@param i integer
+---@return any
+function crossing.tilt(passage, x, i)
+  local eq, tilt = passage.eq, 0
+  for k = 1, eq.fields do
+    if eq.process(k, i) then tilt = tilt + eq.field(k, x, 0.5)[i] * passage.luck.tilt[eq.process(k, i)] end
+  end
+  return tilt
+end
+
+---The least depth of a bridge of variance 1.
+---@param passage skoop.Passage
+---@param bridge skoop.Bridge
+---@param key integer|"events" of its luck
+---@param tilt fun(): any that of its depth
+---@return any
+function crossing.least_depth(passage, bridge, key, tilt)
+  local luck = passage.luck
+  if not luck.second then return least(bridge.a, bridge.b, 1, luck.reach[key]) end
+  local half = (bridge.a + bridge.b + tilt()) * 0.5
+  return operations.min(least(bridge.a, half, 0.5, luck.reach[key]), least(half, bridge.b, 0.5, luck.second.reach[key]))
+end
+
 ---A step beside one wall. Depths are in units of the step's noise, which is read halfway to the wall: that is
 ---Lamperti's transform, to the order that matters, and leaves a bridge of variance 1.
 ---@class skoop.Bridge
@@ -177,7 +238,7 @@ end
 ---@param y any[]
 ---@return skoop.Bridge
 local function bridge_of(passage, wall, x, y)
-  local i, a, b, luck, eq = wall.axis, depth(wall, x), depth(wall, y), passage.luck, passage.eq
+  local i, a, b, luck = wall.axis, depth(wall, x), depth(wall, y), passage.luck
   if not luck.reach[i] then return { a = a, b = b, least = b } end
   ---@param d any
   ---@return any deviation
@@ -188,15 +249,9 @@ local function bridge_of(passage, wall, x, y)
   end
   local first, state = unit(a * 0.5)
   local bridge = { a = a * (1 / first), b = b * (1 / unit(b * 0.5)), unit = unit }
-  bridge.least = least(bridge.a, bridge.b, 1, luck.reach[i])
-  if not luck.second then return bridge end
-  local tilt = 0
-  for k = 1, eq.fields do
-    if eq.process(k, i) then tilt = tilt + eq.field(k, state, 0.5)[i] * luck.tilt[eq.process(k, i)] end
-  end
-  local half = (bridge.a + bridge.b - tilt / first * wall.sign) * 0.5
-  bridge.least = operations.min(least(bridge.a, half, 0.5, luck.reach[i]),
-    least(half, bridge.b, 0.5, luck.second.reach[i]))
+  bridge.least = crossing.least_depth(passage, bridge, i, function()
+    return -(crossing.tilt(passage, state, i) / first * wall.sign)
+  end)
   return bridge
 end
 
@@ -253,8 +308,26 @@ local function drifted(passage, x, time)
   end)
 end
 
----Where a path ends that meets a restarting wall on its way from x to y. What is left of the step's noise after the
----meeting is independent of it, so it moves the restarted path, along with the drift there.
+---Where a path ends that is set from `meeting` to `target` on its way to y. What is left of the step's noise after the
+---meeting is independent of it, so it moves the path on, along with the drift there.
+---@param passage skoop.Passage
+---@param meeting any[]
+---@param target any[]
+---@param y any[]
+---@param rest any the time that is left
+---@return any[] end
+---@return any[] before how far the drift at the meeting goes in that time
+---@return any[] after and that at the target
+function crossing.resume(passage, meeting, target, y, rest)
+  local before, after = drifted(passage, meeting, rest), drifted(passage, target, rest)
+  return lists.of(#y, function(j)
+    local old, new = covariance(passage, meeting, j, j), covariance(passage, target, j, j)
+    local gain = is_noisy(passage.writer.model, j) and operations.sqrt(new / (old + TINY)) or 0
+    return target[j] + after[j] + (y[j] - meeting[j] - before[j]) * choose(lt(0, old), gain, 0)
+  end), before, after
+end
+
+---Where a path ends that meets a restarting wall on its way from x to y.
 ---@param passage skoop.Passage
 ---@param wall skoop.Wall
 ---@param x any[]
@@ -274,17 +347,12 @@ local function restart(passage, wall, x, y, fault)
     return j == i and wall.at or line[j] + covariance(passage, line, i, j) * strayed
   end)
   local target = bounds.restart(writer.model, writer.graph, wall, bounds.within(writer.model, meeting), hit, fault)
-  local rest = passage.h * (1 - share)
-  local before, after = drifted(passage, meeting, rest), drifted(passage, target, rest)
+  local finish, before, after = crossing.resume(passage, meeting, target, y, passage.h * (1 - share))
   local leads_out = bridge.unit and lt(0, covariance(passage, target, i, i))
     or both(lt(0, before[i] * wall.sign), lt(0, after[i] * wall.sign))
   fault(both(hit, leads_out), lt(0, depth(wall, target)), wall.restart,
     "restarts the path on its own wall, which it meets again at once, so restarts accumulate without end")
-  return hit, target, lists.of(#x, function(j)
-    local old, new = covariance(passage, meeting, j, j), covariance(passage, target, j, j)
-    local gain = is_noisy(writer.model, j) and operations.sqrt(new / (old + TINY)) or 0
-    return target[j] + after[j] + (y[j] - meeting[j] - before[j]) * choose(lt(0, old), gain, 0)
-  end)
+  return hit, target, finish
 end
 
 ---Whether the noise vanishes on a wall and the drift leads away from it, so that only steps cross it, and no true path.
@@ -329,18 +397,14 @@ end
 ---Takes a free step from x to y through the walls. It notes in the writer whether the step has `met` a wall, whether
 ---it was `cut` by a restart or by absorption, and whether it `is_wide` beside the room between two walls, which are
 ---treated one at a time.
----@param writer skoop.Writer
+---@param passage skoop.Passage
 ---@param x skoop.Path
 ---@param y any[]
----@param t any
----@param h any
----@param luck skoop.Luck
 ---@return any[] state within the bounds, or just beyond an idle wall
 ---@return any absorbed a condition
-function crossing.cross(writer, x, y, t, h, luck)
+function crossing.cross(passage, x, y)
+  local writer, pushed, idle = passage.writer, lists.joined(y), {}
   local model, fault, absorbed, cut = writer.model, writer.faults:of(x), false, false
-  local eq = model.layout and diffusion.equation(model, writer.graph, t, h)
-  local passage, pushed, idle = { writer = writer, eq = eq, t = t, h = h, luck = luck }, lists.joined(y), {}
   for _, wall in ipairs(model.walls) do
     local b, bridge = depth(wall, y), bridge_of(passage, wall, x, y)
     if wall.rule == "reflect" then
@@ -372,5 +436,7 @@ function crossing.cross(writer, x, y, t, h, luck)
   end
   return state, absorbed
 end
+
+crossing.covariance, crossing.drift_at, crossing.share_before = covariance, drift_at, share_before
 
 return crossing

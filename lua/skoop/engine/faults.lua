@@ -11,17 +11,18 @@ local choose = core.select
 
 ---@class skoop.Faults
 ---@field texts string[] by number. The first is the driver's own, for a step that does not end
----@field tests { due: any, sound: any, is_watched: boolean? }[] of the second on
+---@field tests { due: any, sound: any, is_watched: boolean?, number: integer }[]
 ---@field is_sound? any whether the watched values are
 ---@private
 local Faults = {}
 Faults.__index = Faults
 
+---@param texts? string[] those of another tape of the program, to go on from
 ---@return skoop.Faults
-function Faults.new()
+function Faults.new(texts)
   local endless = core.where() .. "jumps or restarts accumulate without end (a rate explodes or is far too large, "
     .. "or restarts lead ever sooner back to their wall)"
-  return setmetatable({ texts = { endless }, tests = {} }, Faults)
+  return setmetatable({ texts = texts or { endless }, tests = {} }, Faults)
 end
 
 ---The function that notes faults, which count only while the path is alive.
@@ -31,8 +32,9 @@ end
 function Faults:of(path, condition)
   local counts = conditions.both(condition == nil or condition, not path.alive or conditions.lt(0, path.alive))
   return function(due, sound, kernel, text, is_watched)
-    table.insert(self.tests, { due = conditions.both(counts, due), sound = sound, is_watched = is_watched })
     table.insert(self.texts, ("%s%s %s"):format(roles.origin(kernel.f), kernel.role.name, text))
+    table.insert(self.tests,
+      { due = conditions.both(counts, due), sound = sound, is_watched = is_watched, number = #self.texts })
   end
 end
 
@@ -55,7 +57,9 @@ function Faults:code(skips_watched)
   local code = 0
   for k = #self.tests, 1, -1 do
     local test = self.tests[k]
-    if not (skips_watched and test.is_watched) then code = choose(test.due, choose(test.sound, code, k + 1), code) end
+    if not (skips_watched and test.is_watched) then
+      code = choose(test.due, choose(test.sound, code, test.number), code)
+    end
   end
   return code
 end

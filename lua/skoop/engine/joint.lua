@@ -64,6 +64,23 @@ local function bounds_of(system, dim)
   end)
 end
 
+---The events, which see the state alone and leave the noise as it is.
+---@param system skoop.System
+---@param dim integer
+---@return skoop.EventOptions[]
+local function events_of(system, dim)
+  return lists.of(#system.events, function(k)
+    local given = system.events[k]
+    local event, role = lists.copy(given), roles.state(("events[%d].to"):format(k), system.dim)
+    event.when = given.when and function(x, p, t) return given.when(table.move(x, 1, system.dim, 1, {}), p, t) end
+    event.to = function(x, p, t)
+      local own = roles.read(role, given.to, given.to(table.move(x, 1, system.dim, 1, {}), p, t))
+      return lists.joined(own, table.move(x, system.dim + 1, dim, 1, {}))
+    end
+    return event
+  end)
+end
+
 ---The joint process as an SDE or ODE with jumps, and its start; nil unless every noise is `ou` or `markov`. Its
 ---`levels` give the number of states of each chain, by coordinate.
 ---@param system skoop.System
@@ -94,7 +111,7 @@ local function joint(system, x0)
   local result = {
     kind = "sde", dim = dim, params = system.params, name = system.name, period = system.period, calculus = "ito",
     drift = drift, diffusion = core.zeros({ dim }):totable(), jumps = {},
-    bounds = system.bounds and bounds_of(system, dim),
+    bounds = system.bounds and bounds_of(system, dim), events = system.events and events_of(system, dim),
   }
   local start = x0[1]:totable()
   for j, coordinate in ipairs(added) do

@@ -18,7 +18,7 @@ local jumps = {}
 ---@param model skoop.Model
 ---@return boolean
 function jumps.are_steady(model)
-  local speeds, restarts = model.drift.values, model:has_rule "restart"
+  local speeds, restarts = model.drift.values, model:has_rule "restart" or model.events ~= nil
   local moves = lists.of(model.dim, function(i) return restarts or not speeds or speeds[i] ~= 0 end)
   for _, field in ipairs(model.layout and model.layout.fields or {}) do
     for _, i in ipairs(field.rows) do moves[i] = true end
@@ -93,7 +93,7 @@ function jumps.tick(writer, paths, t, h, nominal)
     tick.sums[v] = sums
     writer.faults:watch(path, lists.joined({ total }, rates))
     if not is_steady then
-      for _, later in ipairs(model:is_timed() and { t + h / 2, t + h } or {}) do
+      for _, later in ipairs(model:has_timed_callbacks() and { t + h / 2, t + h } or {}) do
         total = operations.max(total, jumps.rates(model, graph, path, later)[#model.jumps])
       end
       local own = HEADROOM * total + IDLE_TICKS / nominal

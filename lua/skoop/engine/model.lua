@@ -4,6 +4,7 @@ local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local diffusion = require "skoop.engine.diffusion"
+local events = require "skoop.engine.events"
 local kinds = require "skoop.engine.kinds"
 local lists = require "skoop.engine.lists"
 local roles = require "skoop.engine.roles"
@@ -43,6 +44,7 @@ local THINNING = { name = "thinning", weak = 2, strong = 1, order = 2 }
 ---@field walls skoop.Wall[]
 ---@field bounds { lower: skoop.Wall?, upper: skoop.Wall? }[] for each coordinate
 ---@field jumps? skoop.Jump[] never empty
+---@field events? skoop.Event[] never empty
 ---@field period? number
 ---@field levels? table<integer, integer> by coordinate: it takes only the values 1 to this; see engine/joint.lua
 ---@field kernels skoop.Kernel[] all of them
@@ -78,6 +80,10 @@ local function each_callback(model, states, time, visit)
   for _, jump in ipairs(model.jumps or {}) do
     visit(jump.rate, rows)
     if jump.to then visit(jump.to, rows_of(jump.sources, states, time)) end
+  end
+  for _, event in ipairs(model.events or {}) do
+    if event.when then visit(event.when, rows_of({}, states, time)) end
+    visit(event.to, rows_of({}, states, time))
   end
   for _, wall in ipairs(model.walls) do
     if wall.restart then
@@ -132,6 +138,15 @@ local function check_period(model, states, t0)
   end)
 end
 
+---The role of a callback of this model.
+---@param make fun(name: string, dim: integer, noise?: skoop.Noise[]): skoop.Role
+---@param name string
+---@param noise? skoop.Noise[]
+---@return skoop.Role
+function Model:role(make, name, noise)
+  return make(name, self.dim, noise)
+end
+
 ---A callback, or a constant in its place, as a kernel.
 ---@param model skoop.Model
 ---@param given any
@@ -145,17 +160,25 @@ end
 
 ---@param model skoop.Model
 ---@param given table an entry of `jumps` or `reactions`
----@param name string
+---@param name string how its callbacks' names begin
 ---@param state skoop.Array 1 x dim
 ---@param time fun(): number
 ---@return skoop.Jump
 local function jump_of(model, given, name, state, time)
-  local jump = { name = name, change = given.change, noise = given.noise or {}, sources = {} }
+  local jump = { name = name:sub(1, -2), change = given.change, noise = given.noise or {}, sources = {} }
   for j, noise in ipairs(jump.noise) do jump.sources[j] = sources.new(noise, model.params) end
-  jump.rate = kernel_of(model, given.rate, roles.rate(name .. ".rate", model.dim), rows_of({}, state, time)[1])
-  jump.to = given.to and kernel_of(model, given.to, roles.state(name .. ".to", model.dim, jump.noise),
+  jump.rate = kernel_of(model, given.rate, model:role(roles.rate, name .. "rate"), rows_of({}, state, time)[1])
+  jump.to = given.to and kernel_of(model, given.to, model:role(roles.state, name .. "to", jump.noise),
     rows_of(jump.sources, state, time)[1])
   return jump
+end
+
+---@param event skoop.Event
+---@param states skoop.Array
+---@param t number
+---@return boolean
+local function holds_somewhere(event, states, t)
+  return event.when:at(core.concat({ states, core.zeros { #states, 1 } + t }, 2)):max() > 0
 end
 
 ---Traces a system as it is now, and checks it at the given states.
@@ -172,6 +195,7 @@ function Model.new(system, states, t0)
   for j, noise in ipairs(system.noise or {}) do model.sources[j] = sources.new(noise, params) end
   ---@return number
   local at_start = function() return t0 end
+  local all_states = states
   states = samples.spread(states, CHECKED_STATES)
   local first, name = states:slice { 1, 1 }, model.traits.callback
   local sample = model:sample_rows(first, at_start)[1]
@@ -183,12 +207,18 @@ function Model.new(system, states, t0)
   local key, drawn = system.reactions and "reactions" or "jumps", model.sources
   for k, given in ipairs(system[key] or {}) do
     model.jumps = model.jumps or {}
-    model.jumps[k] = jump_of(model, given, ("%s[%d]"):format(key, k), first, at_start)
+    local own = given.name and ("the %s '%s': "):format(key:sub(1, -2), given.name) or ("%s[%d]."):format(key, k)
+    model.jumps[k] = jump_of(model, given, own, first, at_start)
     drawn = lists.joined(drawn, model.jumps[k].sources)
   end
+  model.events = events.trace(model, system.events, rows_of({}, first, at_start)[1])
   each_callback(model, first, at_start, function(kernel) table.insert(model.kernels, kernel) end)
   for _, source in ipairs(drawn) do model.kernels[#model.kernels + 1] = source.kernel end
   model:verify(states, at_start)
+  for _, event in ipairs(model.events or {}) do
+    -- Where it cannot matter, the start is a time like any other.
+    event.at_start = event.at_start and holds_somewhere(event, all_states, t0)
+  end
   if model.period then check_period(model, states, t0) end
   return model
 end
@@ -198,13 +228,27 @@ function Model:is_random()
   return #self.sources > 0 or self.jumps ~= nil or self.layout ~= nil and self.layout.structure ~= "none"
 end
 
----Whether the callbacks depend on t.
 ---@return boolean
-function Model:is_timed()
+function Model:has_timed_callbacks()
   for _, kernel in ipairs(self.kernels) do
     if kernel:is_timed() then return true end
   end
   return false
+end
+
+---Whether an event belongs to one time, so that no period holds.
+---@return boolean
+function Model:has_dated_events()
+  for _, event in ipairs(self.events or {}) do
+    if event.at_start or event.times and event.times[1] then return true end
+  end
+  return false
+end
+
+---Whether the callbacks or the events depend on t.
+---@return boolean
+function Model:is_timed()
+  return self:has_dated_events() or self:has_timed_callbacks()
 end
 
 ---The callbacks that act within a step.
@@ -212,6 +256,7 @@ end
 function Model:steering_kernels()
   local kernels = { self.drift, self.diffusion }
   for _, jump in ipairs(self.jumps or {}) do table.insert(kernels, jump.rate) end
+  for _, event in ipairs(self.events or {}) do kernels[#kernels + 1] = event.when end
   return kernels
 end
 
@@ -238,6 +283,7 @@ end
 ---@param dt number
 ---@return string?
 function Model:why_no_semigroup(t0, dt)
+  if self:has_dated_events() then return "it has events at given times" end
   if self:is_timed() and not (self.period and is_multiple(dt, self.period)) then
     return "it depends on time"
       .. (self.period and (", and dt is no multiple of its period %g"):format(self.period) or "")
@@ -257,7 +303,7 @@ end
 ---@return skoop.Scheme?
 function Model:scheme(name)
   if self.traits.is_counted and name then check.fail("reactions are simulated exactly, so they have no scheme") end
-  if self.traits.is_counted then return self:is_timed() and THINNING or nil end
+  if self.traits.is_counted then return self:has_timed_callbacks() and THINNING or nil end
   if self.traits.is_discrete then return nil end
   local scheme = schemes.choose(self, name)
   if self.jumps and scheme.areas == "strong" and self.layout.structure == "general" then

@@ -1,12 +1,15 @@
 -- Writes a model and a scheme as the graphs that the ensemble driver runs (sk_program in src/ensemble/ensemble.h).
--- A step is the motion, then the walls, then a jump if the step ended on one.
+-- A step is the motion, then the events within it, then the walls, then a jump if the step ended on one. Events that
+-- are due after that are taken by a tape of their own.
 local Faults = require "skoop.engine.faults"
 local bounds = require "skoop.engine.bounds"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local crossing = require "skoop.engine.crossing"
+local events = require "skoop.engine.events"
 local jumps = require "skoop.engine.jumps"
 local lists = require "skoop.engine.lists"
+local locate = require "skoop.engine.events.locate"
 local sources = require "skoop.engine.sources"
 
 local operations, joined, inputs, slots = core.operations, lists.joined, lists.inputs, lists.range
@@ -48,8 +51,9 @@ local STALLS = {
 ---@field is_wide any
 ---@private
 
----A state in a graph. If walls absorb, `alive` is 1 or 0; an absorbed path stays where it ended.
----@alias skoop.Path { alive: any, [integer]: any }
+---A state in a graph. If walls absorb, `alive` is 1 or 0; an absorbed path stays where it ended. Its `memory` is
+---that of the events.
+---@alias skoop.Path { alive: any, memory: any[], [integer]: any }
 
 ---A path after an event that may have absorbed it.
 ---@param path skoop.Path
@@ -57,9 +61,8 @@ local STALLS = {
 ---@param absorbed any
 ---@return skoop.Path
 local function outcome(path, state, absorbed)
-  if not path.alive then return state end
-  state = choose_list(lt(0, path.alive), state, path)
-  state.alive = choose(absorbed, 0, path.alive)
+  state = choose_list(not path.alive or lt(0, path.alive), state, path)
+  state.alive, state.memory = path.alive and choose(absorbed, 0, path.alive), path.memory
   return state
 end
 
@@ -74,9 +77,19 @@ local function move(writer, path, t, h, w, luck)
   local model = writer.model
   if not model.traits.motion then return path end
   local y = model.traits.motion.step(writer, path, t, h, w)
-  if #model.walls == 0 then return y end
-  if not model.traits.is_discrete then return outcome(path, crossing.cross(writer, path, y, t, h, luck)) end
-  return outcome(path, bounds.settle(model, writer.graph, y, writer.faults:of(path)))
+  if model.traits.is_discrete then return outcome(path, bounds.settle(model, writer.graph, y, writer.faults:of(path))) end
+  local passage, start, absorbed = crossing.passage(writer, t, h, luck), path, false
+  if events.conditional(model)[1] then start, y, absorbed = locate.pass(passage, path, y) end
+  if #model.walls > 0 then
+    local is_lost
+    y, is_lost = crossing.cross(passage, start, y)
+    absorbed = conditions.either(absorbed, is_lost)
+  end
+  y = outcome(path, y, absorbed)
+  y.memory = events.note(writer, start.memory, y, t + h)
+  -- A wall that wraps or restarts can make a condition true.
+  if writer.locates and model.events then writer.met = conditions.either(writer.met, events.any_due(writer, y.memory)) end
+  return y
 end
 
 ---@param writer skoop.Writer
@@ -139,6 +152,7 @@ local modes = {
 ---@class skoop.ProgramPlan
 ---@field mode "plain"|"coupled"|"local_error"|"excess_error"
 ---@field h number
+---@field t0 number
 ---@field stops? skoop.Array see engine/forcing.lua
 ---@field purpose? string for a pilot, a callback's fault is a divergence, since too long a step can cause it
 ---@field antithetic? boolean
@@ -155,6 +169,9 @@ local modes = {
 ---@field sources integer[] the first slot of each
 ---@field alive? integer the first, of one a version
 ---@field origin? integer the first, of the start point
+---@field memory integer the first, of `remembered` a version
+---@field remembered integer
+---@field due? integer positive while an event is due; it counts the rounds at one time
 ---@field limit? integer of the longest step that may be tried
 ---@private
 
@@ -175,8 +192,12 @@ local function lay_out(model, plan)
   if model:has_rule "absorb" then
     layout.alive, layout.origin = reserve(mode.versions), plan.revive and reserve(model.dim) or nil
   end
-  local has_edge = model:has_rule "restart" or model:has_rule "reflect" or layout.alive
-  layout.limit = has_edge and not model:is_random() and not model.traits.is_discrete and reserve(1) or nil
+  local conditional = #events.conditional(model)
+  local has_edge = model:has_rule "restart" or model:has_rule "reflect" or layout.alive or conditional > 0
+  local locates = has_edge and not model:is_random() and not model.traits.is_discrete
+  layout.remembered = #(model.events or {}) * (locates and 2 or 1)
+  layout.memory, layout.due = reserve(mode.versions * layout.remembered), model.events and reserve(1)
+  layout.limit = locates and reserve(1) or nil
   return layout
 end
 
@@ -190,6 +211,7 @@ local function carried_in(graph, layout, dim)
   return lists.of(versions, function(v)
     local path = inputs(graph, (v - 1) * dim + 1, dim)
     path.alive = layout.alive and graph:input(layout.alive + v - 1)
+    path.memory = inputs(graph, layout.memory + (v - 1) * layout.remembered, layout.remembered)
     return path
   end), inputs(graph, versions * dim + 1, layout.carried - versions * dim)
 end
@@ -225,22 +247,26 @@ end
 local function advance(writer, layout, t, h, nominal)
   local model, graph = writer.model, writer.graph
   local paths, errors = carried_in(graph, layout, model.dim)
+  for _, path in ipairs(model.traits.is_counted and paths or {}) do h = events.cut_step(writer, path, t, h) end
   local tick = model.jumps and jumps.tick(writer, paths, t, h, nominal)
   local due = tick and lt(tick.wait, h)
   if tick then h = operations.min(h, tick.wait) end
   paths, errors = layout.mode.step(writer, t, h, paths, errors, tick)
-  local values, alive = {}, {}
+  local values, alive, memory, is_due = {}, {}, {}, false
   local origin = layout.origin and inputs(graph, layout.origin, model.dim)
   for v, path in ipairs(paths) do
     if tick then path = outcome(path, jumps.take(writer, tick, v, path, t + h, due)) end
     alive[v] = origin and 1 or path.alive
-    values = joined(values, origin and choose_list(lt(0, path.alive), path, origin) or path)
+    local state = origin and choose_list(lt(0, path.alive), path, origin) or path
+    local noted = events.note(writer, path.memory, state, t + h)
+    values, memory = joined(values, state), joined(memory, noted)
+    is_due = model.events and conditions.either(is_due, events.any_due(writer, noted))
   end
   values = joined(values, errors or {})
   for j, source in ipairs(model.sources) do
     values = joined(values, source.jump and source:jump(writer.draws, writer.states[j], h) or writer.states[j])
   end
-  return joined(values, alive, origin or {}), h
+  return joined(values, alive, origin or {}, memory, { layout.due and choose(is_due, 1, 0) }), h
 end
 
 ---Gives a job its step.
@@ -255,7 +281,7 @@ local function write_step(job, writer, layout, plan)
   local values, h = advance(writer, layout, t, limit and operations.min(longest, limit) or longest, plan.h)
   local left = graph:input(job.state + LEFT)
   values[1] = writer.faults:spoil(values[1])
-  if job.repeats and (job.paces_itself or #model.walls > 0) then
+  if job.repeats and (job.paces_itself or #model.walls > 0 or model.events) then
     local old, is_running = inputs(graph, 1, #values), lt(0, left)
     if limit then
       local again = conditions.both(writer.met, lt(SHORTEST_STEP * plan.h, h))
@@ -268,13 +294,67 @@ local function write_step(job, writer, layout, plan)
   job.step = { graph = graph, values = values, slots = slots(1, job.state) }
   if job.repeats then values[#values + 1], job.step.slots[#values + 1] = left - h, job.state + LEFT end
   local code = writer.faults:code()
-  if (code ~= 0 or job.paces_itself) and plan.mode == "plain" and plan.purpose ~= "pilot" then
+  if (code ~= 0 or job.paces_itself or model.events) and plan.mode == "plain" and plan.purpose ~= "pilot" then
     job.faults = writer.faults.texts
     job.diagnosis = { graph = graph, values = joined(values, { code }),
       slots = joined(job.step.slots, { job.state + FAULT }) }
   end
   local used = graph:inputs_of((job.diagnosis or job.step).values)
-  job.timed = used[job.state + TIME] or used[job.state + STEP]
+  job.timed = used[job.state + TIME] or used[job.state + STEP] or model.events ~= nil
+end
+
+---Gives a job the tape that takes one round of the events that are due.
+---@param job table
+---@param writer skoop.Writer
+---@param layout skoop.Layout
+local function write_reaction(job, writer, layout)
+  local graph, values, alive, memory, is_due = writer.graph, {}, {}, {}, false
+  local t = graph:input(job.state + TIME) + (graph:input(job.state + STEP) - graph:input(job.state + LEFT))
+  -- The step that found a condition on t true may have rounded its own end upwards.
+  local later, rounds = t + operations.abs(t) * 2 ^ -50, graph:input(layout.due)
+  for v, path in ipairs((carried_in(graph, layout, writer.model.dim))) do
+    local state, kept, absorbed = events.fire(writer, path, path, events.note(writer, path.memory, path, later), t)
+    path = outcome(path, state, absorbed)
+    path.memory = events.note(writer, kept, path, later)
+    local goes_on = conditions.both(events.limit_rounds(writer, path, rounds), events.any_due(writer, path.memory))
+    values, memory, is_due = joined(values, path), joined(memory, path.memory), conditions.either(is_due, goes_on)
+    alive[v] = path.alive
+  end
+  values[1] = writer.faults:spoil(values[1])
+  job.due, job.react = layout.due, {
+    graph = graph, values = joined(values, alive, memory, { choose(is_due, rounds + 1, 0), writer.faults:code() }),
+    slots = joined(slots(1, #values), slots(layout.alive or 1, #alive), slots(layout.memory, #memory),
+      { layout.due, job.state + FAULT }),
+  }
+end
+
+---Gives a job a tape for each event with times of its own, which makes it due.
+---@param job table
+---@param model skoop.Model
+---@param layout skoop.Layout
+---@param plan skoop.ProgramPlan
+local function schedule_events(job, model, layout, plan)
+  for k, event in ipairs(model.events or {}) do
+    local times, versions = events.times_from(model, event, plan.t0, plan.h), layout.mode.versions
+    if times then
+      table.insert(job.events, {
+        graph = core.graph(), values = lists.of(versions, function() return events.DUE end), times = times,
+        slots = lists.of(versions, function(v) return layout.memory + (v - 1) * layout.remembered + k - 1 end),
+      })
+    end
+  end
+end
+
+---What the paths remember at the start.
+---@param model skoop.Model
+---@param layout skoop.Layout
+---@return number[]
+local function first_memory(model, layout)
+  return lists.of(layout.mode.versions * layout.remembered, function(place)
+    local event = model.events[(place - 1) % layout.remembered + 1]
+    if not event then return math.huge end -- the time since one fired
+    return event.at_start and events.ARMED or events.SPENT
+  end)
 end
 
 ---@param model skoop.Model
@@ -312,9 +392,16 @@ local function program(model, scheme, plan)
     end
   end
   for _ = 1, layout.alive and layout.mode.versions or 0 do values[#values + 1] = 1 end
-  values = joined(values, inputs(start.graph, 1, layout.origin and model.dim or 0), { layout.limit and 2 * plan.h })
+  values = joined(values, inputs(start.graph, 1, layout.origin and model.dim or 0), first_memory(model, layout),
+    { layout.due and 0 }, { layout.limit and 2 * plan.h })
   job.start = { graph = start.graph, values = values, slots = slots(layout.carried + 1, #values) }
+  schedule_events(job, model, layout, plan)
   write_step(job, writer, layout, plan)
+  if model.events then
+    local reaction = new_writer()
+    reaction.faults = Faults.new(writer.faults.texts)
+    write_reaction(job, reaction, layout)
+  end
 
   local graph = core.graph()
   local paths, errors = carried_in(graph, layout, model.dim)

@@ -121,6 +121,17 @@ local function read_observables(_, result)
   return list
 end
 
+---@param _ skoop.Role
+---@param result any
+---@return any[]? values
+---@return string? complaint
+local function read_condition(_, result)
+  if result == nil or type(result) == "boolean" or traced_kind(result) == "condition" then
+    return { core.select(result, 1, 0) }
+  end
+  return nil, "true or false, as x[1] > 1 is, got " .. describe(result)
+end
+
 ---A drift, a right-hand side or the step of a map.
 ---@param name string
 ---@param dim integer
@@ -148,6 +159,16 @@ end
 function roles.rate(name, dim)
   local role = roles.state(name, dim)
   role.size = 1
+  return role
+end
+
+---A predicate, whose value is 1 or 0.
+---@param name string
+---@param dim integer
+---@return skoop.Role
+function roles.condition(name, dim)
+  local role = roles.rate(name, dim)
+  role.read = read_condition
   return role
 end
 

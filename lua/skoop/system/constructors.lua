@@ -3,6 +3,7 @@ local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
 local core = require "skoop.core"
+local events = require "skoop.engine.events"
 local lists = require "skoop.engine.lists"
 local Noise = require("skoop.engine.noise").metatable
 local roles = require "skoop.engine.roles"
@@ -26,6 +27,7 @@ end
 ---@field name? string for printing
 ---@field bounds? skoop.Bound[] one for each coordinate; {} for a free one
 ---@field period? number after which the callbacks repeat in t
+---@field events? skoop.EventOptions[] set the state anew, at given times or when a condition turns true
 
 ---@param kind string
 ---@param given any
@@ -41,7 +43,7 @@ local function make(kind, given, rules)
   end
   local system = check.options(given, "sk." .. kind, {
     dim = { check.whole(1, MOST_DIMENSIONS), required = true }, params = check.table, name = check.string,
-    bounds = bounds.check, period = check.positive,
+    bounds = bounds.check, period = check.positive, events = events.check,
   }, rules)
   if system.bounds and #system.bounds ~= system.dim then
     check.fail("sk.%s: bounds must have an entry for each of the %d coordinates, {} for a free one, got %d", kind,
@@ -91,8 +93,9 @@ end
 ---@field rate number|function jumps in a unit of time; a function takes (x, p, t)
 ---@field to fun(x: number[], w: number[], p: table, t: number): number[] the state after a jump
 ---@field noise? skoop.Noise[] distributions, drawn anew for each jump
+---@field name? string for messages
 local jumps = list_of({
-  rate = { rate, required = true }, to = { callback, required = true },
+  rate = { rate, required = true }, to = { callback, required = true }, name = check.string,
   noise = noises(function(n) return not n.is_process end, "a distribution"),
 }, "{ rate = 1, to = function(x) return x[1] + 1 end }")
 
@@ -198,6 +201,7 @@ end
 ---@class skoop.Reaction
 ---@field change number[] the whole number that it adds to each count
 ---@field rate number|function how often it happens in a unit of time; a function takes (n, p, t)
+---@field name? string for messages
 
 ---@class skoop.ReactionsOptions: skoop.SystemOptions
 ---@field reactions skoop.Reaction[]
@@ -214,8 +218,9 @@ end
 ---@return skoop.System
 function constructors.reactions(options)
   local system = make("reactions", options, {
-    reactions = { list_of({ change = { check.vector, required = true }, rate = { rate, required = true } },
-      "{ change = { 1 }, rate = 2 }"), required = true },
+    reactions = { list_of({
+      change = { check.vector, required = true }, rate = { rate, required = true }, name = check.string,
+    }, "{ change = { 1 }, rate = 2 }"), required = true },
   })
   check.that(#system.reactions > 0, system.reactions, "sk.reactions: reactions", "a list of at least one reaction")
   for k, reaction in ipairs(system.reactions) do

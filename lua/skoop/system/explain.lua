@@ -55,9 +55,14 @@ local function add_events(model, notes)
     notes[#notes + 1] = "jumps: " .. (jumps.are_steady(model) and "at exact times, by Gillespie's direct method"
       or "by thinning, since their rates change between them")
   end
+  for _, event in ipairs(model.events or {}) do
+    notes[#notes + 1] = ("event: %s, %s"):format((event.to.role.name:gsub("[.:] ?to$", "")), event.when
+      and "when its condition turns true" or ("at %d time%s"):format(#event.times, #event.times == 1 and "" or "s"))
+  end
   if model:is_timed() then
-    notes[#notes + 1] = model.period and ("it has the period %g, so its spectrum is that of the map over one period")
-      :format(model.period) or "it depends on time, so its spectrum is that of a family"
+    notes[#notes + 1] = not model:has_dated_events() and model.period
+      and ("it has the period %g, so its spectrum is that of the map over one period"):format(model.period)
+      or "it depends on time, so its spectrum is that of a family"
   end
 end
 

@@ -62,6 +62,11 @@ function edges.within(model, list)
     jump.rate, jump.to = within(list, jump.rate), within(list, jump.to, true)
     return jump
   end)
+  seen.events = model.events and lists.of(#model.events, function(k)
+    local event = lists.copy(model.events[k])
+    event.to = within(list, event.to)
+    return event
+  end)
   return setmetatable(seen, { __index = model })
 end
 
