@@ -112,7 +112,8 @@ static int parts_of(lua_State *L) {
     for (int i = nodes - 1; i > 0; i--) {
         if (flags[i] == (OWN | NEEDED) && g->nodes[i].kind != SK_INPUT)
             parts[found++] = i;
-        for (size_t k = flags[i] == (OWN | FOREIGN | NEEDED) ? sk_graph_operands(g, i, &operands) : 0; k > 0; k--)
+        for (size_t k = flags[i] == (OWN | FOREIGN | NEEDED) ? sk_graph_operands(g, i, &operands) : 0; k > 0;
+             k--)
             flags[operands[k - 1]] |= NEEDED;
     }
     return push_nodes(L, parts, 0, found);
@@ -184,8 +185,8 @@ void sk_bind_open_graph(lua_State *L) {
                                        {"substitute", substitute},
                                        {"derivative", derivative},
                                        {"call", call},
-{"margin", margin},
-{"parts_of", parts_of},
+                                       {"margin", margin},
+                                       {"parts_of", parts_of},
                                        {"inputs_of", inputs_of},
                                        {"loop", sk_bind_loop},
                                        {"features", sk_bind_features},

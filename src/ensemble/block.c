@@ -315,11 +315,12 @@ static sk_status arrive(journey *j, double t, double h, bool is_start) {
 /* From t to `end`, stopping at every event, stop and break on the way. */
 static sk_status step_with_stops(journey *j, double t, double end) {
     double h = end - t;
-    for (t = fmax(t, j->resume); t < end; t = fmax(t, j->resume)) {
+    t = fmax(t, j->resume);
+    while (t < end) {
         double stop = end_of_step(j, t, end, h);
         SK_TRY(take_step(j, t, stop - t));
-        t = stop;
-        SK_TRY(arrive(j, t, h, false));
+        SK_TRY(arrive(j, stop, h, false));
+        t = fmax(stop, j->resume);
     }
     return SK_OK;
 }
@@ -338,7 +339,8 @@ static sk_status take_plain_steps(const journey *j, size_t count) {
 
 static sk_status advance(journey *j, size_t sample) {
     const sk_ensemble *e = j->e;
-    bool has_stops = j->program->event_count > 0 || j->program->stops.count > 0 || j->program->breaks.count > 0;
+    bool has_stops =
+        j->program->event_count > 0 || j->program->stops.count > 0 || j->program->breaks.count > 0;
     if (!j->careful && !j->program->timed && !j->program->repeats && !has_stops)
         return take_plain_steps(j, e->substeps);
     size_t substeps = j->program->paces_itself ? 1 : e->substeps;
@@ -407,7 +409,8 @@ sk_status sk_block_run(sk_worker *worker, sk_block *block, sk_visitor visit, voi
     const sk_ensemble *e = worker->run->ensemble;
     /* A callback with state would not repeat itself, so such a run is careful from the start. So is one
      * that must tell a fault from the divergence that it drops. */
-    bool careful = e->program.step.widest_call + e->program.react.widest_call > 0 || (e->program.faults && e->divergence == SK_DROP);
+    bool careful = e->program.step.widest_call + e->program.react.widest_call > 0 ||
+                   (e->program.faults && e->divergence == SK_DROP);
     journey j = {worker, e, &e->program, worker->machine, block, .careful = careful};
     if (e->divergence == SK_DROP) {
         uint64_t was_live[SK_LANES];

@@ -22,8 +22,9 @@ typedef struct {
     _Alignas(64) sk_run *run;
     sk_machine *machine;
     double (*previous)[SK_LANES]; /* the state before the last step, when that is wanted */
-    double *next_events;          /* for each event, the multiple of its interval or the place in its list that comes next */
-    bool reports;                 /* progress; true on the calling thread only */
+    double *next_events; /* for each event, the multiple of its interval or the place in its list that comes
+                            next */
+    bool reports;        /* progress; true on the calling thread only */
     size_t task, steps_unreported;
     sk_status status;
 } sk_worker;

@@ -22,8 +22,8 @@ typedef struct {
     size_t count;
 } sk_times;
 
-/* A tape that runs at every whole multiple of `interval` after the start or, if that is 0, at the listed times
- * from the start on. Steps end on those times. */
+/* A tape that runs at every whole multiple of `interval` after the start or, if that is 0, at the listed
+ * times from the start on. Steps end on those times. */
 typedef struct {
     sk_tape tape;
     double interval;
@@ -38,12 +38,13 @@ typedef struct {
     const sk_event *events;
     size_t event_count;
     /* Steps end on every stop, and between two stops there are at least `cuts` of them. A step ends a few
-     * rounding units before a break and the next starts as many after it, so that neither sees the other side. */
+     * rounding units before a break and the next starts as many after it, so that neither sees the other
+     * side. */
     sk_times stops, breaks;
     size_t cuts;
-    /* Changes the state at the time SK_TIME + SK_STEP - SK_LEFT. It runs at the start, at breaks and after listed
-     * events, and then, as after every step, for as long as the slot `due` is positive on any path. Like the
-     * diagnosis it may set SK_FAULT. */
+    /* Changes the state at the time SK_TIME + SK_STEP - SK_LEFT. It runs at the start, at breaks and after
+     * listed events, and then, as after every step, for as long as the slot `due` is positive on any path.
+     * Like the diagnosis it may set SK_FAULT. */
     sk_tape react;
     size_t due;
     bool timed;        /* whether the step reads SK_TIME or SK_STEP */

@@ -76,7 +76,8 @@ sk_status sk_team_start(sk_arena *arena, const sk_ensemble *e, size_t tasks, dou
     enum { REPORT_INSTRUCTIONS = 1 << 15, THREAD_INSTRUCTIONS = 1 << 14 };
     sk_context *cx = arena->cx;
     needs n = needs_of(&e->program);
-    double each = (double)e->steps * (double)e->substeps + (double)e->program.stops.count * (double)e->program.cuts;
+    double each =
+        (double)e->steps * (double)e->substeps + (double)e->program.stops.count * (double)e->program.cuts;
     double steps = blocks * (each + 1) * (e->divergence == SK_DROP ? 2 : 1);
     bool small = steps * (double)n.length < THREAD_INSTRUCTIONS && n.widest_call == 0;
     *team = (sk_team){.run = {.cx = cx, .ensemble = e, .first_failed = SIZE_MAX}, .ranks = cx->ranks};

@@ -10,8 +10,8 @@ enum { FIRST_SAMPLES = 31 };
 /* A break lies within this many rounding units; a value is good to this many. */
 enum { BREAK_ROUNDING = 8, VALUE_ROUNDING = 1 << 12 };
 
-/* An error counts as if it lasted this many times as long, up to the width. Samples average over what is broad,
- * but they miss a spike whole, and may miss every one of a train. */
+/* An error counts as if it lasted this many times as long, up to the width. Samples average over what is
+ * broad, but they miss a spike whole, and may miss every one of a train. */
 enum { SHARPNESS = 64 };
 
 typedef struct {
@@ -149,7 +149,8 @@ static sk_status examine(const finder *f, sk_interval range, bool *is_smooth, sk
         scale *s = &f->scales[k];
         sk_enclosure e = f->has_call ? guess(f, &cell, s) : f->enclosures[f->search->values[k]];
         double distance = fmax(fmax(e.d[0].low - s->median, s->median - e.d[0].high), 0);
-        if (sk_enclosure_error(&cell, &e) * duration(f, range) > allowance(f, s, distance * duration(f, range)))
+        if (sk_enclosure_error(&cell, &e) * duration(f, range) >
+            allowance(f, s, distance * duration(f, range)))
             *is_smooth = false;
         if (isfinite(e.centre))
             s->area += fabs(e.centre - s->median) * sk_width(range);
@@ -237,13 +238,16 @@ static sk_status fits(const finder *f, const sk_piece *leaves, size_t count, boo
     SK_TRY(sample(f, range, 3));
     *is_fit = true;
     for (size_t i = 0; i < 2 * count && *is_fit; i++) {
-        double at = place_in(leaves[i / 2].range, i % 2 ? 0.75 : 0.25), weight = duration(f, leaves[i / 2].range);
+        double at = place_in(leaves[i / 2].range, i % 2 ? 0.75 : 0.25),
+               weight = duration(f, leaves[i / 2].range);
         SK_TRY(evaluate(f, at));
         for (size_t k = 0; k < f->search->count; k++) {
             const scale *s = &f->scales[k];
             const double *y = s->samples;
-            double value = value_of(f, k), fit = parabola(y[0], y[1], y[2], (at - range.low) / sk_width(range));
-            if (isfinite(value) && !(weight * fabs(value - fit) <= allowance(f, s, weight * fabs(value - s->median))))
+            double value = value_of(f, k),
+                   fit = parabola(y[0], y[1], y[2], (at - range.low) / sk_width(range));
+            if (isfinite(value) &&
+                !(weight * fabs(value - fit) <= allowance(f, s, weight * fabs(value - s->median))))
                 *is_fit = false;
         }
     }

@@ -152,7 +152,8 @@ static int margin(sk_graph *g, int self, const int *margins) {
         return SUB(node.operands[1], node.operands[0]);
     if (node.kind != SK_SELECT)
         return SELECT(LESS(SK_ZERO, self), NUMBER(1), NUMBER(-1));
-    /* (c and a) or (not c and b) or (a and b). The last keeps the edge of c out of where it does not matter. */
+    /* (c and a) or (not c and b) or (a and b). The last keeps the edge of c out of where it does not matter.
+     */
     int c = margins[node.operands[0]], a = margins[node.operands[1]], b = margins[node.operands[2]];
     if (g->nodes[a].kind == SK_CONSTANT && g->nodes[a].value > 0)
         return joined(g, SK_MAX, c, b);

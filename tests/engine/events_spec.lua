@@ -40,7 +40,8 @@ describe("an event at given times", function()
     } do
       assert_mean(dosed(3), system, { x0 = 0, dt = 1.5, steps = 2 })
     end
-    local halving = sk.map { dim = 1, step = function(x) return x[1] / 2 end, events = { { at = { 1, 2.5 }, to = add(8) } } }
+    local halving = sk.map { dim = 1, step = function(x) return x[1] / 2 end,
+      events = { { at = { 1, 2.5 }, to = add(8) } } }
     assert.same({ 0, 8, 4, 10, 5 }, column(halving:simulate { x0 = 0, steps = 4 }))
   end)
 
@@ -99,7 +100,8 @@ describe("an event on a condition", function()
       { when = function(_, _, t) return t >= 1 end, to = append(3) },
     }
     for _, system in ipairs {
-      sk.ode { dim = 1, rhs = set(0), events = events }, sk.sde { dim = 1, drift = set(0), diffusion = 0, events = events },
+      sk.ode { dim = 1, rhs = set(0), events = events },
+        sk.sde { dim = 1, drift = set(0), diffusion = 0, events = events },
       sk.reactions { dim = 1, reactions = { { change = { 1 }, rate = 0 } }, events = events },
     } do
       assert.same({ 0, 0, 1234, 1234 }, column(system:simulate { x0 = 0, dt = 0.5, steps = 3 }))
@@ -141,11 +143,13 @@ describe("an event on a condition", function()
     } do
       assert_mean(truth, system, { x0 = 0, dt = 2, steps = 1 })
     end
-    assert.same({ 0, 1, 2, 0, 1 }, column(sk.map({ dim = 1, step = add(1), events = reset }):simulate { x0 = 0, steps = 4 }))
+    assert.same({ 0, 1, 2, 0, 1 }, column(sk.map({ dim = 1, step = add(1), events = reset }):simulate { x0 = 0,
+      steps = 4 }))
   end)
 
   it("may mix the counts and the time", function()
-    local gate = sk.reactions { dim = 3, reactions = { { change = { 1, 0, 0 }, rate = function(n) return 50 * n[2] end } },
+    local gate = sk.reactions { dim = 3, reactions = { { change = { 1, 0, 0 },
+      rate = function(n) return 50 * n[2] end } },
       events = { { when = function(n, _, t) return 7 * t > n[3] end, to = function(n) return { n[1], 1, n[3] } end } } }
     assert_mean(50 * (1 - 3 / 7), gate, { x0 = { 0, 0, 3 }, dt = 1, steps = 1 })
   end)
@@ -171,6 +175,24 @@ describe("an event on a condition", function()
       events = { { when = function(x) return x[1] > 1 end, to = function(x) return { x[1], x[2] + 1 } end } } }
     assert.matches("on the edge of its condition.*without end",
       error_of(chatter.expect, chatter, { x0 = { 0, 0 }, dt = 5, steps = 1, seed = 1 }))
+  end)
+end)
+
+describe("the spectrum of a system with events", function()
+  it("is that of the same resets written as a wall, and never comes from a grid", function()
+    local neuron = { dim = 1, drift = function(v) return 1.2 - v[1] end, diffusion = 0.3 }
+    neuron.events = { { when = function(v) return v[1] > 1 end, to = set(0) } }
+    local with_event = sk.sde(neuron)
+    neuron.events, neuron.bounds = nil, { { upper = 1, rule = set(0) } }
+    local truth = sk.sde(neuron):spectrum({ x0 = 0 })[2].rate
+    local found = with_event:spectrum({ x0 = 0, seed = 1, tolerance = 0.1 })[2]
+    assert.is_true(found.trusted and (found.rate - truth):abs() < 2 * found.error)
+    assert.matches("it has events", error_of(with_event.spectrum, with_event, { x0 = 0, method = "grid" }))
+  end)
+
+  it("is refused if they come at given times", function()
+    local dosed = sk.sde { dim = 1, drift = decay, diffusion = 1, period = 1, events = { { at = 1, to = add(1) } } }
+    assert.matches("events at given times", error_of(dosed.spectrum, dosed, { x0 = 0 }))
   end)
 end)
 

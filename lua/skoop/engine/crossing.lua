@@ -99,7 +99,9 @@ function crossing.limit_orders(model, scheme)
   end
   for _, event in ipairs(model.events or {}) do
     -- A condition in plain Lua has no bridge.
-    if crossing.noisy_axes(model, event.when)[1] then weak = math.min(weak, event.when.external and 0.5 or WEAK_ORDER) end
+    if crossing.noisy_axes(model, event.when)[1] then
+      weak = math.min(weak, event.when.external and 0.5 or WEAK_ORDER)
+    end
   end
   if weak == math.huge then return scheme end
   scheme = lists.copy(scheme)

@@ -58,7 +58,8 @@ local function signals_of(model, state)
       local arguments = table.move(row, 1, model.dim + #(role.noise or {}), 1, {})
       table.insert(arguments, signal.graph:input(1))
       if kernel.graph then
-        kernel = kernel:with(lists.joined(kernel.values, kernel.graph:parts_of(kernel.values, role.dim + role.noises + 1)))
+        kernel = kernel:with(lists.joined(kernel.values,
+          kernel.graph:parts_of(kernel.values, role.dim + role.noises + 1)))
       end
       signal.values = lists.joined(signal.values, kernel:apply(signal.graph, arguments))
     end

@@ -121,6 +121,9 @@ end
 ---@param caller string
 ---@return skoop.System
 function generator.check(system, caller)
+  if class.self(system, caller).events and system.events[1] then
+    check.fail("%s: events are no part of the generator's formula; use sys:spectrum", caller)
+  end
   for _, bound in ipairs(not kind_with_generator(system, caller).is_counted and system.bounds or {}) do
     if bound.rule and bound.rule[1] ~= "wrap" then
       check.fail("%s: walls are conditions on the eigenfunctions, which a projection on observables does not meet; "

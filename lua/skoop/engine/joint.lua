@@ -73,6 +73,7 @@ local function events_of(system, dim)
     local given = system.events[k]
     local event, role = lists.copy(given), roles.state(("events[%d].to"):format(k), system.dim)
     event.when = given.when and function(x, p, t) return given.when(table.move(x, 1, system.dim, 1, {}), p, t) end
+    ---@type fun(x: any[], p: table, t: any): any[]
     event.to = function(x, p, t)
       local own = roles.read(role, given.to, given.to(table.move(x, 1, system.dim, 1, {}), p, t))
       return lists.joined(own, table.move(x, system.dim + 1, dim, 1, {}))

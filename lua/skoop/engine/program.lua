@@ -46,6 +46,7 @@ local STALLS = {
 ---@field faults skoop.Faults
 ---@field nominal number the run's step
 ---@field locates boolean whether steps are shortened to find where they meet a wall
+---@field moves { from: skoop.Path, to: any[], t: any, h: any }[] each free step, before events and walls
 ---@field met any see crossing.cross
 ---@field cut any
 ---@field is_wide any
@@ -77,7 +78,10 @@ local function move(writer, path, t, h, w, luck)
   local model = writer.model
   if not model.traits.motion then return path end
   local y = model.traits.motion.step(writer, path, t, h, w)
-  if model.traits.is_discrete then return outcome(path, bounds.settle(model, writer.graph, y, writer.faults:of(path))) end
+  table.insert(writer.moves, { from = path, to = y, t = t, h = h })
+  if model.traits.is_discrete then
+    return outcome(path, bounds.settle(model, writer.graph, y, writer.faults:of(path)))
+  end
   local passage, start, absorbed = crossing.passage(writer, t, h, luck), path, false
   if events.conditional(model)[1] then start, y, absorbed = locate.pass(passage, path, y) end
   if #model.walls > 0 then
@@ -88,7 +92,9 @@ local function move(writer, path, t, h, w, luck)
   y = outcome(path, y, absorbed)
   y.memory = events.note(writer, start.memory, y, t + h)
   -- A wall that wraps or restarts can make a condition true.
-  if writer.locates and model.events then writer.met = conditions.either(writer.met, events.any_due(writer, y.memory)) end
+  if writer.locates and model.events then
+    writer.met = conditions.either(writer.met, events.any_due(writer, y.memory))
+  end
   return y
 end
 
@@ -149,7 +155,16 @@ local modes = {
   excess_error = error_mode(LARGEST_SHARE),
 }
 
+---Numbers that ride along with a path, such as an integral over time. Start points give them, after the versions.
+---@class skoop.Rider
+---@field size integer
+---@field step fun(writer: skoop.Writer, before: skoop.Path[], after: skoop.Path[], riders: any[], t: any, h: any):
+---skoop.Path[], any[] the paths, which it may hold back, and the riders after a step
+---@private
+
 ---@class skoop.ProgramPlan
+---@field rider? skoop.Rider for the modes "plain" and "coupled"
+---@field is_resumed? boolean the events at t0 have been taken
 ---@field mode "plain"|"coupled"|"local_error"|"excess_error"
 ---@field h number
 ---@field t0 number
@@ -164,6 +179,7 @@ local modes = {
 ---Where the parts of the state lie, after the one or two lists that start points give.
 ---@class skoop.Layout
 ---@field mode table
+---@field rider? skoop.Rider
 ---@field carried integer
 ---@field size integer
 ---@field sources integer[] the first slot of each
@@ -180,7 +196,8 @@ local modes = {
 ---@return skoop.Layout
 local function lay_out(model, plan)
   local mode = modes[plan.mode]
-  local layout = { mode = mode, carried = model.dim * (mode.has_errors and 2 or mode.versions), sources = {} }
+  local layout = { mode = mode, sources = {}, rider = plan.rider }
+  layout.carried = model.dim * (mode.has_errors and 2 or mode.versions) + (plan.rider and plan.rider.size or 0)
   layout.size = layout.carried
   ---@param count integer
   ---@return integer first
@@ -251,11 +268,19 @@ local function advance(writer, layout, t, h, nominal)
   local tick = model.jumps and jumps.tick(writer, paths, t, h, nominal)
   local due = tick and lt(tick.wait, h)
   if tick then h = operations.min(h, tick.wait) end
+  local before, riders = paths, errors
   paths, errors = layout.mode.step(writer, t, h, paths, errors, tick)
+  for v, path in ipairs(tick and paths or {}) do
+    paths[v] = outcome(path, jumps.take(writer, tick, v, path, t + h, due))
+  end
+  if layout.rider then
+    local moved = lists.copy(paths)
+    paths, errors = layout.rider.step(writer, before, paths, riders, t, h)
+    for v, path in ipairs(paths) do path.memory = path.memory or moved[v].memory end
+  end
   local values, alive, memory, is_due = {}, {}, {}, false
   local origin = layout.origin and inputs(graph, layout.origin, model.dim)
   for v, path in ipairs(paths) do
-    if tick then path = outcome(path, jumps.take(writer, tick, v, path, t + h, due)) end
     alive[v] = origin and 1 or path.alive
     local state = origin and choose_list(lt(0, path.alive), path, origin) or path
     local noted = events.note(writer, path.memory, state, t + h)
@@ -335,7 +360,7 @@ end
 ---@param plan skoop.ProgramPlan
 local function schedule_events(job, model, layout, plan)
   for k, event in ipairs(model.events or {}) do
-    local times, versions = events.times_from(model, event, plan.t0, plan.h), layout.mode.versions
+    local times, versions = events.times_from(model, event, plan), layout.mode.versions
     if times then
       table.insert(job.events, {
         graph = core.graph(), values = lists.of(versions, function() return events.DUE end), times = times,
@@ -352,7 +377,7 @@ end
 local function first_memory(model, layout)
   return lists.of(layout.mode.versions * layout.remembered, function(place)
     local event = model.events[(place - 1) % layout.remembered + 1]
-    if not event then return math.huge end -- the time since one fired
+    if not event then return 1e300 end -- the time since one fired
     return event.at_start and events.ARMED or events.SPENT
   end)
 end
@@ -377,7 +402,7 @@ local function program(model, scheme, plan)
     local graph = core.graph()
     local draws = sources.draws(graph, plan.antithetic and graph:input(job.state + SIGN) or nil, plan.heat)
     return { model = seen, scheme = scheme, graph = graph, draws = draws, states = {}, faults = Faults.new(),
-      nominal = plan.h, locates = layout.limit ~= nil, met = false, cut = false, is_wide = false }
+      moves = {}, nominal = plan.h, locates = layout.limit ~= nil, met = false, cut = false, is_wide = false }
   end
 
   local start, writer, values = new_writer(), new_writer(), {}

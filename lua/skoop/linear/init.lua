@@ -33,6 +33,10 @@ local function read_options(system, given, caller)
     check.fail("%s: it reads the mean off the drift alone, so it cannot take a system with %s; use sys:spectrum or "
       .. "sys:expect", caller, has_walls and "bounds" or system.jumps and "jumps" or "reactions")
   end
+  if system.events and system.events[1] then
+    check.fail("%s: it reads the mean off the drift alone, so it cannot take a system with events; use sys:expect",
+      caller)
+  end
   local o = check.options(given, caller, RULES)
   if kinds[system.kind].is_discrete then
     o.dt = o.dt or 1

@@ -11,6 +11,7 @@ end
 ---@param problem skoop.Problem
 ---@return string?
 function mesh.objection(problem)
+  if problem.model.events then return "it has events, which a grid does not model" end
   return kind_of(problem).objection(problem)
 end
 

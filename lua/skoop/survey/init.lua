@@ -151,6 +151,11 @@ local function search_of(survey)
     search.thermostat = thermostat(sampler, mixing.lag, false, survey:counts() and survey:counts().flung)
     return search
   end
+  if model.events then
+    -- Only the engine's paths obey them, and a zero of the drift may lie where an event lets no path come.
+    search.thermostat = thermostat(sampler, mixing.lag, false)
+    return search
+  end
   search.process = Process.new(model, survey.options, true)
   local is_stiff = sampler.run.scheme and sampler.run.scheme.tolerance
   if is_stiff or model:is_timed() or #model.sources > 0 and not model.traits.is_discrete then

@@ -191,7 +191,9 @@ function events.fire(writer, path, x, memory, t)
     local fault = writer.faults:of(path, fires)
     local y = event.to:apply(graph, lists.joined(bounds.within(model, x), { t }))
     fault(true, eq(zero_if_finite(y), 0), event.to, "gives a state that is not finite")
-    if model.traits.is_counted then fault(true, are_counts(y), event.to, "gives a count that is negative or not whole") end
+    if model.traits.is_counted then
+      fault(true, are_counts(y), event.to, "gives a count that is negative or not whole")
+    end
     local settled, is_lost = bounds.settle(model, graph, y, fault)
     x, absorbed = conditions.choose_list(fires, settled, x), conditions.either(absorbed, both(fires, is_lost))
     local age = memory[#model.events + k]
@@ -235,13 +237,13 @@ end
 ---The times of an event from t0 on; for a map, the ends of the steps in which they lie.
 ---@param model skoop.Model
 ---@param event skoop.Event
----@param t0 number
----@param h number
+---@param plan skoop.ProgramPlan
 ---@return skoop.Array?
-function events.times_from(model, event, t0, h)
-  local times = {}
+function events.times_from(model, event, plan)
+  local times, t0, h = {}, plan.t0, plan.h
+  local first = t0 + (plan.is_resumed and OVERSHOOT or -OVERSHOOT) * h
   for _, time in ipairs(event.times or {}) do
-    if time >= t0 - OVERSHOOT * h then
+    if time >= first then
       table.insert(times, model.traits.is_discrete and t0 + math.ceil((time - t0) / h - OVERSHOOT) * h or time)
     end
   end

@@ -76,7 +76,8 @@ end
 ---@return skoop.Approach
 local function by_bridge(passage, event, middle, a, b, axes)
   local graph, margin, gradient, variance = passage.writer.graph, events.margin_kernel(event), {}, TINY
-  local arguments, lean = lists.joined(middle, { passage.t + passage.h / 2 }), lists.of(#middle, function() return 0 end)
+  local arguments, lean = lists.joined(middle, { passage.t + passage.h / 2 }),
+    lists.of(#middle, function() return 0 end)
   for _, i in ipairs(axes) do
     gradient[i] = -margin:slope(graph, arguments, lists.of(#middle, function(j) return j == i and 1 or 0 end))[1]
     for j = 1, #middle do lean[j] = lean[j] + crossing.covariance(passage, middle, i, j) * gradient[i] end
@@ -109,7 +110,8 @@ local function approaches(passage, x, y, curve)
     local a = operations.max(events.depth(event, writer.graph, x, t), 0)
     local b, axes = events.depth(event, writer.graph, y, t + passage.h), crossing.noisy_axes(writer.model, event.when)
     local is_bridge = #axes > 0 and not event.when.external
-    local own = is_bridge and by_bridge(passage, event, curve(0.5), a, b, axes) or by_parabola(passage, event, curve, a, b)
+    local own = is_bridge and by_bridge(passage, event, curve(0.5), a, b, axes)
+      or by_parabola(passage, event, curve, a, b)
     local is_armed = both(eq(x.memory[k], events.ARMED), not x.alive or lt(0, x.alive))
     own.hit = both(is_armed, either(own.hit, events.holds(event, writer.graph, y, t + passage.h)))
     if writer.locates then writer.met = either(writer.met, either(own.hit, both(is_armed, own.comes_near))) end
@@ -155,7 +157,8 @@ local function take(writer, x, all, meeting, t)
     local event = model.events[k]
     if all[k].lean then
       local stays = eq(events.depth(event, graph, state, t), events.depth(event, graph, meeting, t))
-      writer.faults:of(x, all[k].hit)(stays, are_equal(state, event.to:apply(graph, lists.joined(state, { t }))), event.to,
+      writer.faults:of(x, all[k].hit)(stays, are_equal(state, event.to:apply(graph, lists.joined(state, { t }))),
+        event.to,
         "leaves the state on the edge of its condition, which noise crosses again at once, so events fire without end; "
           .. "move the state off the edge, or let the condition read a flag that the event sets")
     end
