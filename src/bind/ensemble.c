@@ -83,18 +83,19 @@ static recipe read_recipe(lua_State *L, size_t inputs) {
     return r;
 }
 
-static void read_faults(lua_State *L, sk_program *p) {
-    if (lua_getfield(L, JOB, "faults") != LUA_TTABLE)
-        return;
+/* A list of strings, or NULL. It stays on the stack. */
+static const char *const *texts_field(lua_State *L, const char *name, size_t *count) {
+    if (lua_getfield(L, JOB, name) != LUA_TTABLE)
+        return NULL;
     int list = lua_gettop(L);
-    p->fault_count = lua_rawlen(L, list);
-    const char **texts = (const char **)lua_newuserdatauv(L, p->fault_count * sizeof *texts, 0);
-    for (size_t k = 0; k < p->fault_count; k++) {
-        luaL_argcheck(L, lua_rawgeti(L, list, (lua_Integer)k + 1) == LUA_TSTRING, JOB, "faults");
+    *count = lua_rawlen(L, list);
+    const char **texts = (const char **)lua_newuserdatauv(L, *count * sizeof *texts, 0);
+    for (size_t k = 0; k < *count; k++) {
+        luaL_argcheck(L, lua_rawgeti(L, list, (lua_Integer)k + 1) == LUA_TSTRING, JOB, name);
         texts[k] = lua_tostring(L, -1);
         lua_pop(L, 1);
     }
-    p->faults = texts;
+    return texts;
 }
 
 static void read_program(lua_State *L, sk_bind_job *j) {
@@ -113,7 +114,8 @@ static void read_program(lua_State *L, sk_bind_job *j) {
     p->cuts = size_field(L, "cuts", 1);
     p->due = size_field(L, "due", 1) - 1;
     luaL_argcheck(L, p->cuts > 0 && (p->due == 0 || p->due < p->state), JOB, "cuts or due");
-    read_faults(L, p);
+    p->faults = texts_field(L, "faults", &p->fault_count);
+    p->names = texts_field(L, "names", &p->name_count);
     p->event_count = lua_getfield(L, JOB, "events") == LUA_TTABLE ? lua_rawlen(L, -1) : 0;
     int events = lua_gettop(L);
     luaL_argcheck(L, p->state >= p->dim && p->state <= SK_MAX_NODES && p->event_count <= MOST_EVENTS, JOB,

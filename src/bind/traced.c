@@ -103,7 +103,7 @@ void sk_bind_push_traced_result(lua_State *L, sk_operation op, int a, int b) {
     if (x.kind == SK_TRACED_CONDITION || y.kind == SK_TRACED_CONDITION)
         sk_bind_error(L, "attempt to perform arithmetic on a boolean value");
     if (x.kind == SK_TRACED_REAL && y.kind == SK_TRACED_REAL)
-        result.nodes.re = sk_graph_apply(g, op, x.nodes.re, y.nodes.re);
+        result.nodes.re = sk_pair_apply_real(g, op, x.nodes.re, y.nodes.re);
     else if (sk_takes_complex(op))
         result = (sk_traced){sk_gives_complex(op) ? SK_TRACED_COMPLEX : SK_TRACED_REAL,
                              sk_pair_apply(g, op, x.nodes, y.nodes)};

@@ -58,12 +58,14 @@ static bool lane_is_finite(const sk_machine *m, const uint32_t *slots, size_t co
     return true;
 }
 
-static void format_state(char *text, size_t size, const double *lanes, size_t dim) {
-    enum { MOST_SHOWN = 8 };
+static void format_state(char *text, size_t size, const double *lanes, const sk_program *p) {
+    enum { MOST_SHOWN = 8, LONGEST_NAME = 20 };
     size_t used = 0;
-    for (size_t k = 0; k < dim && k < MOST_SHOWN; k++)
-        used += (size_t)snprintf(text + used, size - used, "%s%.6g", k ? ", " : "", lanes[k * SK_LANES]);
-    (void)snprintf(text + used, size - used, "%s", dim > MOST_SHOWN ? ", ..." : "");
+    for (size_t k = 0; k < p->dim && k < MOST_SHOWN; k++)
+        used += (size_t)snprintf(text + used, size - used, "%s%.*s%s%.6g", k ? ", " : "", LONGEST_NAME,
+                                 k < p->name_count ? p->names[k] : "", k < p->name_count ? " = " : "",
+                                 lanes[k * SK_LANES]);
+    (void)snprintf(text + used, size - used, "%s", p->dim > MOST_SHOWN ? ", ..." : "");
 }
 
 /* The text of what a lane's last step did wrong, or NULL. */
@@ -75,11 +77,12 @@ static const char *fault_of(const journey *j, size_t lane) {
 
 static sk_status refuse(const journey *j, size_t lane, double t) {
     const char *fault = fault_of(j, lane);
-    char state[256], *message = j->m->message;
+    char state[320], *message = j->m->message;
     size_t dim = j->program->dim;
     unsigned long long path = j->block->path[lane] + 1, point = j->block->point[lane] + 1;
     bool observable = lane_is_finite(j->m, j->worker->run->checked, dim, lane);
-    format_state(state, sizeof state, (observable ? j->m->slots[0] : j->worker->previous[0]) + lane, dim);
+    format_state(state, sizeof state, (observable ? j->m->slots[0] : j->worker->previous[0]) + lane,
+                 j->program);
     if (fault)
         (void)snprintf(message, SK_MESSAGE_SIZE,
                        "%s, in the step from x = (%s) at t = %.6g, on path %llu from start point %llu", fault,

@@ -59,6 +59,8 @@ typedef struct {
     sk_tape diagnosis;
     const char *const *faults;
     size_t fault_count;
+    const char *const *names; /* of the first coordinates, for messages */
+    size_t name_count;
 } sk_program;
 
 /* What becomes of a path whose state or observables stop being finite. */

@@ -5,6 +5,8 @@
 #include "kernel/algebra.h"
 
 static sk_pair multiply(sk_graph *g, sk_pair a, sk_pair b) {
+    if (a.re == b.re && a.im != SK_ZERO && a.im == OF(SK_NEG, b.im)) /* z conj(z) is real */
+        return (sk_pair){SUB(MUL(a.re, b.re), MUL(a.im, b.im)), SK_ZERO};
     return (sk_pair){SUB(MUL(a.re, b.re), MUL(a.im, b.im)), ADD(MUL(a.re, b.im), MUL(a.im, b.re))};
 }
 
@@ -17,6 +19,29 @@ static int modulus(sk_graph *g, sk_pair z) {
     int size = sk_graph_apply(g, SK_MAX, OF(SK_ABS, z.re), OF(SK_ABS, z.im));
     size = sk_graph_apply(g, SK_MAX, size, NUMBER(0x1p-1000));
     return MUL(size, OF(SK_SQRT, squared_modulus(g, (sk_pair){DIV(z.re, size), DIV(z.im, size)})));
+}
+
+/* The square of a node, if modulus() made it; else node 0. */
+static int square_of_modulus(sk_graph *g, int node) {
+    static const int way[] = {SK_MUL, SK_MAX, SK_MAX};
+    int at = node, larger = node;
+    for (int k = 0; k < 3; k++) {
+        if (g->nodes[at].kind != way[k])
+            return SK_ZERO;
+        larger = at;
+        at = g->nodes[at].operands[0];
+    }
+    sk_pair z = {g->nodes[at].operands[0], g->nodes[g->nodes[larger].operands[1]].operands[0]};
+    bool has_parts = g->nodes[at].kind == SK_ABS && g->nodes[g->nodes[larger].operands[1]].kind == SK_ABS;
+    return has_parts && modulus(g, z) == node ? squared_modulus(g, z) : SK_ZERO;
+}
+
+int sk_pair_apply_real(sk_graph *g, sk_operation op, int a, int b) {
+    double n = op == SK_POW && g->nodes[b].kind == SK_CONSTANT ? g->nodes[b].value
+               : op == SK_MUL && a == b                        ? 2
+                                                               : 1;
+    int square = fmod(n, 2) == 0 ? square_of_modulus(g, a) : SK_ZERO;
+    return square == SK_ZERO ? sk_graph_apply(g, op, a, b) : sk_graph_apply(g, SK_POW, square, NUMBER(n / 2));
 }
 
 static sk_pair divide(sk_graph *g, sk_pair a, sk_pair b) {

@@ -167,8 +167,8 @@ describe("a clear error", function()
   it("says what to do for delays and complex states", function()
     assert.matches("delay equations are not supported. Put a chain",
       error_of(sk.ode, { dim = 1, rhs = print, delay = 1 }))
-    assert.matches("two components", failure(births, { x0 = { sk.i } }))
-    assert.matches("two components", failure(sk.ode { dim = 1, rhs = function(x) return sk.i * x[1] end }))
+    assert.matches("complex = true", failure(births, { x0 = { sk.i } }))
+    assert.matches("complex = true", failure(sk.ode { dim = 1, rhs = function(x) return sk.i * x[1] end }))
   end)
 
   it("refuses malformed lists, and the linear solver", function()

@@ -4,6 +4,7 @@ local Kernel = require "skoop.engine.kernel"
 local check = require "skoop.values.check"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
+local labels = require "skoop.values.labels"
 local lists = require "skoop.engine.lists"
 local roles = require "skoop.engine.roles"
 
@@ -79,7 +80,7 @@ function bounds.check_inside(system, states, name)
     local column = bound.rule and states:slice(nil, i)
     local below, above = bound.lower and column:min() < bound.lower, bound.upper and column:max() > bound.upper
     if below or above then
-      check.fail("%s is outside the bounds: x[%d] = %.15g is %s = %.15g", name, i,
+      check.fail("%s is outside the bounds: %s = %.15g is %s = %.15g", name, labels.of(system.names, i),
         below and column:min() or column:max(), below and "below lower" or "above upper",
         below and bound.lower or bound.upper)
     end

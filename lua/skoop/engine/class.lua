@@ -1,15 +1,21 @@
 -- The type of all systems. system/init.lua lists its methods.
 local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
+local complex_states = require "skoop.engine.complex_states"
 local copy = require("skoop.engine.lists").copy
 local kinds = require "skoop.engine.kinds"
+local labels = require "skoop.values.labels"
 local roles = require "skoop.engine.roles"
+
+-- Names of coordinates that a system prints.
+local MOST_NAMES = 8
 
 ---A random dynamical system. The options that made it are its fields. Callbacks are traced anew at each run, so a
 ---change to `params` or to an upvalue is seen.
 ---@class skoop.System
 ---@field kind string "map", "ode", "rde", "sde" or "reactions"
----@field dim integer the dimension of the state
+---@field dim integer the dimension of the state; a complex coordinate counts as two
+---@field names? string[] of the coordinates
 ---@field params table what the callbacks get as p
 ---@field name? string
 
@@ -27,7 +33,8 @@ metatable.__tostring = function(self)
   local extras = {}
   for i, bound in ipairs(self.bounds or {}) do
     if bound.rule then
-      extras[#extras + 1] = ("; x[%d] in [%g, %g]"):format(i, bound.lower or -math.huge, bound.upper or math.huge)
+      extras[#extras + 1] = ("; %s in [%g, %g]"):format(labels.of(self.names, i), bound.lower or -math.huge,
+        bound.upper or math.huge)
     end
   end
   for _, key in ipairs { "jumps", "reactions", "events" } do
@@ -36,7 +43,10 @@ metatable.__tostring = function(self)
   end
   extras[#extras + 1] = self.period and ("; period %g"):format(self.period) or nil
   return (self.name and self.name .. ": " or "") .. (self.calculus == "stratonovich" and "Stratonovich " or "")
-    .. ("%s of dimension %d"):format(kinds[self.kind].title, self.dim)
+    .. ("%s of %sdimension %d"):format(kinds[self.kind].title, self.complex and "complex " or "",
+      self.complex and self.dim // 2 or self.dim)
+    .. (self.names and (" (%s%s)"):format(table.concat(self.names, ", ", 1, math.min(#self.names, MOST_NAMES)),
+      #self.names > MOST_NAMES and ", ..." or "") or "")
     .. (#params > 0 and " with " .. table.concat(params, ", ") or "")
     .. (#noises > 0 and "; noise " .. table.concat(noises, ", ") or "") .. table.concat(extras)
 end
@@ -69,7 +79,12 @@ end
 ---@return skoop.Checker
 function class.state(system)
   return function(value, name)
-    if roles.is_complex(value) or type(value) == "table" and roles.is_complex(value[1]) then
+    if system.complex then
+      local z = check.finite_array((type(value) == "number" or check.is_complex(value)) and { value } or value, name)
+      if #z.shape == 1 and 2 * #z == system.dim then return complex_states.as_real(z:reshape(1, #z)) end
+      check.that(#z.shape == 1 and #z == system.dim and not z.is_complex, z, name,
+        ("a list of %d complex numbers, the system's dim"):format(system.dim // 2))
+    elseif roles.is_complex(value) or type(value) == "table" and roles.is_complex(value[1]) then
       check.fail("%s is complex; %s", name, roles.COMPLEX_STATE)
     end
     local x = check.vector(value, name)
@@ -84,7 +99,12 @@ end
 ---@param system skoop.System
 ---@return skoop.Checker
 function class.states(system)
-  return function(value, name) return possible(system, check.points(value, name, system.dim), name) end
+  return function(value, name)
+    local z = system.complex and type(value) ~= "number" and check.finite_array(value, name)
+    if z and #z.shape == 1 and z.is_complex then z = system.dim == 2 and z:reshape(#z, 1) or z:reshape(1, #z) end
+    if z and #z.shape == 2 and 2 * z.shape[2] == system.dim then value = complex_states.as_real(z) end
+    return possible(system, check.points(value, name, system.dim), name)
+  end
 end
 
 ---A copy of the system with other values for some parameters.

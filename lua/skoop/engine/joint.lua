@@ -1,6 +1,7 @@
 -- An RDE and its noise as one Markov process. Each noise adds a coordinate: the value of an Ornstein-Uhlenbeck
 -- process, or the number of a chain's state, since two states may have one value.
 local class = require "skoop.engine.class"
+local complex_states = require "skoop.engine.complex_states"
 local core = require "skoop.core"
 local lists = require "skoop.engine.lists"
 local logic = require "skoop.values.logic"
@@ -64,6 +65,13 @@ local function bounds_of(system, dim)
   end)
 end
 
+---@param system skoop.System
+---@param role skoop.Role
+---@return skoop.Role
+local function role_of(system, role)
+  return system.complex and complex_states.role(role) or role
+end
+
 ---The events, which see the state alone and leave the noise as it is.
 ---@param system skoop.System
 ---@param dim integer
@@ -71,11 +79,13 @@ end
 local function events_of(system, dim)
   return lists.of(#system.events, function(k)
     local given = system.events[k]
-    local event, role = lists.copy(given), roles.state(("events[%d].to"):format(k), system.dim)
-    event.when = given.when and function(x, p, t) return given.when(table.move(x, 1, system.dim, 1, {}), p, t) end
+    local event, role = lists.copy(given), role_of(system, roles.state(("events[%d].to"):format(k), system.dim))
+    local test = role_of(system, roles.condition("when", system.dim))
+    event.when = given.when and function(x, p, t) return test.call(given.when, table.move(x, 1, system.dim, 1, {}), {},
+      p, t) end
     ---@type fun(x: any[], p: table, t: any): any[]
     event.to = function(x, p, t)
-      local own = roles.read(role, given.to, given.to(table.move(x, 1, system.dim, 1, {}), p, t))
+      local own = roles.read(role, given.to, role.call(given.to, table.move(x, 1, system.dim, 1, {}), {}, p, t))
       return lists.joined(own, table.move(x, system.dim + 1, dim, 1, {}))
     end
     return event
@@ -95,7 +105,7 @@ local function joint(system, x0)
     added[j] = COORDINATES[noise.kind](noise)
   end
   if #added == 0 then return nil end
-  local role, dim = roles.state("rhs", own, system.noise), own + #added
+  local role, dim = role_of(system, roles.state("rhs", own, system.noise)), own + #added
 
   ---@param x any[]
   ---@param p table
@@ -105,7 +115,7 @@ local function joint(system, x0)
     local w = lists.of(#added, function(j)
       return added[j].values and entry_at(added[j].values, x[own + j]) or x[own + j]
     end)
-    local speeds = roles.read(role, rhs, rhs(table.move(x, 1, own, 1, {}), w, p, t))
+    local speeds = roles.read(role, rhs, role.call(rhs, table.move(x, 1, own, 1, {}), w, p, t))
     return lists.joined(speeds, lists.of(#added, function(j) return -added[j].decay * x[own + j] end))
   end
 
@@ -114,7 +124,8 @@ local function joint(system, x0)
     drift = drift, diffusion = core.zeros({ dim }):totable(), jumps = {},
     bounds = system.bounds and bounds_of(system, dim), events = system.events and events_of(system, dim),
   }
-  local start = x0[1]:totable()
+  local start, names = x0[1]:totable(), complex_states.names(system)
+  result.names = names and lists.joined(names, lists.of(#added, function(j) return ("w[%d]"):format(j) end))
   for j, coordinate in ipairs(added) do
     start[own + j], result.diffusion[own + j] = coordinate.start, coordinate.diffusion
     if coordinate.rates then

@@ -60,7 +60,8 @@ function jumps.rates(model, graph, x, t, fault)
       for i, change in ipairs(jump.change or {}) do
         if change < 0 and can_run_out(model, i) then
           fault(lt(x[i], -change), le(rates[k], 0), jump.rate,
-            ("is not 0 where the reaction would take n[%d] below 0"):format(i), true)
+            ("is not 0 where the reaction would take %s below 0"):format(model.names and model.names[i]
+              or ("n[%d]"):format(i)), true)
         end
       end
     end

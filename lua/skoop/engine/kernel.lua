@@ -2,6 +2,7 @@
 -- otherwise as a call of the function itself for every lane.
 local bytecode = require "skoop.engine.bytecode"
 local check = require "skoop.values.check"
+local complex_states = require "skoop.engine.complex_states"
 local core = require "skoop.core"
 local errors = require "skoop.values.errors"
 local lists = require "skoop.engine.lists"
@@ -25,7 +26,7 @@ local RELATIVE_SLACK, ABSOLUTE_SLACK, NUDGE = 1e-9, 1e-15, 1e-6
 -- Where a function that takes `...` is tried for a dependence on time: at no round period, and over several scales.
 local LATER_TIMES = { 0.0137, 0.618, 7.39, 314.7, 27183.1 }
 
-local operations = core.operations
+local operations, split = core.operations, complex_states.split
 
 ---Its arguments are one list: x, w and t. Its values are real; complex ones are split into their two parts.
 ---@class skoop.Kernel
@@ -44,14 +45,6 @@ local operations = core.operations
 ---@private
 local Kernel = {}
 Kernel.__index = Kernel
-
----@param values any[]
----@return any[]
-local function split(values)
-  local parts = {}
-  for k, z in ipairs(values) do parts[2 * k - 1], parts[2 * k] = operations.re(z), operations.im(z) end
-  return parts
-end
 
 ---@param values any[]
 ---@return boolean
@@ -120,6 +113,10 @@ function Kernel.new(f, role, params, sample, trusted)
   local kernel = setmetatable({ f = f, role = role, params = params, sample = sample, trusted = trusted,
     is_complex = false }, Kernel)
   if native.adopt(kernel) then return kernel end
+  if not trusted and roles.takes_complex(role, params) then
+    role = complex_states.role(role)
+    kernel.role = role
+  end
   local traced, obstacle = trace(f, role, params, trusted)
   if traced then
     take_shape(kernel, traced.values, traced.columns)

@@ -2,6 +2,7 @@
 local Kernel = require "skoop.engine.kernel"
 local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
+local complex_states = require "skoop.engine.complex_states"
 local core = require "skoop.core"
 local diffusion = require "skoop.engine.diffusion"
 local events = require "skoop.engine.events"
@@ -35,6 +36,7 @@ local THINNING = { name = "thinning", weak = 2, strong = 1, order = 2 }
 ---@field kind string
 ---@field traits skoop.Kind
 ---@field dim integer
+---@field names? string[] of the real coordinates; see values/labels.lua
 ---@field params table
 ---@field drift skoop.Kernel also the right-hand side, or the step of a map; zeros for reactions
 ---@field diffusion? skoop.Kernel
@@ -185,12 +187,15 @@ end
 ---@param system skoop.System
 ---@param states skoop.Array m x dim
 ---@param t0 number
+---@param start? skoop.Start if the caller takes every kind of start
 ---@return skoop.Model
-function Model.new(system, states, t0)
-  local dim, params = system.dim, roles.guard(check.table(system.params, "the system's params"))
+function Model.new(system, states, t0, start)
+  local dim, params = system.dim, check.table(system.params, "the system's params")
+  params = roles.guard(params, system.complex and dim or nil)
   local model = setmetatable({
     kind = system.kind, traits = kinds[system.kind], dim = dim, params = params, sources = {}, kernels = {},
     is_stratonovich = system.calculus == "stratonovich", period = system.period, levels = system.levels,
+    names = complex_states.names(system),
   }, Model)
   for j, noise in ipairs(system.noise or {}) do model.sources[j] = sources.new(noise, params) end
   ---@return number
@@ -217,7 +222,7 @@ function Model.new(system, states, t0)
   model:verify(states, at_start)
   for _, event in ipairs(model.events or {}) do
     -- Where it cannot matter, the start is a time like any other.
-    event.at_start = event.at_start and holds_somewhere(event, all_states, t0)
+    event.at_start = event.at_start and (start and start.draw ~= nil or holds_somewhere(event, all_states, t0))
   end
   if model.period then check_period(model, states, t0) end
   return model

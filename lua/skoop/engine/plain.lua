@@ -31,7 +31,7 @@ end
 ---@return userdata external
 function plain.external(kernel, read)
   local f, role, params = kernel.f, kernel.role, kernel.params
-  local order = order_of(role)
+  local order = not role.is_wrapped and order_of(role)
   return core.callback {
     f = order and f or function(x, w, t) return role.call(f, x, w, params, t) end,
     order = order or "xwt", params = params, dim = role.dim, noises = role.noises,

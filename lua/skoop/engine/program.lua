@@ -16,7 +16,7 @@ local operations, joined, inputs, slots = core.operations, lists.joined, lists.i
 local choose, choose_list, lt = core.select, conditions.choose_list, conditions.lt
 
 -- The driver's inputs, which follow the state.
-local TIME, STEP, SIGN, LEFT, FAULT = 1, 2, 3, 4, 5
+local TIME, STEP, SIGN, LEFT, FAULT = 1, 2, sources.SIGN, 4, 5
 
 -- Of the way that a noisy step covers, how much may be error. It keeps h below about 0.4 over the fastest rate.
 local LARGEST_SHARE = 0.1
@@ -164,6 +164,7 @@ local modes = {
 
 ---@class skoop.ProgramPlan
 ---@field rider? skoop.Rider for the modes "plain" and "coupled"
+---@field draw_start? fun(draws: skoop.Draws): any[] in place of the start points
 ---@field is_resumed? boolean the events at t0 have been taken
 ---@field mode "plain"|"coupled"|"local_error"|"excess_error"
 ---@field h number
@@ -388,7 +389,7 @@ end
 ---@return table job the program's fields of a job for core.record or core.average
 local function program(model, scheme, plan)
   local layout = lay_out(model, plan)
-  local job = { state = layout.size, events = {}, alive = layout.alive }
+  local job = { state = layout.size, events = {}, alive = layout.alive, names = model.names }
   if layout.limit or model.jumps then
     local stall = layout.limit and STALLS.walls or plan.purpose == "pilot" and STALLS.trial or STALLS.jumps
     job.paces_itself, job.patience = true, stall.patience
@@ -406,6 +407,7 @@ local function program(model, scheme, plan)
   end
 
   local start, writer, values = new_writer(), new_writer(), {}
+  local drawn = plan.draw_start and plan.draw_start(start.draws)
   for j, source in ipairs(model.sources) do
     writer.states[j] = inputs(writer.graph, layout.sources[j], source.size or 0)
     job.repeats = job.repeats or source.jump ~= nil
@@ -417,9 +419,14 @@ local function program(model, scheme, plan)
     end
   end
   for _ = 1, layout.alive and layout.mode.versions or 0 do values[#values + 1] = 1 end
-  values = joined(values, inputs(start.graph, 1, layout.origin and model.dim or 0), first_memory(model, layout),
+  values = joined(values, layout.origin and (drawn or inputs(start.graph, 1, model.dim)) or {},
+    first_memory(model, layout),
     { layout.due and 0 }, { layout.limit and 2 * plan.h })
   job.start = { graph = start.graph, values = values, slots = slots(layout.carried + 1, #values) }
+  for v = 1, drawn and layout.mode.versions or 0 do
+    job.start.values = joined(job.start.values, drawn)
+    job.start.slots = joined(job.start.slots, slots((v - 1) * model.dim + 1, model.dim))
+  end
   schedule_events(job, model, layout, plan)
   write_step(job, writer, layout, plan)
   if model.events then

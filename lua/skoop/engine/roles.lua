@@ -11,6 +11,8 @@ local traced_kind = core.traced_kind
 ---@field noise? skoop.Noise[] whose values are w
 ---@field levels? table<integer, integer> as in skoop.Model
 ---@field call fun(f: function, x: any[], w: any[], p: table, t: any): any, any
+---@field gives? "state"|"diffusion" what it returns, if that has an entry or a row for each coordinate
+---@field is_wrapped? boolean whether `call` changes the arguments or the result
 ---@field time_argument? integer the place of t among the arguments
 ---@field size? integer how many values it returns, if that is known beforehand
 ---@field read fun(role: skoop.Role, result: any): any[]?, integer|string|nil the values and, for a matrix, its number
@@ -18,8 +20,7 @@ local traced_kind = core.traced_kind
 ---@private
 
 local roles = {
-  COMPLEX_STATE = "a state is real, so give a complex z two components: z = sk.complex(x[1], x[2]), and return "
-    .. "{ dz.re, dz.im }",
+  COMPLEX_STATE = "for a complex state, make the system with complex = true",
 }
 
 ---@param value any
@@ -49,6 +50,8 @@ local function describe(value)
   return kind and ({ real = "a number", complex = "a complex number", condition = "a boolean" })[kind]
     or core.describe(value)
 end
+
+roles.is_real, roles.describe = is_real, describe
 
 ---@param result any
 ---@param size integer
@@ -139,7 +142,7 @@ end
 ---@return skoop.Role
 function roles.state(name, dim, noise)
   return {
-    name = name, dim = dim, noise = noise, noises = #(noise or {}), size = dim, read = read_state,
+    name = name, dim = dim, noise = noise, noises = #(noise or {}), size = dim, read = read_state, gives = "state",
     time_argument = noise and 4 or 3,
     call = noise and function(f, x, w, p, t) return f(x, w, p, t) end or function(f, x, _, p, t) return f(x, p, t) end,
   }
@@ -149,7 +152,7 @@ end
 ---@return skoop.Role
 function roles.diffusion(dim)
   local role = roles.state("diffusion", dim)
-  role.size, role.read = nil, read_diffusion
+  role.size, role.read, role.gives = nil, read_diffusion, "diffusion"
   return role
 end
 
@@ -158,7 +161,7 @@ end
 ---@return skoop.Role
 function roles.rate(name, dim)
   local role = roles.state(name, dim)
-  role.size = 1
+  role.size, role.gives = 1, nil
   return role
 end
 
@@ -218,16 +221,26 @@ end
 
 ---A copy of the parameters in which reading a name that is not there is an error.
 ---@param params? table
+---@param complex_dim? integer the real coordinates of a complex system, whose callbacks these parameters are for
 ---@return table
-function roles.guard(params)
+function roles.guard(params, complex_dim)
   local copy = {}
   for key, value in pairs(params or {}) do copy[key] = value end
   return setmetatable(copy, {
+    complex_dim = complex_dim,
     __index = function(_, key)
       if math.type(key) == "integer" and key == #copy + 1 and key > 1 then return nil end
       check.fail("unknown parameter '%s'; %s", tostring(key), check.suggest(key, copy))
     end,
   })
+end
+
+---Whether a role's callback, with these parameters, takes a complex state.
+---@param role skoop.Role
+---@param params table
+---@return boolean
+function roles.takes_complex(role, params)
+  return (getmetatable(params) or {}).complex_dim == role.dim
 end
 
 return roles

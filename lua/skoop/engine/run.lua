@@ -10,6 +10,7 @@ local lists = require "skoop.engine.lists"
 local observe = require "skoop.engine.observe"
 local schemes = require "skoop.engine.schemes"
 local settings = require "skoop.values.settings"
+local starts = require "skoop.engine.starts"
 
 -- They give a mean to 3% of the spread.
 local DEFAULT_PATHS = 1000
@@ -33,6 +34,8 @@ local EXACT_FORCING, ROUGH_FORCING = 1e-6, 0.04
 ---@field dt number
 ---@field t0 number
 ---@field seed integer
+---@field start? skoop.Start
+---@field is_random boolean whether the system or its start is
 ---@field paths integer
 ---@field points skoop.Array those that it was last settled for
 ---@field first_point skoop.Array 1 x dim
@@ -132,6 +135,7 @@ function Run:job(points, given)
   plan.dt, plan.substeps = given.dt or self.dt, given.substeps or self.substeps
   plan.h, plan.points = plan.dt / plan.substeps, points
   plan.t0, plan.seed = given.t0 or self.t0, given.seed or self.seed
+  if given.draw_start == nil then plan.draw_start = self.start and self.start.draw end
   local timetable = self:timetable(plan.t0, plan.t0 + plan.dt * (plan.steps or 0), plan.h)
   plan.stops, plan.breaks, plan.cuts = timetable.stops, timetable.breaks, self.cuts
   local model, view = self:seen_model(), plan.observe
@@ -216,8 +220,9 @@ end
 ---@param caller string
 ---@param options table checked against Run.rules, with `observables` if the method has them
 ---@param points skoop.Array states at which the callbacks can be called
+---@param start? skoop.Start of every path, in place of the points that jobs are given
 ---@return skoop.Run
-function Run.new(system, caller, options, points)
+function Run.new(system, caller, options, points, start)
   local is_discrete = kinds[system.kind].is_discrete
   if is_discrete and (options.scheme or options.h) then
     check.fail("%s: a map has no %s; that option is for systems in continuous time", caller,
@@ -225,16 +230,18 @@ function Run.new(system, caller, options, points)
   elseif not is_discrete and not options.dt then
     check.fail("%s: the option 'dt' is required, the time between samples", caller)
   end
-  local model = Model.new(system, points, options.t0)
+  local model = Model.new(system, points, options.t0, start)
+  local is_random = model:is_random() or start ~= nil and start.draw ~= nil
   local run = setmetatable({
     caller = caller, options = options, model = model, dt = options.dt or 1, t0 = options.t0, dropped = 0,
     cuts = Run.LEAST_CUTS, forcings = {}, first_point = points:slice { 1, 1 },
     seed = options.seed or settings.next_seed(), observer = observe.observer(options.observables, model.params, points),
-    paths = model:is_random() and (options.paths or DEFAULT_PATHS) or 1,
-    antithetic = model:is_random() and options.antithetic or false,
+    start = start, is_random = is_random, paths = is_random and (options.paths or DEFAULT_PATHS) or 1,
+    antithetic = is_random and options.antithetic or false,
   }, Run)
   run.keeps_paths = run.paths == 1
   check.that(not run.antithetic or run.paths % 2 == 0, run.paths, caller .. ": paths", "even for antithetic pairs")
+  if start and start.draw then starts.check_draws(start, system, run) end
   for _, kernel in ipairs(options.engine == "lua" and run:kernels() or {}) do
     if not kernel.external and not kernel.trusted then kernel:fall_back() end
   end
@@ -307,7 +314,9 @@ function Run:info()
   local h = self.dt / self.substeps
   local scheme = self.scheme and self.scheme.name or self.model.traits.is_discrete and "map" or "exact"
   return {
-    seed = self.seed, scheme = scheme, h = h, step = h, t0 = self.t0, edges = self.edges and edges.text(self.edges),
+    seed = self.seed, scheme = scheme, h = h, step = h, t0 = self.t0, edges = self.edges
+      and edges.text(self.edges, self.model.names),
+    names = self.model.names,
     paths = self.paths, engine = self:engine(), antithetic = self.antithetic, dropped = self.dropped,
   }
 end

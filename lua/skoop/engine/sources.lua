@@ -159,7 +159,8 @@ kinds.markov = {
 ---@field inner? skoop.Source of the distribution that it holds
 ---@private
 
-local sources = {}
+-- Where the sign of an antithetic path lies among the inputs that follow the state.
+local sources = { SIGN = 3 }
 
 ---@param noise skoop.Noise
 ---@param params table

@@ -3,6 +3,7 @@ local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dataset = require "skoop.files.dataset"
 local entries = require "skoop.files.entries"
+local labels = require "skoop.values.labels"
 
 local files = {}
 
@@ -248,7 +249,8 @@ function files.write(path, value, options)
       table.concat(known.extensions, ", ."), core.describe(path), table.concat(known.names, '", "'))
   end
   check_suited("sk.write", path, options, write_groups)
-  local list, named = entries.of(value, options.names)
+  local own_names = options.format == "csv" and labels.of_arrays[value] or nil
+  local list, named = entries.of(value, options.names or own_names)
   core.write_file(path, list, "sk.write", options.format, {
     delimiter = options.delimiter or (extension == "tsv" or extension == "tab") and "\t" or ",",
     header = options.header == nil and named or options.header,

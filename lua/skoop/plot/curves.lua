@@ -1,6 +1,7 @@
 -- Panels of curves: lines and trajectories.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local labels = require "skoop.values.labels"
 
 local curves = {}
 
@@ -175,7 +176,7 @@ function curves.trajectory.panel(data, options, caller)
   for j = 1, options.components and 0 or math.min(dim, options.phase and 2 or 7) do picked[j] = j end
   for c, j in ipairs(picked) do
     check.whole(1, dim)(j, ("%s: components[%d]"):format(caller, c))
-    names[c] = options.labels and options.labels[c] or dim == 1 and "x" or "x" .. j
+    names[c] = options.labels and options.labels[c] or labels.of_axis(labels.of_arrays[data], dim, j)
   end
   if options.phase and #picked ~= 2 then
     check.fail("%s: phase = true needs two components, got %d", caller, #picked)

@@ -151,7 +151,8 @@ local function isochrons(s, options, caller)
     table.insert(layers, 1, { style = "dots", label = "stationary states", x = states:slice(nil, 1):totable(),
       y = states:slice(nil, 2):totable() })
   end
-  return { layers = layers, title = "isochrons, " .. rate_text(s[index].rate), xlabel = "x1", ylabel = "x2" }
+  return { layers = layers, title = "isochrons, " .. rate_text(s[index].rate),
+    xlabel = pieces.coordinate_name(s, 2, 1), ylabel = pieces.coordinate_name(s, 2, 2) }
 end
 
 ---@param s any
@@ -180,7 +181,7 @@ function eigenfunction.panel(s, options, caller)
     }
   end
   local name = part[1] .. "eigenfunction"
-  if #picked == 1 then return { layers = layers, xlabel = dim == 1 and "x" or "x" .. picked[1], ylabel = name } end
+  if #picked == 1 then return { layers = layers, xlabel = pieces.coordinate_name(s, dim, picked[1]), ylabel = name } end
   local panel
   if axes and picked[1] == 1 and picked[2] == 2 then
     panel = pieces.heat_map(axes[1], axes[2], values:reshape(#axes[2], #axes[1]))
@@ -188,7 +189,8 @@ function eigenfunction.panel(s, options, caller)
     local y = points:slice(nil, picked[2]):totable()
     panel = { layers = { { style = "colored_points", x = layers[1].x, y = y, z = layers[1].y } } }
   end
-  panel.title, panel.xlabel, panel.ylabel = layers[1].label, "x" .. picked[1], "x" .. picked[2]
+  panel.title = layers[1].label
+  panel.xlabel, panel.ylabel = pieces.coordinate_name(s, dim, picked[1]), pieces.coordinate_name(s, dim, picked[2])
   panel.scale = { label = name, signed = options.part ~= "abs" }
   return panel
 end

@@ -1,6 +1,7 @@
 -- What the panels of spectral results share: layers, grids of points, and the box in which a system lives.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local labels = require "skoop.values.labels"
 local measure = require "skoop.spectrum.measure"
 local spectrum = require "skoop.spectrum"
 
@@ -81,9 +82,10 @@ function pieces.axes_of_law(entries, components, resolution)
   return axes
 end
 
+---@param s skoop.Spectrum
 ---@param dim integer
 ---@param j integer
 ---@return string
-function pieces.coordinate_name(dim, j) return dim == 1 and "x" or "x" .. j end
+function pieces.coordinate_name(s, dim, j) return labels.of_axis(s.info.names, dim, j) end
 
 return pieces

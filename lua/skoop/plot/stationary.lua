@@ -71,11 +71,11 @@ function stationary.density.panel(subject, options, caller)
   local panel
   if axes[2] then
     panel = pieces.heat_map(axes[1], axes[2], values:reshape(#axes[2], #axes[1]))
-    panel.ylabel, panel.scale = pieces.coordinate_name(dim, components[2]), { label = name }
+    panel.ylabel, panel.scale = pieces.coordinate_name(s, dim, components[2]), { label = name }
   else
     panel = { layers = { { style = "lines", color = 1, x = axes[1]:totable(), y = values:totable() } }, ylabel = name }
   end
-  panel.xlabel = pieces.coordinate_name(dim, components[1])
+  panel.xlabel = pieces.coordinate_name(s, dim, components[1])
   return panel
 end
 
@@ -166,8 +166,8 @@ function stationary.metastable.panel(subject, options, caller)
   end
   layers[#layers + 1] = between
   return {
-    layers = layers, xlabel = pieces.coordinate_name(dim, components[1]),
-    ylabel = components[2] and pieces.coordinate_name(dim, components[2]) or "membership",
+    layers = layers, xlabel = pieces.coordinate_name(s, dim, components[1]),
+    ylabel = components[2] and pieces.coordinate_name(s, dim, components[2]) or "membership",
   }
 end
 

@@ -4,6 +4,7 @@ local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local measure = require "skoop.spectrum.measure"
+local starts = require "skoop.engine.starts"
 
 local column, operations = dense.column, core.operations
 
@@ -159,6 +160,8 @@ local function density(s, options)
   ---@return skoop.Array
   local function result(points) return evaluate(check.points(points, "density: the points", #components)) end
   measure.origins[result] = { s = s, components = components, is_counted = is_counted }
+  starts.densities[result] = { points = states, weights = law.weights,
+    is_smooth = not is_counted and basis.density ~= nil and dim <= MOST_DIMENSIONS }
   return result
 end
 

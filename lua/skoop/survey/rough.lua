@@ -3,6 +3,7 @@ local Walk = require "skoop.survey.walk"
 local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local labels = require "skoop.values.labels"
 local lists = require "skoop.engine.lists"
 
 -- Paths, and the most steps of each in one round, on the tape and in plain Lua.
@@ -84,7 +85,8 @@ function rough.settle(walk, paths, heat, steps)
     local widths, worst = spreads(process, cloud.flat(states)), 1
     for i, width in ipairs(widths) do
       if not (width > 0 and width < math.huge) then
-        return nil, { reason = ("x[%d] comes to rest, so there is no stationary density"):format(i) }
+        local name = labels.of(process.model.names, i)
+        return nil, { reason = ("%s comes to rest, so there is no stationary density"):format(name) }
       end
       local ratio = before and width / before[i] or math.huge
       if math.max(ratio, 1 / ratio) > worst then worst, axis, change = math.max(ratio, 1 / ratio), i, ratio end
@@ -94,9 +96,9 @@ function rough.settle(walk, paths, heat, steps)
     if calm > 0 then return { paths = paths, states = cloud.flat(states), steps = steps } end
     before, steps = widths, 2 * steps
   end
-  return nil, { reason = (change > 1 and "x[%d] keeps spreading, so there is no stationary state, or it is far slower "
+  return nil, { reason = (change > 1 and "%s keeps spreading, so there is no stationary state, or it is far slower "
     .. 'than the rest; an angle needs bounds with the rule "wrap"'
-    or "x[%d] keeps contracting, so there is no stationary density"):format(axis) }
+    or "%s keeps contracting, so there is no stationary density"):format(labels.of(process.model.names, axis)) }
 end
 
 ---Rough paths as a landscape needs them.

@@ -2,8 +2,10 @@
 local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
+local complex_states = require "skoop.engine.complex_states"
 local core = require "skoop.core"
 local events = require "skoop.engine.events"
+local labels = require "skoop.values.labels"
 local lists = require "skoop.engine.lists"
 local Noise = require("skoop.engine.noise").metatable
 local roles = require "skoop.engine.roles"
@@ -25,6 +27,8 @@ end
 ---@field dim integer the dimension of the state
 ---@field params? table passed to the callbacks as p; it is copied
 ---@field name? string for printing
+---@field names? string[] of the coordinates, for messages, tables, plots and files
+---@field complex? boolean whether the coordinates are complex numbers; a Wiener process then has E |dW|^2 = dt
 ---@field bounds? skoop.Bound[] one for each coordinate; {} for a free one
 ---@field period? number after which the callbacks repeat in t
 ---@field events? skoop.EventOptions[] set the state anew, at given times or when a condition turns true
@@ -43,12 +47,23 @@ local function make(kind, given, rules)
   end
   local system = check.options(given, "sk." .. kind, {
     dim = { check.whole(1, MOST_DIMENSIONS), required = true }, params = check.table, name = check.string,
-    bounds = bounds.check, period = check.positive, events = events.check,
+    bounds = bounds.check, period = check.positive, events = events.check, names = labels.check,
+    complex = check.boolean,
   }, rules)
   if system.bounds and #system.bounds ~= system.dim then
     check.fail("sk.%s: bounds must have an entry for each of the %d coordinates, {} for a free one, got %d", kind,
       system.dim, #system.bounds)
   end
+  if system.names and #system.names ~= system.dim then
+    check.fail("sk.%s: names must have an entry for each of the %d coordinates, got %d", kind, system.dim,
+      #system.names)
+  end
+  if system.complex and (system.bounds or kind == "reactions") then
+    check.fail("sk.%s: complex coordinates %s", kind, system.bounds
+      and "have no order, so they take no bounds; use events"
+      or "cannot be counts")
+  end
+  system.dim = system.complex and 2 * system.dim or system.dim
   system.kind, system.params = kind, lists.copy(system.params or {})
   return setmetatable(system, class.metatable)
 end
@@ -188,10 +203,17 @@ function constructors.sde(options)
   })
   local given = system.diffusion
   if type(given) == "function" or core.native(given) then return system end
-  if type(given) == "number" then given = core.zeros { system.dim } + given end
+  local dim = system.complex and system.dim // 2 or system.dim
+  if type(given) == "number" or check.is_complex(given) then given = core.zeros { dim } + given end
   check.that(type(given) == "table" or check.is_array(given), given, "sk.sde: diffusion",
     "a function, a list or a number")
   system.diffusion = check.finite_array(given, "sk.sde: diffusion"):totable()
+  if system.complex then
+    local matrix = complex_states.diffusion(system.diffusion, dim)
+    check.that(matrix, given, "sk.sde: diffusion",
+      ("a list of %d real or complex numbers, or of as many rows"):format(dim))
+    system.diffusion = matrix
+  end
   local role = roles.diffusion(system.dim)
   local values, complaint = role:read(system.diffusion)
   if not values then check.fail("sk.sde: diffusion must be %s", complaint) end

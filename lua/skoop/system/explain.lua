@@ -5,6 +5,7 @@ local class = require "skoop.engine.class"
 local core = require "skoop.core"
 local jumps = require "skoop.engine.jumps"
 local kinds = require "skoop.engine.kinds"
+local labels = require "skoop.values.labels"
 local observe = require "skoop.engine.observe"
 
 local STRUCTURES = {
@@ -49,7 +50,9 @@ local RULES = { wrap = "wraps", reflect = "reflects", absorb = "absorbs", restar
 ---@param notes string[]
 local function add_events(model, notes)
   local walls = {}
-  for k, wall in ipairs(model.walls) do walls[k] = ("x[%d] = %g %s"):format(wall.axis, wall.at, RULES[wall.rule]) end
+  for k, wall in ipairs(model.walls) do
+    walls[k] = ("%s = %g %s"):format(labels.of(model.names, wall.axis), wall.at, RULES[wall.rule])
+  end
   if #walls > 0 then notes[#notes + 1] = "walls: " .. table.concat(walls, ", ") end
   if model.jumps then
     notes[#notes + 1] = "jumps: " .. (jumps.are_steady(model) and "at exact times, by Gillespie's direct method"

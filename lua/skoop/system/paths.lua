@@ -4,20 +4,23 @@ local Run = require "skoop.engine.run"
 local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
 local core = require "skoop.core"
+local labels = require "skoop.values.labels"
 local observe = require "skoop.engine.observe"
+local starts = require "skoop.engine.starts"
 
 local operations = core.operations
 
 local methods = {}
 
 ---@class skoop.SimulateOptions: skoop.RunOptions
----@field x0 number[] the start
+---@field x0 (number|skoop.Noise)[]|function the start. Each path draws its own from the distributions in the list, or
+---from a density such as `s:density()`
 ---@field steps integer samples after the start
 
 ---@param system skoop.System
 ---@return table
 local function path_rules(system)
-  return { x0 = { class.state(system), required = true }, steps = { check.whole(0), required = true } }
+  return { x0 = { starts.check(system), required = true }, steps = { check.whole(0), required = true } }
 end
 
 ---The paths of an array that were not dropped.
@@ -46,16 +49,19 @@ function methods.simulate(self, options)
   local paths, several = o.paths or 1, o.paths ~= nil
   core.check_bytes(8.0 * paths * (o.steps + 1) * self.dim, "the result of simulate")
   o.paths = paths
-  local run = Run.new(self, "simulate", o, o.x0)
+  local x0 = o.x0.point
+  local run = Run.new(self, "simulate", o, x0, o.x0)
   run.keeps_paths = true
-  run:settle(o.x0, o.steps)
+  run:settle(x0, o.steps)
   local values, kept = run:execute(core.record, function()
-    return run:job(o.x0, { steps = o.steps, paths = paths, antithetic = run.antithetic,
-      on_divergence = o.on_divergence, hides_absorbed = true })
+    return run:job(x0, { steps = o.steps, paths = paths, antithetic = run.antithetic,
+      on_divergence = o.on_divergence, hides_absorbed = true, is_complex = self.complex })
   end)
   run:count_dropped(kept:sum(2), paths)
   values = run.dropped > 0 and survivors(values[1], kept[1]) or values[1]
-  return several and values or values[1]
+  values = several and values or values[1]
+  labels.of_arrays[values] = self.names
+  return values
 end
 
 ---@class skoop.ExpectOptions: skoop.SimulateOptions
@@ -75,20 +81,26 @@ end
 function methods.expect(self, options)
   local o = check.options(options, "expect", Run.rules, path_rules(class.self(self, "expect")),
     { observables = observe.check })
+  local names = not o.observables and self.names or nil
+  o.observables = o.observables or self.complex and function(z) return z end or nil
   core.check_bytes(24.0 * (o.steps + 1), "the result of expect")
-  local run = Run.new(self, "expect", o, o.x0)
-  run:settle(o.x0, o.steps)
-  local ensemble = Ensemble.new(run, o.x0, { steps = o.steps, variance = true })
+  local x0 = o.x0.point
+  local run = Run.new(self, "expect", o, x0, o.x0)
+  run:settle(x0, o.steps)
+  local ensemble = Ensemble.new(run, x0, { steps = o.steps, variance = true })
   local mean, independent = ensemble.mean[1], ensemble.counts:sum() / (run.antithetic and 2 or 1)
   if core.find_nonfinite(mean) or ensemble.variance and core.find_nonfinite(ensemble.variance) then
     check.fail("expect: the observables grow too large for their mean and variance to be held in a float; rescale them")
   end
-  if independent == 1 then
-    local unknown = core.zeros(mean.shape) + (run.model:is_random() and math.huge or 0)
-    unknown[1] = core.zeros { mean.shape[2] }
-    return mean, unknown
+  local standard_error
+  if independent > 1 then
+    standard_error = operations.sqrt((ensemble.variance[1].re + ensemble.variance[1].im) / independent)
+  else
+    standard_error = core.zeros(mean.shape) + (run.is_random and math.huge or 0)
+    if not o.x0.draw then standard_error[1] = core.zeros { mean.shape[2] } end
   end
-  return mean, operations.sqrt((ensemble.variance[1].re + ensemble.variance[1].im) / independent)
+  labels.of_arrays[mean], labels.of_arrays[standard_error] = names, names
+  return mean, standard_error
 end
 
 return methods

@@ -204,7 +204,7 @@ function methods.solve(system, o, caller, near)
   local s, reason = best.s, best.reason and history
   s.info.method, s.info.history = best.method.name, base.history
   s.info.reached = best.standing.radius < math.huge and best.standing.radius or nil
-  s._source.params = system.params
+  s._source.params, s.info.names = system.params, base.model.names
   if whole then
     spectrum.advise(s, "The state and its noise are treated as one Markov process: a point is x, then each noise.")
   end

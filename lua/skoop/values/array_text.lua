@@ -1,4 +1,5 @@
 -- How an array prints: its shape, then aligned entries, with the middle of long axes left out.
+local labels = require "skoop.values.labels"
 
 ---The indices to show along an axis; false stands for the gap.
 ---@param length integer
@@ -25,13 +26,21 @@ end
 
 ---@param a skoop.Array a matrix
 ---@param lines string[] receives a line a row
-local function add_matrix(a, lines)
+---@param names? string[] of the columns
+local function add_matrix(a, lines, names)
   local columns, rows, widths = shown(a.shape[2], a.is_complex and 4 or 7), {}, {}
   for r, i in ipairs(shown(#a, 11)) do
     rows[r] = {}
     for c, j in ipairs(columns) do
       rows[r][c] = i and j and entry_text(a[i][j]) or "..."
       widths[c] = math.max(widths[c] or 0, #rows[r][c])
+    end
+  end
+  if names then
+    table.insert(rows, 1, {})
+    for c, j in ipairs(columns) do
+      rows[1][c] = j and names[j] or "..."
+      widths[c] = math.max(widths[c], #rows[1][c])
     end
   end
   for _, row in ipairs(rows) do
@@ -43,14 +52,15 @@ end
 ---@param a skoop.Array of two or more axes
 ---@param label string the indices that led here
 ---@param lines string[]
-local function add_blocks(a, label, lines)
+---@param names? string[]
+local function add_blocks(a, label, lines, names)
   if #a.shape == 2 then
     if label ~= "" then lines[#lines + 1] = label end
-    add_matrix(a, lines)
+    add_matrix(a, lines, names)
     return
   end
   for _, i in ipairs(shown(#a, 3)) do
-    if i then add_blocks(a[i], ("%s[%d]"):format(label, i), lines) else lines[#lines + 1] = "..." end
+    if i then add_blocks(a[i], ("%s[%d]"):format(label, i), lines, names) else lines[#lines + 1] = "..." end
   end
 end
 
@@ -58,7 +68,7 @@ end
 ---@return string
 local function array_text(a)
   local lines = { (a.is_complex and "complex array " or "array ") .. table.concat(a.shape, " x ") }
-  add_blocks(#a.shape == 1 and a:reshape(1, #a) or a, "", lines)
+  add_blocks(#a.shape == 1 and a:reshape(1, #a) or a, "", lines, labels.of_arrays[a])
   return table.concat(lines, "\n")
 end
 

@@ -3,6 +3,7 @@
 -- the nearest state inside, while the drift brings the path back ("full truncation", the fix with the least bias).
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
+local labels = require "skoop.values.labels"
 local lists = require "skoop.engine.lists"
 
 local operations, choose, lt = core.operations, core.select, conditions.lt
@@ -90,10 +91,11 @@ function edges.confirm(list, eq, x, y)
 end
 
 ---@param list skoop.Edges
+---@param names? string[]
 ---@return string
-function edges.text(list)
+function edges.text(list, names)
   return list.curved and "an edge in several coordinates" or table.concat(lists.of(#list, function(k)
-    return ("x[%d] %s %.15g"):format(list[k].axis, list[k].sign < 0 and ">=" or "<=", list[k].at)
+    return ("%s %s %.15g"):format(labels.of(names, list[k].axis), list[k].sign < 0 and ">=" or "<=", list[k].at)
   end), ", ")
 end
 

@@ -1,6 +1,7 @@
 -- Halves a scheme's step until a judge accepts it, by running steps of h beside steps of h / 2. Within a pulse the
 -- step is shorter still: the time between two stops of engine/forcing.lua is cut into `run.cuts` steps.
 local bias = require "skoop.engine.pilot.bias"
+local core = require "skoop.core"
 local local_error = require "skoop.engine.pilot.local_error"
 local samples = require "skoop.engine.samples"
 
@@ -98,6 +99,8 @@ end
 ---@return skoop.Verdict? # on the step to take; nil if the search was stopped
 local function search(run, points, steps, plan)
   local judge = run.model:is_random() and bias or local_error
+  -- Each row draws a start of its own.
+  if run.is_random and judge == local_error then points = core.zeros { judge.points, 1 } + points:slice { 1, 1 } end
   points = samples.spread(points, judge.points)
   local least = following_substeps(run, plan.least or 1, plan.most or math.min(judge.most_substeps, MOST_STEPS))
   local stops = run:timetable(run.t0, run.t0 + steps * run.dt, run.dt / least).stops
