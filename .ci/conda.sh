@@ -6,7 +6,7 @@ set -euo pipefail
 # shellcheck source=scripts/lib/setup.sh
 source "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/../scripts/lib/setup.sh"
 
-install_packages test
+install_packages test ci
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -26,10 +26,13 @@ if grep -h 'calling init:' loaded.* | grep -Ev "$work/env/|/(ld-linux[^/]*|lib(c
 fi
 
 echo "-- the tests"
-# They look for their C helpers and the module beside the program.
+# They look for the build's other products beside the program, and compare with the plain interpreter.
 mkdir stage
-ln -s ../env/bin/skoop ../env/lib/lua/5.4/skoop.so ../env/var/skoop-build/tests stage
+ln -s ../env/bin/skoop ../env/lib/{libskoop.so,lua/5.4/skoop.so,skoop/skoop-mpi.so} stage
+ln -s ../env/var/skoop-build/{tests,CMakeFiles} stage
 LUA_PATH=$(lua5.4 -e 'print(package.path)') LUA_CPATH=$(lua5.4 -e 'print(package.cpath)')
+ln -s lua env/bin/lua5.4
 export LUA_PATH LUA_CPATH PATH=$work/env/bin:$PATH
 cd specs
-"$work/stage/skoop" tests/run.lua "$@"
+# In a network of their own, since Open MPI 5 cannot be told to listen on loopback alone.
+unshare --map-root-user --net sh -c 'ip link set lo up && exec "$@"' sh "$work/stage/skoop" tests/run.lua "$@"

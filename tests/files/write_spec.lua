@@ -1,4 +1,5 @@
 local lfs = require "lfs"
+local paths = require "tests.paths"
 local process = require "tests.support.process"
 local sk = require "skoop"
 local support = require "tests.files.support"
@@ -140,9 +141,9 @@ describe("sk.write", function()
   end)
 
   it("names the package of a library that cannot be loaded", function()
-    local soname = "$(ldconfig -p | grep -o 'libhdf5_serial.so.[0-9][0-9]*' | head -n 1)"
-    local result = run_beside("n.h5", "PATH=$PATH:/sbin; cp n.h5 " .. soname .. "; LD_LIBRARY_PATH=. %s",
-      'sk.write("n.h5", { 1 })')
+    local other = path "skoop"
+    process.write_file(other, (process.read_file(paths.skoop):gsub("libhdf5([%w_]*%.so)", "libhdfX%1")))
+    local result = process.run(("chmod +x %s && %s -e 'sk.write(%q, { 1 })'"):format(other, other, path "n.h5"))
     assert.matches("install libhdf5-dev", result.err, 1, true)
   end)
 

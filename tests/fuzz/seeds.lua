@@ -125,6 +125,7 @@ function seeds.sbml()
       species = { "A initialAmount=3", "B" }, parameters = { "v constant=false" },
       rules = { { "assignment", "v", "(piecewise 1 (lt time 2) (@f B))" } },
       reactions = { { "r", from = { "A" }, to = { "B" }, law = "(minus (times k A) v)", locals = { "k value=2" } } },
+      events = { { "e", when = "(lt A 1)", delay = "2", set = { { "A", "B" } } } },
     }
   end
   return list

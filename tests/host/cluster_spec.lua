@@ -18,7 +18,10 @@ describe("under mpirun", function()
   local function run(ranks, script, arguments, input)
     process.write_file(folder .. "/job.lua", script)
     local launcher = ranks and mpirun(ranks) or ""
-    return process.run(("cd %s && %s %s %s"):format(folder, launcher, process.skoop, arguments or "job.lua"), input)
+    local command = ("cd %s && %s %s %s"):format(folder, launcher, process.skoop, arguments or "job.lua")
+    local result = process.run(command, input)
+    result.err = result.err:gsub("%-%-%-+\nprterun detected.-%-%-%-+\n", "") -- Open MPI 5 has no --quiet
+    return result
   end
 
   local function assert_one_message(result, pattern)

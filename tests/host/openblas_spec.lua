@@ -28,7 +28,9 @@ describe("#nosanitize a limit on memory", function()
         for _, kilobytes in ipairs { 100000, 150000, 200000, 250000, 320000 } do
           local result = limited(flag, kilobytes, host .. " -e " .. PRODUCT)
           local refusal = ("the limit of %d KiB (ulimit -%s)"):format(kilobytes, flag)
-          assert(result.out == "600.0\t1\n" or result.err:find(refusal, 1, true), kilobytes .. ": " .. result.err)
+          -- Just above the least limit, there is room for OpenBLAS but not for the matrix.
+          local is_refused = result.err:find(refusal, 1, true) or result.err:find ": not enough memory\n"
+          assert(result.out == "600.0\t1\n" or is_refused, kilobytes .. ": " .. result.err)
           statuses[#statuses + 1] = result.status
         end
         assert.same({ 1, 0 }, { statuses[1], statuses[#statuses] })

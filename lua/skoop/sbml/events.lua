@@ -1,5 +1,5 @@
--- The events of a model, as a system's. A delay becomes coordinates: a flag, the time that is left, and the values
--- that were computed at the trigger.
+-- The events of a model, as a system's. Each wait for a delay becomes coordinates: a flag, the time that is left,
+-- and the values that were computed at the trigger.
 local document = require "skoop.sbml.document"
 local formula = require "skoop.sbml.formula"
 
@@ -7,6 +7,8 @@ local apply, children, holder, refuse = formula.apply, document.children, docume
 
 -- Events that set each other off at the start more often than this are taken to do so without end.
 local MOST_ROUNDS = 1000
+-- An event may be triggered again while it waits. Each wait costs coordinates, and published models need one or two.
+local MOST_WAITS = 4
 
 local events = {}
 
@@ -20,12 +22,11 @@ local events = {}
 
 ---@param model skoop.SbmlModel
 ---@param name string
----@return integer index
 ---@return skoop.Formula
 local function add_coordinate(model, name)
   local index = #model.coordinates + 1
   model.coordinates[index] = { kind = "timer", id = name, index = index, value = 0 }
-  return index, formula.coordinate(index)
+  return formula.coordinate(index)
 end
 
 ---The new coordinates after an event's assignments.
@@ -60,38 +61,81 @@ local function assignments_of(model, element, keep, rounds)
   return sets
 end
 
----The events that start, end and cancel the wait of a delayed one. Coordinates hold one wait, so a trigger during it
----gives NaN, which is an error that shows the name of the event.
+---The constants with which a trigger compares the time; nil if it depends on the time or the state in any other way.
+---@param trigger skoop.Formula
+---@return skoop.Formula[]?
+local function limits_of(trigger)
+  if trigger.has_state then return nil end
+  local limits = {}
+  for part in pairs(formula.parts(trigger)) do
+    for k, operand in ipairs(part) do
+      if operand == formula.time then
+        if not part.is_condition or part[3 - k].has_time then return nil end
+        limits[#limits + 1] = part[3 - k]
+      end
+    end
+  end
+  return limits
+end
+
+---Adds the coordinates of one wait of a delayed event.
+---@param model skoop.SbmlModel
+---@param element skoop.SbmlElement
+---@param stem string of their names
+---@param speeds table<integer, skoop.Formula>
+---@param rounds boolean
+---@return { flag: skoop.Formula, left: skoop.Formula, start: table, finish: table } # the last two are `sets`
+local function add_wait(model, element, stem, speeds, rounds)
+  local flag, left = add_coordinate(model, stem .. ".waits"), add_coordinate(model, stem .. ".left")
+  speeds[left.index] = apply("neg", flag)
+  local start = { [flag.index] = formula.constant(1) }
+  local finish = assignments_of(model, element, function(value, id)
+    if not element.uses_trigger_values or not (value.has_state or value.has_time) then return value end
+    local kept = add_coordinate(model, stem .. ".for." .. id)
+    start[kept.index] = value
+    return kept
+  end, rounds)
+  finish[flag.index], finish[left.index] = formula.constant(0), formula.constant(0)
+  return { flag = flag, left = left, start = start, finish = finish }
+end
+
+---The events that start, cancel and end the waits of a delayed one. A trigger takes the first wait that is free.
+---If none is, it gives NaN, which is an error that shows the name of the event.
 ---@param model skoop.SbmlModel
 ---@param event skoop.SbmlEvent without `sets`
 ---@param speeds table<integer, skoop.Formula>
 ---@param rounds boolean
----@return skoop.SbmlEvent ...
+---@return skoop.SbmlEvent[]
 local function delayed(model, event, speeds, rounds)
-  local element, name = event.element, event.name
+  local element, name, limits = event.element, event.name, limits_of(event.trigger)
   local delay = formula.as_number(model:compile(holder(element, "delay"), "now"))
   if not (delay.has_state or delay.has_time) and formula.evaluator(nil, model.params)(delay) < 0 then
     refuse(element, "the event '%s' has a negative delay", name)
   end
-  local flag_index, flag = add_coordinate(model, name .. ".waits")
-  local left_index, left = add_coordinate(model, name .. ".left")
-  speeds[left_index] = apply("neg", flag)
-  local is_waiting = apply("lt", 0.5, flag)
-  local is_refused = apply("either", is_waiting, apply("lt", delay, 0))
-  event.name = name .. " (whose delay must not be negative, and must pass before its next trigger)"
-  event.sets = { [flag_index] = formula.constant(1), [left_index] = apply("where", is_refused, 0 / 0, delay) }
-  local sets = assignments_of(model, element, function(value, id)
-    if not element.uses_trigger_values or not (value.has_state or value.has_time) then return value end
-    local index, kept = add_coordinate(model, name .. ".for." .. id)
-    event.sets[index] = value
-    return kept
-  end, rounds)
-  local idle = { [flag_index] = formula.constant(0), [left_index] = formula.constant(0) }
-  for index, zero in pairs(idle) do sets[index] = zero end
-  local is_over = apply("both", is_waiting, apply("le", left, 0))
-  local ending = { name = name, element = element, trigger = is_over, sets = sets }
-  if element.persistent then return event, ending end
-  return event, { name = name, element = element, trigger = formula.opposite(event.trigger), sets = idle }, ending
+  local count = limits and math.max(#limits, 1) or MOST_WAITS
+  if not element.persistent then count = 1 end -- its trigger cancels a wait before it can turn true again
+  event.name = ("%s, whose delay must not be negative, nor hold more than %d of its triggers"):format(name, count)
+  event.sets = {}
+  local list, are_taken, wait = { event }, formula.constant(true), nil
+  for k = 1, count do
+    wait = add_wait(model, element, count == 1 and name or name .. "." .. k, speeds, rounds)
+    local is_waiting = apply("lt", 0.5, wait.flag)
+    local is_chosen = apply("both", are_taken, formula.opposite(is_waiting))
+    wait.start[wait.left.index] = delay
+    for index, value in pairs(wait.start) do
+      event.sets[index] = apply("where", is_chosen, value, formula.coordinate(index))
+    end
+    are_taken = apply("both", are_taken, is_waiting)
+    list[k + 1] = { name = name, element = element, sets = wait.finish,
+      trigger = apply("both", is_waiting, apply("le", wait.left, 0)) }
+  end
+  local flag, left = wait.flag.index, wait.left.index
+  event.sets[left] = apply("where", apply("either", are_taken, apply("lt", delay, 0)), 0 / 0, event.sets[left])
+  if not element.persistent then
+    list[#list + 1] = { name = name, element = element, trigger = formula.opposite(event.trigger),
+      sets = { [flag] = formula.constant(0), [left] = formula.constant(0) } }
+  end
+  return list
 end
 
 ---Whether two formulas of a file are written alike.
@@ -135,7 +179,7 @@ function events.read(model, speeds, rounds)
     local event = trigger and { name = name, element = element, was_true = element.was_true,
       trigger = formula.as_condition(model:compile(trigger, "now")) }
     if event and holder(element, "delay") then
-      for _, part in ipairs { delayed(model, event, speeds, rounds) } do list[#list + 1] = part end
+      for _, part in ipairs(delayed(model, event, speeds, rounds)) do list[#list + 1] = part end
     elseif event then
       event.sets = assignments_of(model, element, function(value) return value end, rounds)
       local partner = partner_of(list, element)
@@ -178,38 +222,58 @@ function events.settle(list, x0, params)
   return refuse(fired.element, "at time 0, '%s' and other events set each other off without end", fired.name)
 end
 
----The times after 0 at which a trigger turns true, if it only compares the time with constants.
----@param model skoop.SbmlModel
+---The times at which such a trigger turns true, but for time 0 itself. It is constant between its limits.
 ---@param trigger skoop.Formula
----@return number[]?
-local function times_of(model, trigger)
-  if trigger.has_state or not trigger.has_time then return nil end
-  local limits = {}
-  for part in pairs(formula.parts(trigger)) do
-    for k, operand in ipairs(part) do
-      if operand == formula.time then
-        if not part.is_condition or part[3 - k].has_time then return nil end
-        limits[#limits + 1] = part[3 - k]
-      end
-    end
-  end
-  model:freeze(formula.fold("add", limits))
-  local marks, seen = { 0 }, {}
-  for _, limit in ipairs(limits) do
-    local time = model:freeze(limit)
+---@param limits skoop.Formula[]
+---@param p table
+---@return number[]
+local function times_of(trigger, limits, p)
+  local marks, seen, times = { 0 }, {}, {}
+  for _, time in ipairs(formula.callback(limits)(nil, p)) do
     if time > 0 and time < math.huge and not seen[time] then marks[#marks + 1], seen[time] = time, true end
   end
   table.sort(marks)
-  return marks
+  local before = true
+  for k, time in ipairs(marks) do
+    local at = formula.evaluator(nil, p, time)(trigger)
+    local after = formula.evaluator(nil, p, marks[k + 1] and (time + marks[k + 1]) / 2 or math.huge)(trigger)
+    if at and not before or after and not at then times[#times + 1] = time end
+    before = after
+  end
+  return times
+end
+
+local STEPWISE = { floor = true, ceil = true, trunc = true, where = true }
+
+---Refuses a trigger that holds only for an instant, which no step would meet.
+---@param event skoop.SbmlEvent
+local function check_lasts(event)
+  for part in pairs(formula.parts(event.trigger)) do
+    for _, side in ipairs(part.operation == "eq" and part or {}) do
+      if side.has_time and not STEPWISE[side.operation] then
+        refuse(event.element, "a trigger that tests the time for equality is supported only if it compares nothing "
+          .. "but the time with constants; write it with >=")
+      end
+    end
+  end
 end
 
 ---The option `events` of a system.
----@param model skoop.SbmlModel
 ---@param list skoop.SbmlEvent[]
----@return table[]?
-function events.option(model, list)
-  if #list > 0 then refuse(list[1].element, "events are not supported") end
-  return nil, times_of, model
+---@param dim integer
+---@return skoop.EventOptions[]?
+function events.option(list, dim)
+  local options = {}
+  for k, event in ipairs(list) do
+    local trigger, limits = event.trigger, limits_of(event.trigger)
+    if not limits then check_lasts(event) end
+    options[k] = {
+      name = event.name, to = state_after(event, dim),
+      at = limits and function(p) return times_of(trigger, limits, p) end,
+      when = not limits and function(x, p, t) return formula.evaluator(x, p, t)(trigger) end or nil,
+    }
+  end
+  return options[1] and options
 end
 
 return events

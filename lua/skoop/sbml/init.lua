@@ -130,7 +130,7 @@ function forms.reactions(parts)
     elseif not is_counted then -- an error, as it is in sk.reactions
       rate = guarded(channel, apply("neg", apply("abs", rate)))
     end
-    list[k] = { rate = formula.callback { rate } }
+    list[k] = { name = channel.name, rate = formula.callback { rate } }
     if is_counted then
       list[k].change = lists.of(#coordinates, function(i) return channel.change[i] and channel.change[i].value or 0 end)
     else
@@ -238,7 +238,7 @@ function sbml.sbml(path, options)
   local system
   local variables = variables_of(model, function() return system end)
   local kind, given = forms[o.as](parts)
-  given.events = events.option(model, model_events)
+  given.events = events.option(model_events, #x0)
   given.dim, given.name, given.params = #x0, model.root.id, model.params
   system = constructors[kind](given)
   system.variables = variables
