@@ -5,7 +5,7 @@
 #include "learned/centres.h"
 #include "learned/correlate.h"
 
-enum { JOB = 1, OFFSETS, GROUPS, BATCHES };
+enum { JOB = 1, OFFSETS, GROUPS, BATCHES, HAS_CHANGES };
 enum { MOST_OFFSETS = 32, MOST_OUTPUTS = 1 << 14 };
 
 static size_t read_offsets(lua_State *L, size_t steps, size_t *offsets) {
@@ -22,20 +22,24 @@ static size_t read_offsets(lua_State *L, size_t steps, size_t *offsets) {
     return count;
 }
 
-/* core.correlate(job, offsets, groups, batches) -> sums, steps, work, survey; see sk_correlations */
+/* core.correlate(job, offsets, groups, batches, has_changes) -> sums, steps, work, survey; see sk_correlations */
 static int correlate(lua_State *L) {
     luaL_checktype(L, OFFSETS, LUA_TTABLE);
     size_t offsets[MOST_OFFSETS];
     sk_correlations c = {.groups = (size_t)luaL_checkinteger(L, GROUPS),
                          .batches = (size_t)luaL_checkinteger(L, BATCHES),
-                         .offsets = offsets};
+                         .offsets = offsets,
+                         .has_changes = lua_toboolean(L, HAS_CHANGES)};
     sk_bind_job j = sk_bind_read_job(L);
     c.offset_count = read_offsets(L, j.e.steps, offsets);
     luaL_argcheck(L, j.e.paths % SK_LANES == 0 && j.e.first_sample == 0 && j.outputs <= MOST_OUTPUTS, JOB,
                   "not a job of whole blocks");
-    luaL_argcheck(L, c.groups > 0 && j.outputs % c.groups == 0, GROUPS, "must divide the outputs");
+    size_t parts = c.has_changes ? 2 : 1;
+    luaL_argcheck(L, c.groups > 0 && c.groups <= j.outputs && j.outputs % (c.groups * parts) == 0, GROUPS,
+                  "must divide the outputs");
+    luaL_argcheck(L, !(c.has_changes && j.e.antithetic), HAS_CHANGES, "not with antithetic pairs");
     luaL_argcheck(L, c.batches > 0 && c.batches <= j.e.paths / SK_LANES, BATCHES, "each needs a block");
-    size_t n = j.outputs / c.groups,
+    size_t n = j.outputs / c.groups / parts,
            shape[] = {c.groups, c.batches, c.offset_count * n, sk_correlation_sides(&j.e) * n};
     c.sums = sk_bind_new_array(L, 4, shape, false)->data;
     sk_bind_allow_callbacks(L);

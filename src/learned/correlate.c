@@ -12,6 +12,7 @@ typedef struct {
     const sk_correlations *c;
     const sk_worker *workers;
     size_t n, lanes;   /* functions of a group; paths of a block, without twins */
+    size_t width;      /* observables of a group */
     size_t rows, cols; /* of a group's tally */
     size_t depth;      /* samples that are remembered */
     size_t scratch_size;
@@ -20,26 +21,26 @@ typedef struct {
 
 /* A worker's memory. Every row holds one function of all lanes. */
 typedef struct {
-    double *past;         /* depth x groups x n rows; sample k is at k mod depth */
+    double *past;         /* depth x groups x width rows; sample k is at k mod depth */
     double *left, *right; /* the factors of one sample's sum */
 } scratch;
 
 static scratch scratch_of(const plan *p, const sk_worker *worker) {
     scratch s = {.past = p->scratch + (size_t)(worker - p->workers) * p->scratch_size};
-    s.left = s.past + p->depth * p->c->groups * p->n * p->lanes;
+    s.left = s.past + p->depth * p->c->groups * p->width * p->lanes;
     s.right = s.left + p->rows * p->lanes;
     return s;
 }
 
 static double *past_sample(const plan *p, scratch s, size_t sample, size_t group) {
-    return s.past + (sample % p->depth * p->c->groups + group) * p->n * p->lanes;
+    return s.past + (sample % p->depth * p->c->groups + group) * p->width * p->lanes;
 }
 
 /* Copies a group's functions on the paths (first = 0) or on their twins, with zeros for dropped ones. */
 static void read_functions(const plan *p, const sk_worker *worker, const sk_block *block, size_t group,
                            size_t first, double *to) {
-    const uint32_t *outputs = p->e->program.observe.outputs + group * p->n;
-    for (size_t i = 0; i < p->n; i++, to += p->lanes) {
+    const uint32_t *outputs = p->e->program.observe.outputs + group * p->width;
+    for (size_t i = 0; i < p->width; i++, to += p->lanes) {
         memcpy(to, worker->machine->slots[outputs[i]] + first, p->lanes * sizeof *to);
         for (size_t lane = 0; lane < p->lanes && p->e->divergence == SK_DROP; lane++)
             to[lane] = block->live[first + lane] ? to[lane] : 0;
@@ -59,8 +60,8 @@ static void add_terms(const plan *p, const sk_worker *worker, const sk_block *bl
     for (; reached < p->c->offset_count && p->c->offsets[reached] <= k; reached++)
         memcpy(s.left + reached * size, past_sample(p, s, k - p->c->offsets[reached], group),
                size * sizeof(double));
-    memcpy(s.right, past_sample(p, s, k, group), size * sizeof(double));
-    for (size_t side = 1; side < sk_correlation_sides(p->e); side++) {
+    memcpy(s.right, past_sample(p, s, k, group), p->width * p->lanes * sizeof(double));
+    for (size_t side = p->width / p->n; side < sk_correlation_sides(p->e); side++) {
         read_functions(p, worker, block, group, (side - 1) * p->lanes, s.right + side * size);
         subtract(s.right + side * size, s.right, size);
     }
@@ -142,11 +143,12 @@ static void count_work(const plan *p, const sk_team *team, size_t blocks, uint64
 
 static sk_status correlate(sk_arena *arena, const sk_ensemble *e, sk_correlations *c) {
     size_t blocks = e->paths / SK_LANES;
-    plan p = {e, c, .n = e->program.observe.output_count / c->groups,
+    plan p = {e, c, .width = e->program.observe.output_count / c->groups,
               .lanes = e->antithetic ? SK_LANES / 2 : SK_LANES, .depth = c->offsets[c->offset_count - 1] + 1};
+    p.n = c->has_changes ? p.width / 2 : p.width;
     p.rows = c->offset_count * p.n;
     p.cols = sk_correlation_sides(e) * p.n;
-    p.scratch_size = (p.depth * c->groups * p.n + p.rows + p.cols) * p.lanes;
+    p.scratch_size = (p.depth * c->groups * p.width + p.rows + p.cols) * p.lanes;
     size_t tally_size = p.rows * p.cols;
 
     sk_team team;

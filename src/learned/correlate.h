@@ -10,11 +10,13 @@
  *     f(k - s) [ f(k), f(k + 1) - f(k), f'(k + 1) - f(k) ]^T.
  *
  * The third side is there only in an antithetic run. A path then has a twin, which starts anew from it at
- * every sample, and reaches f' under the opposite noise. */
+ * every sample, and reaches f' under the opposite noise. With `has_changes`, each list has n further
+ * observables, which at sample k take the place of f(k + 1) - f(k). */
 typedef struct {
     size_t groups, batches;
     const size_t *offsets; /* rising */
     size_t offset_count;
+    bool has_changes;
     double *sums;  /* groups x batches x (offsets n) x (sides n); comes zeroed */
     double steps;  /* receives how often the step ran, over all paths and twins */
     double work;   /* receives the cost of those steps, in instructions of one path */

@@ -204,6 +204,18 @@ function Survey:wells()
   return core.concat(parts, 1)
 end
 
+---States for the engine's paths to start from: those of paths from x0, and some in every attractor. Ask for `mixing`
+---first.
+---@param is_even? boolean whether several attractors are to have equal shares, in place of that
+---@return skoop.Array
+---@private
+function Survey:starts(is_even)
+  local attractors, parts = self:landscape().attractors, {}
+  if not (is_even and attractors[2]) then parts[1] = self:mixing().states end
+  for _, attractor in ipairs(attractors) do table.insert(parts, dense.columns(attractor.warm, 1, self.model.dim)) end
+  return core.concat(parts, 1)
+end
+
 ---Where the paths of a reaction network settle, and where its rate equations rest.
 ---@return skoop.CountSurvey? # nil if the counts grow without bound
 ---@private

@@ -38,14 +38,21 @@ local RUNAWAY = 1e150
 -- Moves below this share of a coordinate are rounding.
 local ROUNDING = 1e-10
 
----Each angle as a point on its circle, since a path that jitters across the cut would seem to mix.
+---What is seen of paths: the features if the view is reduced to them. Each angle is a point on its circle, since a path
+---that jitters across the cut would seem to mix.
 ---@param sampler skoop.Sampler
 ---@param paths skoop.Array paths x samples x dim
 ---@return skoop.Array
-local function on_circles(sampler, paths)
+local function seen(sampler, paths)
+  local view = sampler.view
+  if view.is_reduced then
+    local values = view.features:at(cloud.flat(paths))
+    if values.is_complex then values = core.concat({ values.re, values.im }, 2) end
+    return values:reshape(#paths, paths.shape[2], values.shape[2])
+  end
   if not sampler.model:has_rule "wrap" then return paths end
-  return core.concat(lists.of(#sampler.periods, function(i)
-    local x, period = paths:slice(nil, nil, { i, i }), sampler.periods[i]
+  return core.concat(lists.of(#view.periods, function(i)
+    local x, period = paths:slice(nil, nil, { i, i }), view.periods[i]
     if period == 0 then return x end
     -- The shift keeps both parts away from 0, so that their rounding can be told from their moves.
     local angle = x * (2 * math.pi / period)
@@ -111,7 +118,7 @@ local function scan(sampler, x0, lag, stride)
       dt = lag, substeps = 1, steps = SAMPLES, paths = SCAN_PATHS, on_divergence = "keep", revive = true,
     })
     if #paths < SCAN_PATHS or paths:norm() > RUNAWAY then return lag end
-    paths = on_circles(sampler, paths)
+    paths = seen(sampler, paths)
     if vote(paths, rounding_of(paths), CLEAR_MIXING) > 0 then return lag end
     lag = lag * stride
   end
@@ -140,7 +147,7 @@ local function mixing_lag(sampler, x0, first)
   while true do
     local paths = sampler:record(points, { dt = lag, steps = SAMPLES, paths = PATHS // #points, revive = true })
     if #paths == 0 or lag > MOST_GROWTH * first then return lag, nil end
-    local turned = along_axes(on_circles(sampler, paths))
+    local turned = along_axes(seen(sampler, paths))
     if turned then
       local mixed, drifting = vote(turned, ROUNDING, MIXING)
       if mixed > 0 and drifting == 0 then return lag, paths end

@@ -103,6 +103,24 @@ function Process:fields(graph, x)
   end)
 end
 
+---The generator of the drift and the noise, applied to smooth functions: b . grad f + (1/2) sum of g' (Hessian f) g.
+---@param graph userdata
+---@param x any[]
+---@param build fun(x: any[]): any[] the functions
+---@return any[]
+function Process:generate(graph, x, build)
+  local own, dim = core.graph(), self.dim
+  local direction = joined(lists.inputs(own, dim + 1, dim), core.zeros({ dim }):totable())
+  local first = own:derivative(build(lists.inputs(own, 1, dim)), direction)
+  local second, sums = own:derivative(first, direction), graph:substitute(own, first, joined(x, self:drift(graph, x)))
+  for _, field in ipairs(self:fields(graph, x)) do
+    for k, term in ipairs(graph:substitute(own, second, joined(x, field))) do
+      sums[k] = core.multiply_add(term, 0.5, sums[k])
+    end
+  end
+  return sums
+end
+
 ---@param graph userdata
 ---@param jump table
 ---@param x any[]

@@ -2,6 +2,7 @@
 local Run = require "skoop.engine.run"
 local core = require "skoop.core"
 local lists = require "skoop.engine.lists"
+local observe = require "skoop.engine.observe"
 local spread = require("skoop.engine.samples").spread
 
 -- The pilot holds the step's bias to the sampling error of so many paths a point, which is a rough first step.
@@ -19,6 +20,13 @@ local BLOCK = 64
 -- The functions have a variance near 1, so a mean product beyond this comes from a path that is running away.
 local RUNAWAY = 1e12
 
+---What is seen of a state.
+---@class skoop.View
+---@field periods skoop.Array of each coordinate; 0 unless it wraps
+---@field features? skoop.Observer the user's, which are seen beside the coordinates
+---@field is_reduced? boolean whether they are seen in place of the coordinates
+---@private
+
 ---@class skoop.Sampler
 ---@field run skoop.Run
 ---@field model skoop.Model
@@ -27,7 +35,7 @@ local RUNAWAY = 1e12
 ---@field safe_h number the step that the pilot chose
 ---@field is_step_found? boolean whether the pilot has rejected a larger one
 ---@field is_killed boolean whether paths can be absorbed
----@field periods number[] of each coordinate; 0 unless it wraps
+---@field view skoop.View
 ---@field steps number of the integrator so far, apart from the pilot's
 ---@field work number so far, in instructions of one path
 ---@field paths integer so far
@@ -43,13 +51,15 @@ function Sampler.new(problem)
   options.dt, options.paths, options.observables, options.antithetic = unit or 1, PILOT_PATHS, nil, nil
   local run = Run.new(problem.system, problem.caller, options, options.x0)
   run.scheme = run.model:scheme(options.scheme)
+  local periods = lists.of(model.dim, function(i)
+    local bounds = model.bounds[i]
+    return bounds.lower and bounds.lower.rule == "wrap" and bounds.upper.at - bounds.lower.at or 0
+  end)
+  local features = options.features and observe.observer(options.features, model.params, options.x0)
   return setmetatable({
     run = run, model = run.model, unit = unit, h = options.h or math.huge, is_killed = model:has_rule "absorb",
     safe_h = math.huge, steps = 0, work = 0, paths = 0,
-    periods = lists.of(model.dim, function(i)
-      local bounds = model.bounds[i]
-      return bounds.lower and bounds.lower.rule == "wrap" and bounds.upper.at - bounds.lower.at or 0
-    end),
+    view = { periods = core.to_array(periods, "periods"), features = features },
   }, Sampler)
 end
 
@@ -153,7 +163,8 @@ end
 ---@field window integer samples of a path
 ---@field blocks integer of 64 paths
 ---@field batches integer
----@field is_paired? boolean whether half of the paths are twins
+---@field is_paired? boolean whether half of the paths are antithetic partners
+---@field process? skoop.Process whose generator gives the changes of the functions, in place of the next sample
 ---@field is_coupled? boolean whether each path is run under steps of h, and of h / 2 as well
 ---@private
 
@@ -170,12 +181,16 @@ function Sampler:correlate(points, dictionary, plan)
   ---@return any[]
   local function functions(graph, x)
     local values = dictionary:apply(graph, x)
-    for i = 1, x.alive and #values or 0 do values[i] = values[i] * x.alive end
+    if x.alive then return lists.of(#values, function(i) return values[i] * x.alive end) end
+    if not plan.process then return values end
+    for _, image in ipairs(plan.process:generate(graph, x, function(y) return dictionary:apply(nil, y) end)) do
+      values[#values + 1] = image * plan.lag
+    end
     return values
   end
   local groups = plan.is_coupled and 2 or 1
   local sums, steps, work, survey = self:execute(function(job)
-    local results = table.pack(core.correlate(job, plan.offsets, groups, plan.batches))
+    local results = table.pack(core.correlate(job, plan.offsets, groups, plan.batches, plan.process ~= nil))
     -- The functions are polynomials far out, so they overflow before the state does.
     local is_bounded = results[1] and results[1]:norm() < RUNAWAY * job.paths * job.steps
     if results[1] and not is_bounded or results[3] == "observable" then

@@ -1,7 +1,9 @@
 -- The slowest combinations of some features, from their values at samples of paths.
+local Process = require "skoop.survey.process"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
+local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations = dense.multiply, core.operations
 
@@ -16,42 +18,20 @@ local LATE_DISCOUNT = 1.3
 -- Eigenvectors closer than this to those before them add nothing.
 local DEPENDENCE = 1e-8
 
----Combinations of the features that have mean 0 and are orthonormal. The first feature is the constant.
----@param gram skoop.Array the mean products of the features
----@param ridge number added to every variance; combinations with less variance than this are left out
----@return skoop.Array? basis a column for each; the first is the constant, of norm 1. Nil if nothing varies
-function canonical.whiten(gram, ridge)
-  local n, mass = #gram, gram[1][1]
-  if n == 1 or mass <= 0 then return nil end
-  local centring = core.concat({ dense.part(gram, 1, 1, 2, n - 1) / -mass, dense.identity(n - 1) }, 1)
-  local variances, axes = core.svd(multiply(centring, multiply(gram, centring), "T"), true)
-  local rank = dense.count_above(variances, ridge)
-  if rank == 0 then return nil end
-  local varying = multiply(centring, dense.columns(axes, 1, rank))
-    / operations.sqrt(dense.head(variances, rank) + ridge)
-  return core.concat({ dense.columns(dense.identity(n), 1, 1) / math.sqrt(mass), varying }, 2)
-end
-
 ---Samples of paths, and which follow which.
 ---@class skoop.Succession
 ---@field samples skoop.Array one a row
 ---@field alive? skoop.Array a column with 1 for each sample, or 0 where its path has been absorbed
 ---@field starts skoop.Array rising rows, counted from 0, whose path goes on for all the lags
 ---@field lags integer[] in rows, rising
----@field has_twins? boolean whether the first two of three lags lead a short time on, under opposite noise
+---@field has_pairs? boolean whether the first two of three lags lead a short time on, under opposite noise
 ---@private
 
----The function from points, one a row, to some expressions of them. What is not finite stays so.
 ---@param dim integer
 ---@param build fun(x: any[], graph: userdata): any[]
 ---@return fun(points: skoop.Array): skoop.Array
-function canonical.evaluator(dim, build)
-  local graph = core.graph()
-  local observe = { graph = graph, values = build(lists.inputs(graph, 1, dim), graph) }
-  return function(points)
-    return core.record({ points = points, observe = observe, on_divergence = "keep", is_local = true })
-      :reshape(#points, #observe.values)
-  end
+function canonical.tabulator(dim, build)
+  return Process.tabulator(dim, function(graph, x) return build(x, graph) end)
 end
 
 ---The means over the starts of some products of features.
@@ -62,7 +42,7 @@ end
 ---@return skoop.Array[]
 function canonical.means(succession, build, products)
   local starts, lags, sums = succession.starts, succession.lags, {}
-  local features_at = canonical.evaluator(succession.samples.shape[2], build)
+  local features_at = canonical.tabulator(succession.samples.shape[2], build)
   for first = 1, #starts, CHUNK do
     local own = core.slice(starts, { first }, { math.min(CHUNK, #starts + 1 - first) }, { 1 })
     local row = math.tointeger(own[1]) + 1
@@ -81,15 +61,15 @@ end
 ---The regression of the features some lags later on the features now, in an orthonormal basis.
 ---@param succession skoop.Succession
 ---@param build fun(x: any[]): any[] the features of a state, of which the first is 1
----@param ridge number see canonical.whiten
+---@param ridge number see whiten.centred
 ---@return skoop.Array? basis
 ---@return skoop.Array[] operators one for each lag; twins share one
 local function regress(succession, build, ridge)
   local moments = canonical.means(succession, build, function(now, later)
-    if succession.has_twins then later = { (later[1] + later[2]) / 2, later[3] } end
+    if succession.has_pairs then later = { (later[1] + later[2]) / 2, later[3] } end
     return lists.of(#later + 1, function(k) return multiply(now, later[k - 1] or now, "T") end)
   end)
-  local basis = canonical.whiten(moments[1], ridge)
+  local basis = whiten.centred(moments[1], ridge)
   return basis, lists.of(basis and #moments - 1 or 0, function(k)
     return multiply(basis, multiply(moments[k + 1], basis), "T")
   end)
@@ -123,7 +103,7 @@ function canonical.invariant(succession, build, count, ridge)
   -- mode looks fast if the features hold it poorly: it loses much at once, and then little more.
   local merits = core.column_dots(vectors,
     multiply(dense.part(operators[#operators], first, size, first, size), vectors)):abs()
-  if not succession.has_twins then
+  if not succession.has_pairs then
     merits = operations.max(values:abs(), merits ^ (LATE_DISCOUNT * lags[1] / lags[#lags]))
   end
   local order, span, strengths = lists.range(1, size), core.zeros({ rank, 0 }, false), {}
@@ -149,7 +129,7 @@ end
 ---@return skoop.Array? coefficients as from canonical.invariant
 ---@return skoop.Array? strengths
 function canonical.slowest(succession, build, count, ridge)
-  if succession.has_twins then return canonical.invariant(succession, build, count, ridge) end
+  if succession.has_pairs then return canonical.invariant(succession, build, count, ridge) end
   local basis, operators = regress(succession, build, ridge)
   if not basis then return nil end
   local rank = basis.shape[2] - 1

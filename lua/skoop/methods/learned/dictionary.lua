@@ -2,14 +2,18 @@
 --   the standardised state, and its slowest directions;
 --   those with their products, whose slowest combinations are the coordinates;
 --   those with the coordinates' products and radial functions, whose slowest combinations are the result.
+local Process = require "skoop.survey.process"
+local Ridges = require "skoop.methods.learned.ridges"
 local canonical = require "skoop.methods.learned.canonical"
+local chart = require "skoop.methods.learned.chart"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local spread = require("skoop.engine.samples").spread
 local stored = require "skoop.snapshots.stored"
 
-local joined, multiply, multiply_add, operations = lists.joined, dense.multiply, core.multiply_add, core.operations
+local combine, joined, multiply = chart.combine, lists.joined, dense.multiply
+local multiply_add, operations = core.multiply_add, core.operations
 
 -- Directions whose products are features, at richness 1; and how many of them are picked for what their squares show.
 local DIRECTIONS, CURVED_DIRECTIONS = 9, 3
@@ -34,30 +38,16 @@ local ROUNDING = 1e-13
 
 ---Each matrix has a row for each feature that it combines. Those of later layers are absent while it is being learned.
 ---@class skoop.LearnedDictionary
----@field periods skoop.Array of each coordinate of the state; 0 unless it is an angle
----@field centre skoop.Array of the state, in which an angle is its cosine and sine
----@field scale skoop.Array
+---@field chart skoop.Chart
 ---@field directions skoop.Array
 ---@field squares? skoop.Array
 ---@field coordinates skoop.Array
 ---@field sets { centres: skoop.Array, radius: number }[]
+---@field ridges? skoop.Ridges further functions, which follow these
 ---@field functions skoop.Array without the constant
 ---@private
 local Dictionary = {}
 Dictionary.__index = Dictionary
-
----@param features any[]
----@param matrix skoop.Array
----@return any[]
-local function combine(features, matrix)
-  local sums = matrix:t():totable()
-  for k, weights in ipairs(sums) do
-    local sum = 0
-    for i, weight in ipairs(weights) do sum = multiply_add(features[i], weight, sum) end
-    sums[k] = sum
-  end
-  return sums
-end
 
 ---@param x any[]
 ---@return any[]
@@ -95,33 +85,12 @@ local function radial(set, z)
   return values
 end
 
----@param x any[]
----@return any[]
-function Dictionary:chart(x)
-  local u = {}
-  for i, period in ipairs(self.periods:totable()) do
-    if period > 0 then
-      local angle = x[i] * (2 * math.pi / period)
-      u[#u + 1], u[#u + 2] = operations.cos(angle), operations.sin(angle)
-    else
-      u[#u + 1] = x[i]
-    end
-  end
-  return u
-end
-
----@param x any[]
----@return any[]
-function Dictionary:standardised(x)
-  local u = self:chart(x)
-  return lists.of(#u, function(i) return (u[i] - self.centre[i]) * self.scale[i] end)
-end
-
 ---The features of the layers that have been learned, with the constant first.
 ---@param x any[]
+---@param graph userdata
 ---@return any[]
-function Dictionary:features(x)
-  local s = self:standardised(x)
+function Dictionary:features(x, graph)
+  local s = chart.apply(self.chart, x, graph)
   local features = joined({ 1 }, s)
   if not self.directions then return features end
   features = joined(features, products(combine(features, self.directions)),
@@ -133,6 +102,20 @@ function Dictionary:features(x)
   return features
 end
 
+---@return integer # the functions, with the constant
+function Dictionary:size()
+  return self.functions.shape[2] + (self.ridges and self.ridges:size() or 1)
+end
+
+---This dictionary, followed by some ridge functions.
+---@param ridges skoop.Ridges
+---@return skoop.LearnedDictionary
+function Dictionary:with(ridges)
+  local longer = setmetatable(lists.copy(self), Dictionary)
+  longer.ridges, longer.traced = ridges, nil
+  return longer
+end
+
 ---The constant 1 and the learned functions, at a state in a graph.
 ---@param graph userdata
 ---@param x any[]
@@ -140,8 +123,9 @@ end
 function Dictionary:apply(graph, x)
   if not self.traced then
     local own = core.graph()
-    local features = self:features(lists.inputs(own, 1, #self.periods))
-    self.traced = { graph = own, values = joined({ 1 }, combine(features, self.functions)) }
+    local inputs = lists.inputs(own, 1, #self.chart.periods)
+    local functions = combine(self:features(inputs, own), self.functions)
+    self.traced = { graph = own, values = joined({ 1 }, functions, self.ridges and self.ridges:values(inputs)) }
   end
   return graph:substitute(self.traced.graph, self.traced.values, x)
 end
@@ -150,26 +134,14 @@ end
 ---@param points skoop.Array
 ---@return skoop.Array
 function Dictionary:at(points)
-  return canonical.evaluator(#self.periods, function(x, graph) return self:apply(graph, x) end)(points)
+  return Process.tabulator(#self.chart.periods, function(graph, x) return self:apply(graph, x) end)(points)
 end
 
 ---@class skoop.LearningPlan: skoop.Succession
 ---@field count integer the most functions that are wanted
 ---@field richness? number scales the number of features; 1, the default, is about 150 and needs 1e4 samples
----@field periods? number[] of each coordinate; 0 unless it is an angle
+---@field view skoop.View
 ---@private
-
----@param dictionary skoop.LearnedDictionary
----@param states skoop.Array
-local function standardise(dictionary, states)
-  local u = canonical.evaluator(states.shape[2], function(x) return dictionary:chart(x) end)(states)
-  dictionary.centre = u:mean(1)
-  dictionary.scale = lists.of(u.shape[2], function(i)
-    local deviation = (dense.columns(u, i, 1) - dictionary.centre[i]):norm() / math.sqrt(#u)
-    return deviation > math.max(ROUNDING * math.abs(dictionary.centre[i]), 1e-300) and 1 / deviation or 0
-  end)
-  dictionary.scale = core.to_array(dictionary.scale, "scale")
-end
 
 ---A direction whose own correlation is lost at once may still have a slow square. The slowest sums of squares give a
 ---first look at such functions f, and E[f(later) y y^T] has those directions as its leading axes.
@@ -179,13 +151,14 @@ end
 ---@return skoop.Array directions
 local function curved_directions(dictionary, plan, others)
   ---@param x any[]
+  ---@param graph userdata
   ---@return any[]
-  local function squares(x) return joined({ 1 }, squares_of(dictionary:standardised(x))) end
+  local function squares(x, graph) return joined({ 1 }, squares_of(chart.apply(dictionary.chart, x, graph))) end
   local slow = canonical.slowest(plan, squares, SUMS_OF_SQUARES, 1 / #plan.starts)
   if not slow then return dense.columns(others, 1, CURVED_DIRECTIONS) end
   dictionary.squares = dense.rows(slow, 2, #slow - 1)
-  local moments = canonical.means(plan, function(x)
-    return joined(dictionary:features(x), combine(squares(x), slow))
+  local moments = canonical.means(plan, function(x, graph)
+    return joined(dictionary:features(x, graph), combine(squares(x, graph), slow))
   end, function(now, later)
     local linear = dense.columns(now, 1, #others)
     return lists.of(slow.shape[2], function(k)
@@ -218,14 +191,13 @@ end
 ---@return skoop.LearnedDictionary? dictionary nil if the state does not vary
 function Dictionary.learn(plan)
   local dim, richness, ridge = plan.samples.shape[2], plan.richness or 1, 1 / #plan.starts
-  local periods = plan.periods and core.to_array(plan.periods, "periods") or core.zeros({ dim }, false)
-  local dictionary = setmetatable({ periods = periods }, Dictionary)
+  local dictionary = setmetatable({ chart = chart.new(plan.view, core.take_rows(plan.samples, plan.starts)) }, Dictionary)
   ---@param x any[]
+  ---@param graph userdata
   ---@return any[]
-  local function features(x) return dictionary:features(x) end
+  local function features(x, graph) return dictionary:features(x, graph) end
 
-  standardise(dictionary, core.take_rows(plan.samples, plan.starts))
-  local coordinates, strengths = canonical.slowest(plan, features, 2 * dim, ROUNDING)
+  local coordinates, strengths = canonical.slowest(plan, features, #dictionary.chart.centre, ROUNDING)
   if not (coordinates and strengths) then return nil end
   local rank, most = #strengths, math.ceil(DIRECTIONS * math.sqrt(richness))
   if rank > most + 1 then
@@ -236,7 +208,7 @@ function Dictionary.learn(plan)
   dictionary.directions = coordinates
 
   local candidates = spread(dense.column(plan.starts), math.ceil(CANDIDATES * richness))
-  local values = canonical.evaluator(dim, features)(core.take_rows(plan.samples, candidates))
+  local values = canonical.tabulator(dim, features)(core.take_rows(plan.samples, candidates))
   if rank > RADIAL_SETS[2].width then
     coordinates, strengths = canonical.slowest(plan, features, math.min(rank, RADIAL_SETS[3].width), ridge)
   else
@@ -253,22 +225,22 @@ end
 ---@return table meta
 function Dictionary:pack()
   local arrays, radii = {}, {}
-  for _, name in ipairs { "periods", "centre", "scale", "directions", "squares", "coordinates", "functions" } do
-    arrays[name] = self[name]
-  end
+  chart.pack(self.chart, arrays, "")
+  for _, name in ipairs { "directions", "squares", "coordinates", "functions" } do arrays[name] = self[name] end
   for k, set in ipairs(self.sets) do arrays["centres_" .. k], radii[k] = set.centres, set.radius end
   arrays.radii = core.to_array(radii, "radii")
-  return arrays, {}
+  if self.ridges then self.ridges:pack(arrays) end
+  return arrays, { has_features = self.chart.features and true }
 end
 
 ---Reverses `pack`, and refuses arrays that do not fit together.
 ---@param arrays table<string, skoop.Array>
 ---@param dim integer
+---@param has_features? boolean
 ---@return skoop.LearnedDictionary
-function Dictionary.restore(arrays, dim)
-  local d = setmetatable({ periods = stored.array(arrays, "periods", { dim }, "real"), sets = {} }, Dictionary)
-  local size = dim + math.tointeger(operations.lt(0, d.periods):sum())
-  d.centre, d.scale = stored.array(arrays, "centre", { size }, "real"), stored.array(arrays, "scale", { size }, "real")
+function Dictionary.restore(arrays, dim, has_features)
+  local d = setmetatable({ chart = chart.restore(arrays, "", dim, has_features), sets = {} }, Dictionary)
+  local size = #d.chart.centre
   d.directions = stored.array(arrays, "directions", { size + 1, false }, "real")
   d.squares = arrays.squares and stored.array(arrays, "squares", { size, false }, "real")
   local width = d.directions.shape[2]
@@ -282,6 +254,7 @@ function Dictionary.restore(arrays, dim)
     d.sets[k], size = { centres = centres, radius = radius }, size + #centres
   end
   d.functions = stored.array(arrays, "functions", { size, false }, "real")
+  d.ridges = arrays.ridge_profiles and Ridges.restore(arrays, dim)
   return d
 end
 

@@ -40,7 +40,7 @@ local function solve(problem)
   if not (exploration and found) then
     return nil, { reason = "paths from x0 come to rest, or never settle into a stationary law" }
   end
-  local stage, review = spend(problem, sampler, exploration.points, found)
+  local stage, review = spend(problem, exploration.points, found)
   local source, shortfall = result.source(stage, review, exploration, found)
   if review.excess > 1 and not shortfall and #review.rates >= problem.options.count then
     local worst = review.worst

@@ -1,9 +1,13 @@
 -- Eigenvalues from lagged correlations. With C(s) = E[f(0) f(s)^T], they are those of the pencil C(s + 1), C(s). The
 -- offset s lets whatever is fast, and so not in the functions f, die away before the step that is measured.
-local canonical = require "skoop.methods.learned.canonical"
+-- Where the generator L is applied to f exactly, E[f(0) L f(s)^T] takes the place of C(s + 1) - C(s).
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local eigenproblem = require "skoop.numerics.pencil"
 local lists = require "skoop.engine.lists"
+local match = require "skoop.numerics.match"
+local radius = require "skoop.numerics.radius"
+local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations = dense.multiply, core.operations
 
@@ -34,27 +38,6 @@ local ROUNDING = 1e-13
 ---f(k - s) down the rows, and f(k) and then f(k + 1) - f(k) along the columns. The first function is the constant.
 ---@alias skoop.CorrelationSums skoop.Array
 
----The sums for stored samples, in batches of consecutive ones.
----@param values skoop.Array the functions, a row a sample; a row with a NaN is a gap that no term spans
----@param offsets integer[] rising from 0
----@param batches integer
----@return skoop.CorrelationSums
-function pencil.sums(values, offsets, batches)
-  local n, blocks = values.shape[2], {}
-  for j, offset in ipairs(offsets) do
-    local starts, parts = core.usable_windows(values, offset + 2, 0), {}
-    for b = 1, batches do
-      local first = (b - 1) * #starts // batches
-      local own = core.slice(starts, { first + 1 }, { b * #starts // batches - first }, { 1 })
-      local now = core.take_rows(values, own + offset)
-      local sides = core.concat({ now, core.take_rows(values, own + (offset + 1)) - now }, 2)
-      parts[b] = multiply(core.take_rows(values, own), sides, "T"):reshape(1, n, 2 * n)
-    end
-    blocks[j] = core.concat(parts, 1)
-  end
-  return core.concat(blocks, 2)
-end
-
 ---The j-th offset's C(s) and C(s + 1) - C(s), each batches x n x n.
 ---@param sums skoop.CorrelationSums
 ---@param j integer
@@ -69,7 +52,7 @@ end
 ---About the modulus of the eigenvalues that chance alone gives to the regression at an offset.
 ---@param sums skoop.CorrelationSums
 ---@param j integer
----@param basis skoop.Array from canonical.whiten
+---@param basis skoop.Array from whiten.centred
 ---@return number
 local function chance(sums, j, basis)
   local batches, n, rank = #sums, #basis, basis.shape[2]
@@ -83,7 +66,7 @@ end
 
 ---The constant, and the invariant subspace of the modes that outlive the offset.
 ---@param now skoop.Array C(s)
----@param basis skoop.Array from canonical.whiten
+---@param basis skoop.Array from whiten.centred
 ---@param least number the share of a mode that must be left
 ---@return skoop.Array space
 ---@return number dropped the largest share of a mode that is left out
@@ -136,13 +119,11 @@ local function fit_at(sums, j, basis)
   if total[1][1] <= 0 then return nil end
   local space, dropped = survivors(total, basis,
     math.min(math.max(LEAST_SURVIVAL, ABOVE_CHANCE * chance(sums, j, basis)), MOST_SURVIVAL))
-  local projected = multiply(space, multiply(total, space), "T")
-  local operator, rcond = core.solve(projected, multiply(space, multiply(change:sum(1), space), "T"))
-  if rcond < ROUNDING then return nil end
-  local changes, vectors = core.eig(operator)
-  local left, conditioning = core.solve(multiply(projected, vectors), space:t())
-  if conditioning < ROUNDING then return nil end
-  local right, rank = multiply(space, vectors), #changes
+  local found = eigenproblem.solve(multiply(space, multiply(total, space), "T"),
+    multiply(space, multiply(change:sum(1), space), "T"))
+  if not found then return nil end
+  local changes, rank = found.values, #found.values
+  local right, left = multiply(space, found.right), multiply(found.left, space, "N", "T")
   local residuals = multiply(change:reshape(batches * n, n), right)
     - multiply(now:reshape(batches * n, n), right) * changes
   local errors = multiply(left, residuals:reshape(batches, n, rank):permute(2, 1, 3):reshape(n, batches * rank))
@@ -163,35 +144,9 @@ end
 ---@param first skoop.PencilFit
 ---@param fit skoop.PencilFit
 ---@return integer[]
-local function match(first, fit)
+local function continuations(first, fit)
   local overlaps = (multiply(fit.dual, first.right) * multiply(first.dual, fit.right):t()):abs():totable()
-  local order, rank = {}, #first.changes
-  for k, row in ipairs(overlaps) do
-    for i, overlap in ipairs(row) do order[#order + 1] = { own = k, first = i, overlap = overlap } end
-  end
-  table.sort(order, function(a, b)
-    if a.overlap ~= b.overlap then return a.overlap > b.overlap end
-    return a.own * rank + a.first < b.own * rank + b.first
-  end)
-  local matches, taken = {}, {}
-  for _, pair in ipairs(order) do
-    if not matches[pair.own] and not taken[pair.first] then matches[pair.own], taken[pair.first] = pair.first, true end
-  end
-  return matches
-end
-
----The radius that holds 95% of a complex normal error, whose parts may have any covariance.
----@param influence skoop.Array what each batch adds to the error
----@return number
-function pencil.radius(influence)
-  local total = influence:norm() ^ 2
-  if total < 1e-150 then return 0 end
-  local squares = influence * influence / total
-  local skew = operations.abs(squares:sum())
-  -- Student's allowance for an uncertain variance, which is the larger the fewer batches hold most of it.
-  local freedom = math.min(2 / math.max(squares:norm() ^ 2 - 1 / #influence, 1e-9), #influence)
-  -- It is between 1.96 standard errors on a line and 2.45 on a circle.
-  return math.sqrt(total * (3.84 * (1 + skew) + 2.15 * (1 - skew)) / 2) * (1 + 1.3 / freedom)
+  return match.pairs(#fit.changes, #first.changes, function(k, i) return -overlaps[k][i] end)
 end
 
 ---One eigenvalue at one offset.
@@ -257,12 +212,12 @@ end
 ---@return skoop.Reading[][] tracks for each mode at offset 0, its readings at the offsets that it outlives
 local function follow(sums)
   local n, gram = sums.shape[3] // 2, matrices(sums, 1):sum(1)
-  local basis = canonical.whiten(gram, ROUNDING * gram[1][1])
+  local basis = whiten.centred(gram, ROUNDING * gram[1][1])
   local first = basis and fit_at(sums, 1, basis)
   local tracks = lists.of(first and #first.changes or 0, function() return {} end)
   for j = 1, first and sums.shape[2] // n or 0 do
     local fit = j == 1 and first or fit_at(sums, j, basis)
-    local matches, right = fit and match(first, fit) or {}, fit and fit.right:t()
+    local matches, right = fit and continuations(first, fit) or {}, fit and fit.right:t()
     for k, i in ipairs(matches) do
       local change = fit.changes[k]
       local noise = math.sqrt(fit.influence[k]:norm() ^ 2 + fit.mixing[k] ^ 2)
@@ -285,44 +240,57 @@ end
 ---@field coefficients skoop.Array of the eigenfunction, in the functions
 ---@field is_pair boolean whether the conjugate is an eigenvalue too
 ---@field sampling number the 95% radius of the sampling error
+---@field real_sampling number that of the real part alone
+---@field is_exact? boolean whether it comes from the generator
 ---@field move number how far it lies from the values at other offsets
 ---@field bound number the most that the real part of the logarithm seems to be at any offset
 ---@field is_settled boolean whether that move is within the noise
 ---@field reading skoop.Reading
 ---@private
 
+---The logarithm of the eigenvalue over one sample, and the change that goes with a change of 1 in it.
 ---@param change skoop.Complex
----@return skoop.Complex log(1 + change), with all the digits of a small change
-function pencil.logarithm(change)
-  if change:abs() < 1e-5 then return change - change * change / 2 end
-  return operations.log(core.complex(1 + change.re, change.im + 0.0) + 1e-300)
+---@param is_exact? boolean whether the changes are the generator's, times the lag
+---@return skoop.Complex logarithm
+---@return number unit
+local function logarithm_of(change, is_exact)
+  if is_exact then return change, 1 end
+  return eigenproblem.logarithm(change), (1 + change):abs() + 1e-300
 end
 
----The largest logarithm of the modulus that the readings from the chosen one on suggest, with their errors.
+---The largest real part of the logarithm that the readings from the chosen one on suggest, with their errors.
 ---@param track skoop.Reading[]
 ---@param chosen integer
+---@param is_exact? boolean
 ---@return number
-local function slowest_bound(track, chosen)
+local function slowest_bound(track, chosen, is_exact)
   local bound = -math.huge
   for c = chosen, #track do
     if c == chosen or not agree(track[chosen], track[c]) then
-      bound = math.max(bound, (1 + track[c].change):abs() + 2 * track[c].noise)
+      local logarithm, unit = logarithm_of(track[c].change, is_exact)
+      bound = math.max(bound, logarithm.re + math.log(1 + 2 * track[c].noise / unit))
     end
   end
-  return math.log(bound)
+  return bound
 end
 
 ---@param track skoop.Reading[]
+---@param is_exact? boolean
 ---@return skoop.PencilMode
-local function mode_of(track)
+local function mode_of(track, is_exact)
   local chosen, doubt, is_settled = choose(track)
   local reading = track[chosen]
-  local size, is_lower = (1 + reading.change):abs() + 1e-300, reading.change.im < 0
+  local is_lower = reading.change.im < 0
+  local logarithm, unit = logarithm_of(is_lower and reading.change:conj() or reading.change, is_exact)
+  local mixing = 2 * reading.mixing / unit
+  -- The error of the real part alone is along the eigenvalue.
+  local along = is_exact and 1 or (1 + reading.change):conj() / unit
   return {
-    logarithm = pencil.logarithm(is_lower and reading.change:conj() or reading.change), reading = reading,
+    logarithm = logarithm, reading = reading, track = track, is_exact = is_exact,
     coefficients = is_lower and reading.right:conj() or reading.right, is_pair = reading.change.im ~= 0,
-    sampling = math.sqrt(pencil.radius(reading.influence) ^ 2 + (2 * reading.mixing) ^ 2) / size,
-    move = doubt / size, bound = slowest_bound(track, chosen), is_settled = is_settled,
+    sampling = math.sqrt((radius.of_parts(reading.influence) / unit) ^ 2 + mixing ^ 2),
+    real_sampling = math.sqrt((radius.of_parts((reading.influence * along).re) / unit) ^ 2 + mixing ^ 2),
+    move = doubt / unit, bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
   }
 end
 
@@ -332,26 +300,30 @@ end
 ---@return skoop.PencilMode
 local function on_real_axis(mode, part)
   local real, change = lists.copy(mode), mode.reading.change
-  real.logarithm, real.is_pair = pencil.logarithm(core.complex(change.re, 0)), false
+  local logarithm, unit = logarithm_of(core.complex(change.re, 0), mode.is_exact)
+  real.logarithm, real.is_pair = logarithm, false
   real.coefficients = mode.coefficients[part] + core.complex(0, 0)
-  real.sampling = math.sqrt(mode.sampling ^ 2 + (change.im / (1 + change):abs()) ^ 2)
+  real.sampling = math.sqrt(mode.sampling ^ 2 + (change.im / unit) ^ 2)
+  real.real_sampling = real.sampling
   return real
 end
 
 ---The eigenvalues by falling modulus, each from the offset that suits it, with one of each conjugate pair.
 ---@param sums skoop.CorrelationSums
+---@param is_exact? boolean whether the changes are the generator's, times the lag
 ---@return skoop.PencilMode[]
-function pencil.modes(sums)
+function pencil.modes(sums, is_exact)
   local modes, is_done = {}, {}
   for _, track in ipairs(follow(sums)) do
     if not is_done[track] then
-      local mode = mode_of(track)
+      local mode = mode_of(track, is_exact)
       local conjugate = mode.reading.conjugate
+      local _, unit = logarithm_of(mode.reading.change, is_exact)
       if not conjugate then
         modes[#modes + 1] = mode
       elseif is_done[conjugate] then
         modes[#modes + 1] = on_real_axis(mode, "re")
-      elseif math.abs(mode.reading.change.im) < mode.sampling * (1 + mode.reading.change):abs() then
+      elseif math.abs(mode.reading.change.im) < mode.sampling * unit then
         modes[#modes + 1], modes[#modes + 2] = on_real_axis(mode, "re"), on_real_axis(mode, "im")
       else
         modes[#modes + 1] = mode
@@ -381,12 +353,16 @@ function pencil.shift(mode, from, to)
   local function project(a) return multiply(a:reshape(batches, #weights), weights):reshape(batches) end
   local offset = math.min(reading.offset, from.shape[2] // #reading.right)
   local now, change = matrices(to - from, offset)
-  local norm = project((matrices(to, offset))):sum() * (1 + reading.change)
+  local norm = project((matrices(to, offset))):sum() * (mode.is_exact and 1 or 1 + reading.change)
   if norm:abs() == 0 then return core.complex(0, 0), math.huge end
   local parts = (project(change) - project(now) * reading.change) / norm
   local shift = parts:sum()
-  local radius = pencil.radius((parts - shift / batches) * math.sqrt(batches / (batches - 1)))
-  return not mode.is_pair and core.complex(shift.re, 0) or reading.change.im < 0 and shift:conj() or shift, radius
+  if not mode.is_pair then
+    shift = core.complex(shift.re, 0)
+  elseif reading.change.im < 0 then
+    shift = shift:conj()
+  end
+  return shift, radius.of_mean(parts) * batches
 end
 
 return pencil

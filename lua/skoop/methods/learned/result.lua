@@ -32,7 +32,7 @@ Basis.__index = Basis
 ---@param name string
 ---@return skoop.Array
 function Basis:combine(points, coefficients, name)
-  return multiply(self.dictionary:at(check.points(points, name, #self.dictionary.periods)), coefficients, "N", "T")
+  return multiply(self.dictionary:at(check.points(points, name, #self.dictionary.chart.periods)), coefficients, "N", "T")
 end
 
 ---@return table<string, skoop.Array>
@@ -81,9 +81,28 @@ end
 ---@param rates skoop.LearnedRate[]
 local function unalias(stage, rates)
   if stage.lag == stage.sampler.unit then return end
+  local all = rates
+  rates = {}
+  for _, entry in ipairs(all) do rates[#rates + 1] = not entry.is_sharp and entry or nil end
   local modes, turn = lists.of(#rates, function(k) return rates[k].mode end), 2 * math.pi / stage.lag
   for k, rough in ipairs(training.short_rates(stage.sampler, stage.points, stage.dictionary, stage.lag, modes)) do
     rates[k].rate = rates[k].rate + core.complex(0, turn * math.floor((rough.im - rates[k].rate.im) / turn + 0.5))
+  end
+end
+
+---Makes the ridge functions a part of the stage's dictionary, and writes each mode in the whole.
+---@param stage skoop.Stage
+---@param rates skoop.LearnedRate[]
+local function join_ridges(stage, rates)
+  local ridges, own = stage.sharp.stage.dictionary, stage.dictionary:size()
+  stage.dictionary = stage.dictionary:with(ridges)
+  for _, entry in ipairs(rates) do
+    local v = entry.mode.coefficients
+    if entry.is_sharp then
+      entry.mode.coefficients = core.concat({ dense.head(v, 1), core.zeros { own - 1 } + ZERO, v:slice { 2 } }, 1)
+    else
+      entry.mode.coefficients = core.concat({ v, core.zeros { ridges:size() - 1 } + ZERO }, 1)
+    end
   end
 end
 
@@ -144,8 +163,8 @@ local function info_of(stage, found, review)
   local info = sampler.run:info()
   info.steps, info.paths, info.antithetic, info.time = sampler.steps, sampler.paths, stage.is_paired, stage.time
   info.lag, info.training_lag, info.budget = stage.lag, found.lag, stage.problem.options.budget
-  info.offset = first and stage.offsets[first.mode.reading.offset] * stage.lag
-  info.features, info.cols = #stage.dictionary.functions, stage.dictionary.functions.shape[2] + 1
+  info.offset = first and first.offset
+  info.features, info.cols = #stage.dictionary.functions, stage.dictionary:size()
   return info
 end
 
@@ -156,7 +175,10 @@ end
 ---@return skoop.SpectrumSource
 ---@return skoop.Shortfall?
 function result.source(stage, review, exploration, found)
-  local problem, sampler, n = stage.problem, stage.sampler, stage.dictionary.functions.shape[2] + 1
+  local problem, sampler = stage.problem, stage.sampler
+  unalias(stage, review.rates)
+  if stage.sharp then join_ridges(stage, review.rates) end
+  local n = stage.dictionary:size()
   local rates, rows, unlisted = {}, {}, {}
   local trust = {}
   ---@param rate skoop.Complex
@@ -171,7 +193,6 @@ function result.source(stage, review, exploration, found)
     local fault, remedy = verdict(entry)
     trust[k].fault, trust[k].remedy = fault or nil, remedy or nil
   end
-  unalias(stage, review.rates)
   if not sampler.is_killed then list(ZERO, dense.identity(n)[1] + ZERO) end
   for k, entry in ipairs(review.rates) do
     local v, is_pair = entry.mode.coefficients, entry.mode.is_pair

@@ -1,6 +1,8 @@
 -- The correlations that have been gathered with one dictionary, lag and step, and the rates that they give.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local lists = require "skoop.engine.lists"
+local match = require "skoop.numerics.match"
 local pencil = require "skoop.methods.learned.pencil"
 local training = require "skoop.methods.learned.training"
 
@@ -24,7 +26,10 @@ local DOUBT_OF_CORRECTION = 0.5
 local LEAST_TRANSITIONS, WIDEST_SHARE = 100, 0.25
 
 -- Twins double the steps, and need the functions more often, so they must lower the variance by this factor.
-local TWINS_GAIN = 3
+local PAIRS_GAIN = 3
+
+-- A rough mode is a sharp one if it has this share of its variance in their span. Close rates mix their modes.
+local SAME_MODE = 0.25
 
 local ROUNDING = 1e-12
 
@@ -40,13 +45,16 @@ local ROUNDING = 1e-12
 ---@field problem skoop.Problem
 ---@field points skoop.Array where its paths start
 ---@field dictionary skoop.LearnedDictionary
----@field reach number see skoop.StageSettings
+---@field span number see skoop.StageSettings
 ---@field first_work number what it cost to begin
 ---@field lag number
 ---@field h number
 ---@field offsets integer[]
 ---@field longest_window number
 ---@field is_paired boolean
+---@field process? skoop.Process whose generator gives the changes of the functions
+---@field count integer how many of its rates are wanted
+---@field sharp? skoop.SharpRates rates that take the place of some of its own
 ---@field main skoop.Tally
 ---@field coupled skoop.Tally of paths under two steps
 ---@field coupled_offsets integer how many of the offsets those have
@@ -69,7 +77,7 @@ end
 ---@param sums skoop.Array of an antithetic run
 ---@param weight number
 ---@return skoop.Array
-local function with_twins(sums, weight)
+local function with_pairs(sums, weight)
   local groups, batches, rows, cols = table.unpack(sums.shape)
   local n = cols // 3
   local mixing = core.zeros({ cols, 2 * n }, false)
@@ -86,7 +94,7 @@ function Stage:add(tally, samples)
   local offsets = table.move(self.offsets, 1, is_coupled and self.coupled_offsets or #self.offsets, 1, {})
   local least = math.max(OFFSETS_A_WINDOW * offsets[#offsets], LEAST_WINDOW)
   local most = math.max(math.min(self.longest_window, is_coupled and 2 * least or MOST_WINDOW), least)
-  local n = self.dictionary.functions.shape[2] + 1
+  local n = self.dictionary:size()
   local most_rounds = math.max(math.min(TALLY_BYTES // (48 * #offsets * n * n), MOST_BLOCKS) // BATCHES, 1)
   repeat
     local rounds = math.max(math.min(math.ceil(samples / (BATCHES * BLOCK * most)), most_rounds), 1)
@@ -94,14 +102,14 @@ function Stage:add(tally, samples)
     sampler.h = self.h
     local sums, work, survey = sampler:correlate(self.points, self.dictionary, {
       lag = self.lag, offsets = offsets, window = window, blocks = rounds * BATCHES, batches = BATCHES,
-      is_paired = self.is_paired, is_coupled = is_coupled,
+      is_paired = self.is_paired, is_coupled = is_coupled, process = self.process,
     })
     if sampler.h ~= self.h then
       -- Paths diverged, and the step was halved: what was gathered with the old one is of another system.
       self.h, self.time = sampler.h, 0
       for _, old in ipairs { self.main, self.coupled } do old.sums, old.work, old.samples = nil, 0, 0 end
     end
-    if self.is_paired then alone, sums = with_twins(sums, 0), with_twins(sums, 0.5) end
+    if self.is_paired then alone, sums = with_pairs(sums, 0), with_pairs(sums, 0.5) end
     local added = rounds * BATCHES * BLOCK * window
     tally.sums, tally.work, tally.samples = sums + (tally.sums or 0), tally.work + work + survey, tally.samples + added
     if not is_coupled then self.time = self.time + added * self.lag / (self.is_paired and 2 or 1) end
@@ -135,6 +143,7 @@ end
 ---@field transitions number how many of its own times the paths have run, at least
 ---@field cost number the work after which its sampling errors would be 1
 ---@field goal? number the radius that it needs, if it is wanted or may overtake one that is
+---@field is_sharp? boolean whether it comes from ridge functions
 ---@field is_scarce boolean whether it rests on too few transitions to be believed
 ---@field is_vague boolean whether it does, or cannot be told well from 0
 ---@private
@@ -153,6 +162,7 @@ function Stage:rate_of(mode)
     mode = mode, rate = core.complex(math.min(rate.re, -ROUNDING / self.lag), rate.im), step_noise = noise / self.lag,
     sampling = math.sqrt(mode.sampling ^ 2 + mode.move ^ 2 + ROUNDING ^ 2) / self.lag,
     step = DOUBT_OF_CORRECTION * math.sqrt(math.max(core.operations.abs(shift) ^ 2 - (noise / 2) ^ 2, 0)) / self.lag,
+    offset = self.offsets[mode.reading.offset] * self.lag,
     transitions = math.max(rate:abs() - mode.sampling / self.lag, 0) * self.time,
   }
   entry.radius = math.sqrt(entry.sampling ^ 2 + entry.step_noise ^ 2 + entry.step ^ 2)
@@ -162,6 +172,34 @@ function Stage:rate_of(mode)
   -- With no transition seen, the batches agree on 0. Poisson's law then allows a few in the time.
   if entry.is_scarce then entry.radius = math.max(entry.radius, 4 / self.time) end
   return entry
+end
+
+---The rates of some ridge functions, from a stage of their own.
+---@class skoop.SharpRates
+---@field stage skoop.Stage
+---@field rates skoop.LearnedRate[]
+---@private
+
+---The sharp rates, and those of the stage's own whose eigenfunctions are not in the span of theirs.
+---@param rates skoop.LearnedRate[]
+---@return skoop.LearnedRate[]
+function Stage:with_sharp(rates)
+  local sharp = self.sharp
+  if not self.projection then
+    local own, others = self.dictionary:at(self.points), sharp.stage.dictionary:at(self.points)
+    self.values = own - own:mean(1)
+    self.projection = dense.multiply(others, (dense.least_squares(others, self.values)))
+  end
+  local partners = match.pairs(#rates, #sharp.rates, function(k)
+    local v = dense.column(rates[k].mode.coefficients)
+    local share = (dense.multiply(self.projection, v):norm() / dense.multiply(self.values, v):norm()) ^ 2
+    return share > SAME_MODE and -share or nil
+  end)
+  local kept = lists.copy(sharp.rates)
+  for k, entry in ipairs(rates) do
+    if not partners[k] then kept[#kept + 1] = entry end
+  end
+  return kept
 end
 
 ---What a stage shows so far.
@@ -176,28 +214,29 @@ end
 ---@param sums? skoop.Array in place of the main ones
 ---@return skoop.Review
 function Stage:review(sums)
-  local problem, count = self.problem, self.problem.options.count
-  local _, modes = training.wanted(pencil.modes((sums or self.main.sums)[1]), count, self.sampler.is_killed)
+  local problem, count = self.problem, self.count
+  local _, modes = training.wanted(pencil.modes((sums or self.main.sums)[1], self.process ~= nil), count, self.sampler.is_killed)
   local rates = {}
   for _, mode in ipairs(modes) do
     -- A fast mode that has died by its offset is noise, and may then seem to grow.
     local is_noise = mode.sampling >= 1 or mode.move >= 1 and mode.logarithm.re > 0
     rates[#rates + 1] = not is_noise and self:rate_of(mode) or nil
   end
+  if self.sharp then rates = self:with_sharp(rates) end
   table.sort(rates, function(a, b)
     if a.rate.re ~= b.rate.re then return a.rate.re > b.rate.re end
-    return a.mode.place < b.mode.place
+    return a.mode.place + (a.is_sharp and 0.5 or 0) < b.mode.place + (b.is_sharp and 0.5 or 0)
   end)
   local review = { rates = rates, excess = 0, need = 0, scarcity = 0 }
   for k, entry in ipairs(rates) do
     if k <= count then
       entry.goal = math.min(problem.goal(entry.rate), WIDEST_SHARE * entry.rate:abs())
-    elseif entry.radius < math.huge then
+    elseif entry.radius < math.huge and not entry.is_sharp then
       local gap, rise = rates[count].rate.re + rates[count].goal - entry.rate.re,
         (entry.mode.bound - entry.mode.logarithm.re) / self.lag
       entry.goal = rise > gap and entry.radius * gap / rise or nil
     end
-    if entry.goal then
+    if entry.goal and not entry.is_sharp then
       local scarcity = k <= count and math.sqrt(LEAST_TRANSITIONS / math.max(entry.transitions, 1)) or 0
       local excess = math.max(entry.radius / entry.goal, scarcity)
       review.scarcity = math.max(review.scarcity, scarcity)
@@ -214,7 +253,7 @@ end
 function Stage:checked_review()
   local review, offsets = self:review(), self.coupled_offsets
   for _, entry in ipairs(review.rates) do
-    if entry.goal and entry.step > NOTABLE_STEP * entry.radius then
+    if entry.goal and not entry.is_sharp and entry.step > NOTABLE_STEP * entry.radius then
       offsets = math.max(offsets, entry.mode.reading.offset)
     end
   end
@@ -226,14 +265,14 @@ end
 
 ---Runs the first paths, with twins, and tells whether those save more than they cost.
 ---@return boolean
-function Stage:twins_pay()
+function Stage:pairs_pay()
   local alone = self:add(self.main, 0)
   local paired, single, with, without = self:review().rates, self:review(alone).rates, 0, 0
-  for k = 1, math.min(self.problem.options.count, #paired, #single) do
+  for k = 1, math.min(self.count, #paired, #single) do
     with = math.max(with, paired[k].mode.sampling / paired[k].goal)
     without = math.max(without, single[k].mode.sampling / paired[k].goal)
   end
-  return TWINS_GAIN * with ^ 2 < without ^ 2
+  return PAIRS_GAIN * with ^ 2 < without ^ 2
 end
 
 return Stage

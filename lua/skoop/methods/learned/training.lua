@@ -3,6 +3,7 @@ local Dictionary = require "skoop.methods.learned.dictionary"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
+local logarithm = require("skoop.numerics.pencil").logarithm
 local pencil = require "skoop.methods.learned.pencil"
 
 local training = {}
@@ -81,7 +82,7 @@ end
 ---@param starts skoop.Array
 ---@param lag number
 ---@return skoop.Array
-local function with_twins(sampler, rows, starts, lag)
+local function with_pairs(sampler, rows, starts, lag)
   local now, width = core.take_rows(rows, starts), rows.shape[2]
   local twins = record(sampler, dense.columns(now, 1, sampler.model.dim),
     { dt = lag, steps = 1, first_sample = 1, paths = 2, antithetic = true })
@@ -89,25 +90,25 @@ local function with_twins(sampler, rows, starts, lag)
     width)
 end
 
----@class skoop.Lesson
+---@class skoop.TrainingPlan
 ---@field lag number
 ---@field count integer of the wanted rates
 ---@field richness number
----@field twins_lag? number to learn from twins after this shorter lag. That leaves much less noise in the fast modes,
+---@field pair_lag? number to learn from twins after this shorter lag. That leaves much less noise in the fast modes,
 ---which is what limits the twins' gain later; but it may miss a mode that the features hold poorly
 ---@private
 
 ---@param sampler skoop.Sampler
 ---@param points skoop.Array
----@param lesson skoop.Lesson
+---@param plan skoop.TrainingPlan
 ---@return skoop.LearnedDictionary?
-function training.learn(sampler, points, lesson)
+function training.learn(sampler, points, plan)
   local model, lags = sampler.model, LAGS
-  local total = math.max(SAMPLES, SAMPLES_A_COORDINATE * model.dim) * lesson.richness ^ 2
+  local total = math.max(SAMPLES, SAMPLES_A_COORDINATE * model.dim) * plan.richness ^ 2
   local length = sampler.is_killed and KILLED_LENGTH or math.ceil(total / #points)
   local steps = length + LAGS[#LAGS] - 1
   local rows, paths = record(sampler, points,
-    { dt = lesson.lag, steps = steps, paths = math.ceil(total / #points / length) })
+    { dt = plan.lag, steps = steps, paths = math.ceil(total / #points / length) })
   if paths == 0 then return nil end
   local starts = (dense.column(core.range(paths)) * (steps + 1) + core.range(length)):reshape(paths * length, 1)
   if sampler.is_killed then
@@ -115,14 +116,14 @@ function training.learn(sampler, points, lesson)
     starts = core.take_rows(starts, core.usable_windows(1 / alive, 1, 0))
   end
   starts = starts:reshape(#starts)
-  if lesson.twins_lag then
-    rows, starts, lags = with_twins(sampler, rows, starts, lesson.twins_lag), core.range(#starts) * 4, { 1, 2, 3 }
+  if plan.pair_lag then
+    rows, starts, lags = with_pairs(sampler, rows, starts, plan.pair_lag), core.range(#starts) * 4, { 1, 2, 3 }
   end
   return Dictionary.learn {
     samples = sampler.is_killed and dense.columns(rows, 1, model.dim) or rows, starts = starts, lags = lags,
-    alive = sampler.is_killed and dense.columns(rows, model.dim + 1, 1) or nil, has_twins = lesson.twins_lag ~= nil,
-    count = 2 * lesson.count + SPARE_FUNCTIONS, richness = lesson.richness,
-    periods = sampler.periods,
+    alive = sampler.is_killed and dense.columns(rows, model.dim + 1, 1) or nil, has_pairs = plan.pair_lag ~= nil,
+    count = 2 * plan.count + SPARE_FUNCTIONS, richness = plan.richness,
+    view = sampler.view,
   }
 end
 
@@ -140,7 +141,7 @@ function training.short_rates(sampler, points, dictionary, lag, modes)
   return lists.of(#modes, function(k)
     local v = dense.column(modes[k].coefficients)
     local forms = dense.multiply(dense.multiply(v, sums, "C"):reshape(2, #v), v)
-    return pencil.logarithm(forms[2][1] / forms[1][1]) / plan.lag
+    return logarithm(forms[2][1] / forms[1][1]) / plan.lag
   end)
 end
 

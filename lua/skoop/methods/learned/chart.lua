@@ -1,0 +1,96 @@
+-- The state as the learned functions take it: each angle as its cosine and sine, then the user's features, and all
+-- with the mean 0 and the variance 1.
+local Process = require "skoop.survey.process"
+local check = require "skoop.values.check"
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
+local lists = require "skoop.engine.lists"
+local stored = require "skoop.snapshots.stored"
+
+local operations = core.operations
+
+-- A spread below this share of the mean is rounding.
+local ROUNDING = 1e-13
+
+local chart = {}
+
+---@class skoop.Chart: skoop.View
+---@field centre skoop.Array
+---@field scale skoop.Array
+---@private
+
+---Combinations of traced values, one for each column of a matrix.
+---@param values any[]
+---@param matrix skoop.Array
+---@return any[]
+function chart.combine(values, matrix)
+  local sums = matrix:t():totable()
+  for k, weights in ipairs(sums) do
+    local sum = 0
+    for i, weight in ipairs(weights) do sum = core.multiply_add(values[i], weight, sum) end
+    sums[k] = sum
+  end
+  return sums
+end
+
+---@param view skoop.View
+---@param graph userdata
+---@param x any[]
+---@return any[]
+local function coordinates(view, graph, x)
+  local u = {}
+  for i, period in ipairs(view.is_reduced and {} or view.periods:totable()) do
+    if period > 0 then
+      table.insert(u, operations.cos(x[i] * (2 * math.pi / period)))
+      table.insert(u, operations.sin(x[i] * (2 * math.pi / period)))
+    else
+      table.insert(u, x[i])
+    end
+  end
+  return lists.joined(u, view.features and view.features:apply(graph, x))
+end
+
+---@param view skoop.View
+---@param states skoop.Array
+---@return skoop.Chart
+function chart.new(view, states)
+  local own = lists.copy(view)
+  local u = Process.tabulator(states.shape[2], function(graph, x) return coordinates(view, graph, x) end)(states)
+  if core.find_nonfinite(u) then check.fail "the features have no finite value at some states that paths reach" end
+  own.centre = u:mean(1)
+  own.scale = core.to_array(lists.of(u.shape[2], function(i)
+    local deviation = (dense.columns(u, i, 1) - own.centre[i]):norm() / math.sqrt(#u)
+    return deviation > math.max(ROUNDING * math.abs(own.centre[i]), 1e-300) and 1 / deviation or 0
+  end), "scale")
+  return own
+end
+
+---@param own skoop.Chart
+---@param x any[]
+---@param graph? userdata of x; only features need it
+---@return any[]
+function chart.apply(own, x, graph)
+  local u = coordinates(own, graph, x)
+  return lists.of(#u, function(i) return (u[i] - own.centre[i]) * own.scale[i] end)
+end
+
+---@param own skoop.Chart
+---@param arrays table<string, skoop.Array> gains those of the chart
+---@param prefix string of their names
+function chart.pack(own, arrays, prefix)
+  for _, name in ipairs { "periods", "centre", "scale" } do arrays[prefix .. name] = own[name] end
+end
+
+---@param arrays table<string, skoop.Array>
+---@param prefix string
+---@param dim integer
+---@param has_features? boolean
+---@return skoop.Chart
+function chart.restore(arrays, prefix, dim, has_features)
+  local periods = stored.array(arrays, prefix .. "periods", { dim }, "real")
+  local size = not has_features and dim + math.tointeger(operations.lt(0, periods):sum())
+  local centre = stored.array(arrays, prefix .. "centre", { size }, "real")
+  return { periods = periods, centre = centre, scale = stored.array(arrays, prefix .. "scale", { #centre }, "real") }
+end
+
+return chart
