@@ -17,7 +17,8 @@ verdict.WIDE = 0.25
 ---@field fault? string something that the radius does not cover, in a few words. It becomes the doubt
 ---@field cause? string the doubt if the radius is too wide; "wide radius" if left out
 ---@field remedy? string what would help, if there is a doubt
----@field step_error? number see skoop.Entry, for this and the next two
+---@field decay_error? number see skoop.Entry, for this and the next three
+---@field step_error? number
 ---@field l2_residual? number
 ---@field variance? number
 ---@private

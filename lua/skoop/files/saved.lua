@@ -49,7 +49,7 @@ end
 ---The module that restores each kind of basis, by the name that a file gives it.
 local BASES = {
   grid = "skoop.operator.lattice.basis", master = "skoop.operator.counts.basis", learned = "skoop.methods.learned",
-  records = "skoop.records", rates = "skoop.spectrum.rates_alone",
+  linear = "skoop.methods.linear", records = "skoop.records", rates = "skoop.spectrum.rates_alone",
 }
 
 ---@param name any

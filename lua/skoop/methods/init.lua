@@ -11,12 +11,15 @@ local methods = {}
 ---@class skoop.Problem
 ---@field options table those of the call, checked; `x0` is an array of one row
 ---@field system? skoop.System if the subject is one
----@field survey? skoop.SystemSurvey of that system
 ---@field samples? skoop.Array if the subject is a record: a row for each sample, as it was given
----@field goal fun(rate: skoop.Complex): number the radius that is wanted around a rate
+---@field goal fun(rate: skoop.Complex, sharpness?: number): number the radius that is wanted around a rate, if that of
+---its real part alone is smaller by this factor
 ---@field note skoop.Note adds a line to `info.history`
 ---@field caller string for messages
 ---@field share number that of the method
+---@field private survey skoop.SystemSurvey
+---@field private within fun(state: skoop.Array, count: integer): skoop.Spectrum? the rates of paths that start at a state
+---and stay in its well
 ---@field private model skoop.Model the system, traced at x0
 ---@field private record skoop.Record the record, prepared
 ---@field private hint? table what the same method left in `source.hint` for a neighbouring problem
@@ -150,8 +153,11 @@ end
 function methods.ask(method, base)
   local problem, name = lists.copy(base), ("%s: the method '%s': its "):format(base.caller, method.name)
   problem.share, problem.note = method.share, history.note(base.history, method.name)
-  ---@type fun(rate: skoop.Complex): number
-  problem.goal = function(rate) return base.options.tolerance or method.share * core.operations.abs(rate) end
+  ---@type fun(rate: skoop.Complex, sharpness?: number): number
+  problem.goal = function(rate, sharpness)
+    local o = base.options
+    return math.min(o.tolerance or method.share * core.operations.abs(rate), (o.real_tolerance or math.huge) * (sharpness or 1))
+  end
   local outcome = { method = method, problem = problem }
   local objection = method.objection and call(method, "objection", problem)
   if objection then
@@ -173,6 +179,7 @@ end
 
 -- Each is a module that is loaded when it is first tried.
 local BUILT_IN = {
+  { name = "linear", subject = "system", module = "skoop.methods.linear", share = 1e-6 },
   { name = "grid", subject = "system", module = "skoop.methods.grid", share = 1e-6 },
   { name = "learned", subject = "system", module = "skoop.methods.learned" },
   { name = "hankel", subject = "system", module = "skoop.methods.hankel" },

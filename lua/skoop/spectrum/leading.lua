@@ -51,7 +51,8 @@ function leading.standing(s, problem)
   local standing = { entries = table.move(entries, 1, count, 1, {}), radius = worst, excess = worst, step_excess = 0 }
   for _, entry in ipairs(standing.entries) do
     local radius = entry.error or math.huge
-    local goal = math.max(problem.goal(entry.rate), 1e-300)
+    local sharpness = entry.decay_error and entry.decay_error > 0 and radius / entry.decay_error or 1
+    local goal = math.max(problem.goal(entry.rate, sharpness), 1e-300)
     standing.radius, standing.excess = math.max(standing.radius, radius), math.max(standing.excess, radius / goal)
     standing.step_excess = math.max(standing.step_excess, (entry.step_error or 0) / goal)
     standing.marked = standing.marked or not entry.trusted and entry or nil
@@ -84,6 +85,8 @@ function leading.shortfall(standing, problem)
     return "a leading eigenvalue has no error radius"
   elseif standing.excess <= 1 then
     return ("eigenvalue %d is marked (%s)"):format(standing.marked.index, standing.marked.doubt)
+  elseif o.real_tolerance then
+    return ("the leading radii are %.3g times what the tolerance allows"):format(standing.excess)
   elseif o.tolerance then
     return ("the leading radii reach %.3g, not the tolerance of %g"):format(standing.radius, o.tolerance)
   end

@@ -6,6 +6,9 @@ local functions = require "skoop.spectrum.functions"
 
 local measure = {}
 
+-- Eigenfunctions that are closer to dependent than this share out a function's coefficient.
+local DEPENDENCE = 1e-4
+
 ---What `density`, `power` and `metastable` returned, and what it was made from, so that a plot can take it.
 ---@type table<function|table, { s: skoop.Spectrum }>
 measure.origins = setmetatable({}, { __mode = "k" })
@@ -52,6 +55,17 @@ end
 function measure.standardised(values, weights)
   values = values - dense.multiply(values, dense.column(weights))
   return values / (core.operations.sqrt(dense.multiply(values:abs() ^ 2, dense.column(weights))) + 1e-300)
+end
+
+---The rows that give a function's coefficients in some eigenfunctions, by weighted least squares.
+---@param values skoop.Array the eigenfunctions, a row for each
+---@param weights skoop.Array
+---@return skoop.Array
+function measure.duals(values, weights)
+  local weighted = values:conj() * weights
+  local gram = dense.multiply(weighted, values, "N", "T")
+  local norms = dense.column(core.operations.sqrt((weighted * values):sum(2).re) + 1e-150)
+  return dense.least_squares(gram / norms / norms:t(), weighted / norms, DEPENDENCE ^ 2) / norms
 end
 
 ---A few states that stand for the law and for each of some functions. They are drawn evenly from the law times

@@ -19,12 +19,13 @@ local ROUGH_STEPS, LEAST_ROUGH_STEPS = 64, 256
 
 ---What a call has found out about its system.
 ---@class skoop.SystemSurvey
----@field private system skoop.System
----@field private model skoop.Model
----@field private options table
----@field private caller string
----@field private note skoop.Note
----@field private parts table<string, table> the results of each part that has been asked for
+---@field system skoop.System
+---@field model skoop.Model
+---@field options table
+---@field caller string
+---@field note skoop.Note
+---@field parts table<string, table> the results of each part that has been asked for
+---@private
 local Survey = {}
 Survey.__index = Survey
 
@@ -44,9 +45,21 @@ local function once(survey, name, find)
   return table.unpack(survey.parts[name], 1, survey.parts[name].n)
 end
 
+---Whether a part has been asked for, and was found.
+---@param name string
+---@return boolean
+function Survey:has(name)
+  return self.parts[name] ~= nil and self.parts[name][1] ~= nil
+end
+
+---Whether paths have been seen to settle, so that there is a landscape.
+---@return boolean
+function Survey:has_landscape()
+  return self:has "motion" or self:has "mixing"
+end
+
 ---The system as drift, noise and jumps, with the limits that it keeps to.
 ---@return skoop.Process
----@private
 function Survey:process()
   return once(self, "process", function()
     local process = Process.new(self.model, self.options)
@@ -57,17 +70,20 @@ end
 
 ---The engine's own paths, at any lag.
 ---@return skoop.Sampler
----@private
 function Survey:sampler()
   return once(self, "sampler", function() return require("skoop.survey.sampler").new(self) end)
 end
 
 ---The time in which those paths forget their start, and states that they reach.
 ---@return skoop.Mixing? # nil if they never settle
----@private
 function Survey:mixing()
   return once(self, "mixing", function()
-    local found = require("skoop.survey.mixing").find(self:sampler(), self.options.x0)
+    local find, sampler = require("skoop.survey.mixing").find, self:sampler()
+    local found = find(sampler, self.options.x0)
+    if not found and sampler.view.features then
+      sampler.view.is_reduced = true
+      found = find(sampler, self.options.x0)
+    end
     self.note(nil, found and ("paths mix at a lag of %.3g"):format(found.lag) or "paths do not settle")
     return found
   end)
@@ -93,7 +109,6 @@ end
 ---Where paths from x0 settle, and how fast they move there. It is not for counts.
 ---@return skoop.Motion?
 ---@return skoop.Shortfall? why they do not settle
----@private
 function Survey:motion()
   return once(self, "motion", function()
     local process = self:process()
@@ -115,7 +130,6 @@ end
 ---@param heat number
 ---@return skoop.Array? states nil if they do not settle
 ---@return boolean has_escaped whether that is because they run off
----@private
 function Survey:heated(heat)
   return once(self, heat, function()
     local motion = self:motion()
@@ -170,7 +184,6 @@ end
 
 ---The attractors. Ask for `motion` or `mixing` first, and only if paths settle.
 ---@return skoop.Landscape
----@private
 function Survey:landscape()
   return once(self, "landscape", function()
     local search, fastest = search_of(self)
@@ -178,6 +191,7 @@ function Survey:landscape()
     if starts and starts.shape[2] < search.cold.shape[2] then -- periodic time
       starts = core.concat({ starts, core.zeros { #starts, 1 } }, 2)
     end
+    if self.options.is_confined then search.thermostat.heat, starts = nil, nil end
     -- Far out, a callback may raise where no path of the system's own would go.
     local find = require "skoop.survey.landscape"
     local ok, found = errors.try(find, search, starts, fastest)
@@ -186,6 +200,9 @@ function Survey:landscape()
       search.thermostat.heat = nil
       found = find(search, starts, fastest)
     end
+    if self:has "mixing" and self:sampler().view.features then
+      require "skoop.survey.symmetry"(found, self:sampler().view)
+    end
     self.note(nil, "%d attractors, %d bottlenecks", #found.attractors, #found.bottlenecks)
     return found
   end)
@@ -193,7 +210,6 @@ end
 
 ---States in every place where paths can linger: a domain must hold them all.
 ---@return skoop.Array
----@private
 function Survey:wells()
   local landscape = self:landscape()
   local parts = { landscape.bottlenecks }
@@ -208,7 +224,6 @@ end
 ---first.
 ---@param is_even? boolean whether several attractors are to have equal shares, in place of that
 ---@return skoop.Array
----@private
 function Survey:starts(is_even)
   local attractors, parts = self:landscape().attractors, {}
   if not (is_even and attractors[2]) then parts[1] = self:mixing().states end
@@ -218,7 +233,6 @@ end
 
 ---Where the paths of a reaction network settle, and where its rate equations rest.
 ---@return skoop.CountSurvey? # nil if the counts grow without bound
----@private
 function Survey:counts()
   return once(self, "counts", function()
     return require("skoop.survey.counts").settle(self.model, self.options.x0, self.options.starts)
@@ -227,7 +241,6 @@ end
 
 ---The features of the coefficients that are far narrower than the bulk of the states.
 ---@return skoop.NarrowFeature[]
----@private
 function Survey:features()
   return once(self, "features", function()
     local landscape = self:landscape()

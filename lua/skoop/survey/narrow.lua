@@ -23,7 +23,17 @@ local MOST_AXES, CHORDS = 4, 16
 ---@field direction skoop.Array
 ---@field axis? integer if the line follows one
 ---@field width number 0 for a break
+---@field is_hidden boolean whether nothing shows of it on either side, as of a pit; a steep step is not
 ---@private
+
+---Whether some function leaves the range of its values at the two ends by more than that range.
+---@param values skoop.Array a row for each place
+---@return boolean
+local function overshoots(values)
+  local first, last = values[1], values[#values]
+  local allowed = 1.5 * (last - first):abs() + 1e-9 * (last + first):abs()
+  return core.operations.lt(allowed, (values - (first + last) / 2):abs()):max() > 0
+end
 
 ---@param process skoop.Process
 ---@param line { origin: skoop.Array, direction: skoop.Array, from: number, to: number, axis: integer? }
@@ -55,12 +65,24 @@ local function search(process, line, found)
   end
   local ok, own = errors.try(features.find, graph, values, from, to, { width = RESOLVED * (to - from) })
   if not ok then return end
-  for _, at in ipairs(own.breaks) do
+  ---@type fun(places: number[]): skoop.Array
+  local function read(places)
+    return Process.tabulator(1, function(other, s) return other:substitute(graph, values, s) end)(
+      core.to_array(places, "places"):reshape(#places, 1))
+  end
+  for k, at in ipairs(own.breaks) do
     table.insert(own.narrow, { at = at, from = at, to = at, width = 0, edges = { at } })
+    -- Two breaks side by side may be the walls of a square pit.
+    local gap = (own.breaks[k + 1] or math.huge) - at
+    if gap < RESOLVED * (to - from) and gap > 0 then
+      table.insert(own.narrow, { at = at + gap / 2, from = at - gap / 2, to = at + 3 * gap / 2, width = gap,
+        edges = { at - gap / 2, at, at + gap / 2, at + gap, at + 3 * gap / 2 } })
+    end
   end
   for _, feature in ipairs(own.narrow) do
     feature.axis, feature.direction = line.axis, line.direction
     feature.point = line.origin + feature.at * line.direction
+    feature.is_hidden = feature.width > 0 and overshoots(read(feature.edges))
     found[#found + 1] = feature
   end
 end

@@ -33,6 +33,7 @@ local RUNAWAY = 1e12
 ---@field unit? number every lag is a whole multiple of it: the step of a map, or the period
 ---@field h number the integrator's largest step
 ---@field safe_h number the step that the pilot chose
+---@field longest_step number that resolves what the survey has found
 ---@field is_step_found? boolean whether the pilot has rejected a larger one
 ---@field is_killed boolean whether paths can be absorbed
 ---@field view skoop.View
@@ -58,7 +59,7 @@ function Sampler.new(problem)
   local features = options.features and observe.observer(options.features, model.params, options.x0)
   return setmetatable({
     run = run, model = run.model, unit = unit, h = options.h or math.huge, is_killed = model:has_rule "absorb",
-    safe_h = math.huge, steps = 0, work = 0, paths = 0,
+    safe_h = math.huge, longest_step = math.huge, steps = 0, work = 0, paths = 0,
     view = { periods = core.to_array(periods, "periods"), features = features },
   }, Sampler)
 end
@@ -72,7 +73,7 @@ function Sampler:settle(points, lag)
   if self.is_step_found and self:substeps(lag) < STIFF_SUBSTEPS then return end
   run.dt = lag
   run:settle(spread(points, PILOT_POINTS), PILOT_SAMPLES)
-  self.h, self.is_step_found = run.options.h or lag / run.substeps, run.substeps > 1
+  self.h, self.is_step_found = run.options.h or math.min(lag / run.substeps, self.longest_step), run.substeps > 1
   self.safe_h = self.h
 end
 

@@ -139,6 +139,7 @@ local function step(process, graph)
     y = moved(y, 1, move)
     has_met = select(2, confined(process, y))
     local settled, is_lost = process:settle(graph, y)
+    has_met = either(has_met, is_lost)
     y, is_absorbed = settled, either(is_absorbed, is_lost)
     for i = 1, dim do is_sound = both(is_sound, lt(abs(move[i]), math.huge)) end
     is_sound = both(is_sound, le(excess, WORST))

@@ -2,11 +2,13 @@
 local Model = require "skoop.engine.model"
 local Survey = require "skoop.survey"
 local check = require "skoop.values.check"
+local checks = require "skoop.checks"
 local class = require "skoop.engine.class"
 local core = require "skoop.core"
 local joint = require "skoop.engine.joint"
 local leading = require "skoop.spectrum.leading"
 local lists = require "skoop.engine.lists"
+local observe = require "skoop.engine.observe"
 local registry = require "skoop.methods"
 local sampling = require "skoop.snapshots.sampling"
 local settings = require "skoop.values.settings"
@@ -19,19 +21,32 @@ local TOLERANCE_WITH_DT = 1e-3
 -- These say how to sample, and so ask for the Hankel matrix unless a method is named.
 local SAMPLING_OPTIONS = { "observables", "paths", "budget", "scheme", "h", "antithetic" }
 
+-- The most dimensions of a small system.
+local SMALL = 2
+
 local methods = {}
 
 ---@class skoop.SpectrumOptions: skoop.SamplingOptions
 ---@field x0 number[] a state of the system, from which the others are explored
 ---@field starts? skoop.Array|table further states to explore from, one a row, such as wells that are known
 ---@field count? integer how many leading rates, apart from conjugates and the constant's; 1 if left out
----@field tolerance? number the radius that they are to have. By default 1e-6 of each rate on a grid and 1% by sampling;
----with `dt`, 1e-3
----@field method? string "grid", "learned", "hankel" or one of `sk.register`; by default the first that suits. Without
----it, `observables`, `paths`, `budget`, `scheme`, `h` or `antithetic` ask for "hankel", as does a system without noise
+---@field tolerance? number|{ real: number } the radius that they are to have, or that their real parts alone are. By
+---default 1e-6 of each rate on a grid and 1% by sampling; with `dt`, 1e-3
+---@field features? function|skoop.Dictionary functions of the state that hold the slow motion, for the sampling methods
+---@field method? string "linear", "grid", "learned", "hankel" or one of `sk.register`; by default the first that suits.
+---Without it, `observables`, `paths`, `budget`, `scheme`, `h` or `antithetic` ask for "hankel", as does a system
+---without noise
 ---@field dt? number turns rates into values; by default one at which no listed frequency aliases
 ---@field budget? integer hankel: the most paths from each row; by default, what 2e9 steps of the integrator allow
 ---@field paths? integer hankel: the paths from each row to begin with; 128 if left out
+
+---@param value any
+---@param name string
+---@return number|{ real: number }
+local function check_tolerance(value, name)
+  if type(value) ~= "table" then return check.positive(value, name) end
+  return check.options(value, name, { real = { check.positive, required = true } })
+end
 
 ---@param system skoop.System
 ---@param given any
@@ -41,13 +56,19 @@ local methods = {}
 function methods.options(system, given, caller, more)
   local rules = lists.copy(more or {})
   rules.x0, rules.count = { class.state(system), required = true }, { check.whole(1, 500), default = 1 }
-  rules.tolerance, rules.budget, rules.paths = check.positive, check.whole(2), check.whole(2)
+  rules.features = observe.check
+  rules.tolerance, rules.budget, rules.paths = check_tolerance, check.whole(2), check.whole(2)
   rules.starts = class.states(system)
   rules.method = registry.checker "system"
   local o = sampling.options(given, caller, rules)
   check.that(not (o.antithetic and o.budget) or o.budget % 2 == 0, o.budget, caller .. ": budget",
     "even for antithetic pairs")
-  o.tolerance, o.seed = o.tolerance or o.dt and TOLERANCE_WITH_DT, o.seed or settings.next_seed()
+  if type(o.tolerance) == "table" then
+    o.tolerance, o.real_tolerance = nil, o.tolerance.real
+  elseif o.dt then
+    o.tolerance = o.tolerance or TOLERANCE_WITH_DT
+  end
+  o.seed = o.seed or settings.next_seed()
   return o
 end
 
@@ -89,6 +110,22 @@ end
 ---@field reason? string why it is not converged, or has no spectrum
 ---@private
 
+---Gives the entries that a check has found fault with, and their conjugates, its doubt.
+---@param s skoop.Spectrum
+---@param finding skoop.Finding
+---@param problem skoop.Problem
+local function mark(s, finding, problem)
+  for _, faulty in ipairs(finding.entries or leading.standing(s, problem).entries) do
+    for _, entry in ipairs(s) do
+      local evidence = s._source.trust[entry._position]
+      if (entry == faulty or entry.rate == faulty.rate:conj()) and entry.trusted then
+        evidence.fault, evidence.remedy = finding.fault, finding.remedy
+        verdict.mark(entry, evidence)
+      end
+    end
+  end
+end
+
 ---@param method skoop.Method
 ---@param base table the fields of a problem that all methods share
 ---@param near? skoop.SpectrumSource of a neighbouring problem
@@ -101,6 +138,10 @@ local function try(method, base, near)
   local s = as_spectrum(answer.source, base.options)
   s.info.absorbs = s.info.absorbs or base.model:has_rule "absorb" or nil
   s._source.method = method.name
+  for _, finding in ipairs(checks.spectrum(base, s, leading.standing(s, answer.problem).entries)) do
+    mark(s, finding, answer.problem)
+    answer.reason = answer.reason and answer.reason .. "; and " .. finding.reason or finding.reason
+  end
   answer.s, answer.standing = s, leading.standing(s, answer.problem)
   if not (answer.reason or answer.standing.is_converged) then
     answer.reason = leading.shortfall(answer.standing, answer.problem)
@@ -108,16 +149,31 @@ local function try(method, base, near)
   return answer
 end
 
----Whether a later method is worth its time: only one that aims at less than the answer's did, and only if the answer
+---Whether a later method is worth its time: only one that aims no higher than the answer's did, and only if the answer
 ---lacks even that.
 ---@param method skoop.Method
 ---@param best skoop.Answer
 ---@param o table
 ---@return boolean
 local function may_improve(method, best, o)
-  if not best.reason or method.share <= best.method.share then return false end
+  if not best.reason or method.share < best.method.share then return false end
   local relative = { options = o, goal = function(rate) return method.share * rate:abs() end }
   return not leading.standing(best.s, relative).is_converged
+end
+
+---The methods in the order in which they are tried. A grid of a small linear system costs little, and gives a better
+---density than samples of the exact law do; so there it comes first.
+---@param model skoop.Model
+---@return skoop.Method[]
+local function in_order(model)
+  local list = registry.of "system"
+  for k, method in ipairs(list) do
+    if method.name == "linear" and list[k + 1].name == "grid" and model.dim <= SMALL then
+      list[k], list[k + 1] = list[k + 1], method
+      break
+    end
+  end
+  return list
 end
 
 ---Runs the methods that suit until one converges, or says that none can.
@@ -128,7 +184,7 @@ end
 local function try_methods(base, near)
   local o, only, answers = base.options, demanded(base), {}
   local best, objection, hankel, is_final
-  for _, method in ipairs(registry.of "system") do
+  for _, method in ipairs(in_order(base.model)) do
     if method.name == "hankel" then hankel = method end
     if not is_final and (only or method.name) == method.name and (not best or may_improve(method, best, o)) then
       local answer = try(method, base, near)
@@ -158,7 +214,7 @@ end
 local function complete(s, o, reason)
   local info = s.info
   verdict.conclude(info, reason)
-  info.tolerance, info.seed = o.tolerance, info.seed or o.seed
+  info.tolerance, info.seed = o.real_tolerance and { real = o.real_tolerance } or o.tolerance, info.seed or o.seed
   info.rows, info.cols = info.rows or s.points and #s.points or 0, info.cols or #s
   info.stride, info.paths, info.budget = info.stride or 1, info.paths or 0, info.budget or info.paths or 0
   if reason then spectrum.advise(s, ("Not converged: %s."):format(reason)) end
@@ -194,6 +250,13 @@ function methods.solve(system, o, caller, near)
   end
   local base = { system = system, model = Model.new(system, o.x0, o.t0), caller = caller, options = o, history = {} }
   base.survey = Survey.new(base)
+  ---@type fun(state: skoop.Array, count: integer): skoop.Spectrum?
+  base.within = function(state, count)
+    local own = lists.copy(o)
+    own.x0, own.count, own.method, own.is_confined = state:reshape(1, system.dim), count, nil, true
+    local s = methods.solve(system, own, caller)
+    return #s > 0 and s or nil
+  end
   local best, answers = try_methods(base, near and near._source)
   local reasons = {}
   for _, answer in ipairs(answers) do
@@ -205,6 +268,7 @@ function methods.solve(system, o, caller, near)
   s.info.method, s.info.history = best.method.name, base.history
   s.info.reached = best.standing.radius < math.huge and best.standing.radius or nil
   s._source.params, s.info.names = system.params, base.model.names
+  s._source.call = { system = system, options = o, survey = base.survey }
   if whole then
     spectrum.advise(s, "The state and its noise are treated as one Markov process: a point is x, then each noise.")
   end

@@ -6,6 +6,7 @@ local interval = require "skoop.survey.interval"
 local layout = require "skoop.methods.hankel.layout"
 local leading = require "skoop.spectrum.leading"
 local lists = require "skoop.engine.lists"
+local refine = require "skoop.numerics.refine"
 local spectrum = require "skoop.spectrum"
 
 -- Eight paths for each of the 16 batches that give the radii; and whole blocks of the evaluator thereafter.
@@ -106,20 +107,28 @@ end
 ---@return skoop.HankelAttempt
 local function sharpen(problem, now, budget)
   local halvings = problem.options.h and 0 or MOST_HALVINGS
-  while not now.standing.is_converged do
-    local standing, info = now.standing, now.s.info
-    -- Beside a far larger sampling error, the step's part is itself mostly noise.
-    if halvings > 0 and standing.step_excess > math.max(STEP_SHARE, standing.excess / MOST_GROWTH) then
-      now = attempt(problem, changed(now.options, { h = info.h / 2, scheme = info.scheme, paths = info.paths }))
-      halvings = halvings - 1
-    elseif problem.model:is_random() and info.paths < budget then
-      local growth = math.min(math.max(OVERSHOOT * standing.excess ^ 2, LEAST_GROWTH), MOST_GROWTH)
-      now.s = dmd(now.add(math.min(math.ceil(info.paths * growth / BLOCK) * BLOCK, budget) - info.paths))
-      now.standing = leading.standing(now.s, problem)
-    else
-      break
-    end
-  end
+  refine({
+    try = function()
+      local standing = now.standing
+      return { size = ("%d paths a row"):format(now.s.info.paths),
+        excess = standing.marked and math.max(standing.excess, LEAST_GROWTH) or standing.excess }
+    end,
+    improve = function()
+      local standing, info = now.standing, now.s.info
+      -- Beside a far larger sampling error, the step's part is itself mostly noise.
+      if halvings > 0 and standing.step_excess > math.max(STEP_SHARE, standing.excess / MOST_GROWTH) then
+        now = attempt(problem, changed(now.options, { h = info.h / 2, scheme = info.scheme, paths = info.paths }))
+        halvings = halvings - 1
+      elseif problem.model:is_random() and info.paths < budget then
+        local growth = math.min(math.max(OVERSHOOT * standing.excess ^ 2, LEAST_GROWTH), MOST_GROWTH)
+        now.s = dmd(now.add(math.min(math.ceil(info.paths * growth / BLOCK) * BLOCK, budget) - info.paths))
+        now.standing = leading.standing(now.s, problem)
+      else
+        return "no more paths may be added"
+      end
+      return nil
+    end,
+  }, problem.note)
   return now
 end
 

@@ -63,7 +63,7 @@ end
 ---@param build fun(x: any[]): any[] the features of a state, of which the first is 1
 ---@param ridge number see whiten.centred
 ---@return skoop.Array? basis
----@return skoop.Array[] operators one for each lag; twins share one
+---@return skoop.Array[] operators one for each lag; the two of a pair share one
 local function regress(succession, build, ridge)
   local moments = canonical.means(succession, build, function(now, later)
     if succession.has_pairs then later = { (later[1] + later[2]) / 2, later[3] } end
@@ -99,7 +99,7 @@ function canonical.invariant(succession, build, count, ridge)
   local rank, first = basis.shape[2] - 1, succession.alive and 1 or 2
   local size, lags = rank + 2 - first, succession.lags
   local values, vectors = core.eig(dense.part(operators[1], first, size, first, size))
-  -- At the twins' short lag, any function looks slow on which the noise does not act directly. And at any lag, a slow
+  -- At the pairs' short lag, any function looks slow on which the noise does not act directly. And at any lag, a slow
   -- mode looks fast if the features hold it poorly: it loses much at once, and then little more.
   local merits = core.column_dots(vectors,
     multiply(dense.part(operators[#operators], first, size, first, size), vectors)):abs()

@@ -221,8 +221,7 @@ function Dictionary.learn(plan)
   return dictionary
 end
 
----@return table<string, skoop.Array> arrays
----@return table meta
+---@return table<string, skoop.Array>
 function Dictionary:pack()
   local arrays, radii = {}, {}
   chart.pack(self.chart, arrays, "")
@@ -230,7 +229,7 @@ function Dictionary:pack()
   for k, set in ipairs(self.sets) do arrays["centres_" .. k], radii[k] = set.centres, set.radius end
   arrays.radii = core.to_array(radii, "radii")
   if self.ridges then self.ridges:pack(arrays) end
-  return arrays, { has_features = self.chart.features and true }
+  return arrays
 end
 
 ---Reverses `pack`, and refuses arrays that do not fit together.

@@ -187,6 +187,7 @@ function Effort:larger_step()
   if not (self.may_coarsen and self:pays_for(0)) or self:step_excess(self.review) * 2 ^ scheme.weak > 1 then
     return nil
   end
+  if 2 * stage.h > self.sampler.longest_step then return nil end
   local trial = self:vary { h = 2 * stage.h }
   self.may_coarsen = trial.h > LEAST_REFINEMENT * stage.h and self:prefers(trial)
   return self.may_coarsen and trial or nil
@@ -311,7 +312,8 @@ end
 ---@return skoop.Process?
 local function diffusion_of(problem)
   local model = problem.model
-  if not model.layout or model.layout.processes > MOST_NOISES or model.jumps or model:is_timed() then return nil end
+  if not model.layout or model.layout.processes > MOST_NOISES then return nil end
+  if model.jumps or model.events or model:is_timed() then return nil end
   for _, wall in ipairs(model.walls) do
     if wall.rule ~= "wrap" then return nil end
   end

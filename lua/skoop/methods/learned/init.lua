@@ -1,16 +1,18 @@
 -- The method "learned" of sys:spectrum: rates in any dimension, from the correlations of slow functions that it learns.
-local core = require "skoop.core"
-local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
 local result = require "skoop.methods.learned.result"
 local spend = require "skoop.methods.learned.effort"
 local training = require "skoop.methods.learned.training"
+local unseen = require "skoop.checks.unseen"
 
 -- The features hold few more slow modes than this, and the regressions' cost grows as the cube of the dimension.
 local MOST_COUNT, MOST_DIM = 20, 1000
 
----@type skoop.Method
-local learned = {}
+-- The step is cut by at most this factor for the sake of a narrow feature or a fast oscillation, which it is to turn by
+-- this angle. Beyond that the budget would buy no digit, and the check marks the answer.
+local MOST_CUT, ANGLE = 64, 0.25
+
+local learned = { restore = result.restore }
 
 ---@param problem skoop.Problem
 ---@return string?
@@ -25,29 +27,36 @@ function learned.objection(problem)
   return model:why_no_semigroup(options.t0, model.period or 1)
 end
 
+---Shortens the sampler's step to what the survey has found, if that can be afforded.
+---@param problem skoop.Problem
+---@param lag number at which paths mix
+local function resolve_survey(problem, lag)
+  local survey, sampler = problem.survey, problem.survey:sampler()
+  if not sampler.run.scheme or problem.options.h then return end
+  local mode, h = unseen.fastest_mode(survey, 1 / lag), math.min(sampler.h, lag)
+  local needs = { mode and ANGLE / mode.im }
+  for _, feature in ipairs(survey:features()) do
+    if feature.is_hidden then needs[#needs + 1] = unseen.step_for(survey, feature) end
+  end
+  for _, need in ipairs(needs) do
+    if need > h / MOST_CUT then sampler.longest_step = math.min(sampler.longest_step, need) end
+  end
+  sampler.h = math.min(sampler.h, sampler.longest_step)
+end
+
 ---@param problem skoop.Problem
 ---@return skoop.SpectrumSource?
 ---@return skoop.Shortfall?
 local function solve(problem)
-  local sampler = problem.survey:sampler()
-  local mixing = problem.survey:mixing()
-  local exploration = mixing and { lag = mixing.lag, cold = mixing.states, hot = mixing.states:slice { 1, 1 } }
-  for _, attractor in ipairs(mixing and problem.survey:landscape().attractors or {}) do
-    exploration.hot = core.concat({ exploration.hot, dense.columns(attractor.warm, 1, problem.model.dim) }, 1)
-  end
-  if mixing then exploration.points = core.concat({ exploration.cold, exploration.hot }, 1) end
-  local found = exploration and training.first(sampler, exploration, problem.options.count)
-  if not (exploration and found) then
-    return nil, { reason = "paths from x0 come to rest, or never settle into a stationary law" }
-  end
-  local stage, review = spend(problem, exploration.points, found)
-  local source, shortfall = result.source(stage, review, exploration, found)
-  if review.excess > 1 and not shortfall and #review.rates >= problem.options.count then
-    local worst = review.worst
-    shortfall = { is_final = true, reason = ("after %.2g steps the radius around the rate %.3g is %.3g, not %.3g")
-      :format(sampler.steps, worst.rate.re, worst.radius, worst.goal) }
-  end
-  return source, shortfall
+  local survey = problem.survey
+  local mixing = survey:mixing()
+  if not mixing then return nil, { reason = "paths from x0 come to rest, or never settle into a stationary law" } end
+  local points = survey:starts()
+  resolve_survey(problem, mixing.lag)
+  local found = training.first(survey:sampler(), points, mixing.lag, problem.options.count)
+  if not found then return nil, { reason = "the state does not vary on paths from x0" } end
+  local stage, review = spend(problem, points, found)
+  return result.source(stage, review, found)
 end
 
 ---Paths that grow without bound have no stationary law to learn from, but the Hankel matrix may still do.
@@ -60,14 +69,6 @@ function learned.solve(problem)
   if ok then return source, shortfall end
   if shortfall ~= "diverged" then error(source, 0) end
   return nil, { reason = "its paths diverged" }
-end
-
----@param arrays table<string, skoop.Array>
----@param _ table
----@param source skoop.SpectrumSource
----@return skoop.Basis
-function learned.restore(arrays, _, source)
-  return result.restore(arrays, source)
 end
 
 return learned

@@ -290,6 +290,8 @@ local function mode_of(track, is_exact)
     coefficients = is_lower and reading.right:conj() or reading.right, is_pair = reading.change.im ~= 0,
     sampling = math.sqrt((radius.of_parts(reading.influence) / unit) ^ 2 + mixing ^ 2),
     real_sampling = math.sqrt((radius.of_parts((reading.influence * along).re) / unit) ^ 2 + mixing ^ 2),
+    real_move = is_settled and chosen > 1 and math.abs(((reading.change - track[chosen - 1].change) * along).re) / unit
+      or doubt / unit,
     move = doubt / unit, bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
   }
 end

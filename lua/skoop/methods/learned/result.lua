@@ -4,8 +4,11 @@ local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
+local measure = require "skoop.spectrum.measure"
 local observe = require "skoop.engine.observe"
 local training = require "skoop.methods.learned.training"
+local unseen = require "skoop.checks.unseen"
+local verdict = require "skoop.verdict"
 
 local multiply, operations, ZERO = dense.multiply, core.operations, core.complex(0, 0)
 
@@ -13,12 +16,6 @@ local result = {}
 
 -- The stationary law is sampled this many times on each path, this many lags apart, after as many that are not kept.
 local MEASURE_SAMPLES, MEASURE_STRIDE = 10, 2
-
--- Eigenfunctions that are closer to dependent than this share out a function's coefficient.
-local DEPENDENCE = 1e-4
-
--- An eigenfunction tells a region of its own if it lies there this many deviations from where it is on cold paths.
-local APART = 10
 
 -- The dictionary was not judged by a rate that was not asked for. Under heavy tails, a quarter of those with a radius
 -- beyond this share of their size missed the truth.
@@ -38,25 +35,24 @@ end
 ---@return table<string, skoop.Array>
 ---@return table
 function Basis:pack()
-  return self.dictionary:pack()
+  return self.dictionary:pack(), { has_features = self.lacks_features or self.dictionary.chart.features and true }
+end
+
+---@param method string
+function Basis:check(method)
+  if self.lacks_features then
+    check.fail("%s: this spectrum was learned with features, and a file holds no functions", method)
+  end
 end
 
 ---@param arrays table<string, skoop.Array>
+---@param meta table
 ---@param source skoop.SpectrumSource
 ---@return skoop.Basis
-function result.restore(arrays, source)
-  return setmetatable({ dictionary = Dictionary.restore(arrays, source.dim) }, Basis)
-end
-
----The rows that give a function's coefficients in some eigenfunctions, by weighted least squares.
----@param values skoop.Array the eigenfunctions, a row for each
----@param weights skoop.Array
----@return skoop.Array
-local function duals_of(values, weights)
-  local weighted = values:conj() * weights
-  local gram = multiply(weighted, values, "N", "T")
-  local norms = dense.column(operations.sqrt((weighted * values):sum(2).re) + 1e-150)
-  return dense.least_squares(gram / norms / norms:t(), weighted / norms, DEPENDENCE ^ 2) / norms
+function result.restore(arrays, meta, source)
+  local lacks_features = meta.has_features == true
+  return setmetatable({ dictionary = Dictionary.restore(arrays, source.dim, lacks_features),
+    lacks_features = lacks_features }, Basis)
 end
 
 ---States of long paths, weighted so that every eigenfunction but the first has mean 0. That undoes what the start
@@ -71,7 +67,7 @@ local function measure_of(stage, lag, coefficients)
   })
   local points = paths:reshape(#paths * MEASURE_SAMPLES, paths.shape[3])
   local values = multiply(coefficients, stage.dictionary:at(points), "N", "T")
-  local first = duals_of(values, core.zeros({ #points }, false) + 1 / #points)[1]
+  local first = measure.duals(values, core.zeros({ #points }, false) + 1 / #points)[1]
   local weights = operations.max((first / first:sum()).re, 0)
   return { points = points, weights = weights / weights:sum(), values = values }
 end
@@ -81,12 +77,13 @@ end
 ---@param rates skoop.LearnedRate[]
 local function unalias(stage, rates)
   if stage.lag == stage.sampler.unit then return end
-  local all = rates
-  rates = {}
-  for _, entry in ipairs(all) do rates[#rates + 1] = not entry.is_sharp and entry or nil end
-  local modes, turn = lists.of(#rates, function(k) return rates[k].mode end), 2 * math.pi / stage.lag
+  local sampled = {}
+  for _, entry in ipairs(rates) do
+    if not entry.is_sharp then sampled[#sampled + 1] = entry end
+  end
+  local modes = lists.of(#sampled, function(k) return sampled[k].mode end)
   for k, rough in ipairs(training.short_rates(stage.sampler, stage.points, stage.dictionary, stage.lag, modes)) do
-    rates[k].rate = rates[k].rate + core.complex(0, turn * math.floor((rough.im - rates[k].rate.im) / turn + 0.5))
+    sampled[k].rate = training.unaliased(sampled[k].rate, stage.lag, rough)
   end
 end
 
@@ -108,48 +105,62 @@ end
 
 ---@param entry skoop.LearnedRate
 ---@param stage skoop.Stage
----@param exploration skoop.Exploration
----@return boolean
-local function tells_hot_region(entry, stage, exploration)
-  if #exploration.hot == 0 then return false end
-  local v = dense.column(entry.mode.coefficients)
-  local cold, hot = multiply(stage.dictionary:at(exploration.cold), v),
-    multiply(stage.dictionary:at(exploration.hot), v)
-  return (hot - cold:mean()):abs():max() > APART * (cold - cold:mean()):norm() / math.sqrt(#cold)
+---@return skoop.Evidence
+local function evidence_of(entry, stage)
+  local evidence = { error = entry.radius, decay_error = entry.decay_radius, scale = entry.rate:abs(),
+    step_error = stage:has_step() and entry.step or nil,
+    remedy = entry.step > entry.sampling and "a smaller step h" or "a larger count" }
+  if entry.is_scarce then
+    evidence.fault, evidence.remedy = "few transitions", "more noise, or a smaller model for the grid"
+  elseif entry.mode.drifts then
+    evidence.fault, evidence.remedy = "drifts with the lag", "features that hold the slow motion"
+  elseif not (entry.goal or verdict.is_wide(evidence)) then
+    local is_known = entry.mode.is_settled and entry.radius < UNASKED_SHARE * entry.rate:abs()
+    evidence.fault = not is_known and "not converged" or nil
+  end
+  return evidence
 end
 
+---The attractor on which a mode differs most from what it is on paths from x0, if there are several.
 ---@param entry skoop.LearnedRate
----@return string|false mark
----@return string|false remedy
-local function verdict(entry)
-  if entry.is_scarce then return "few transitions", "more noise, or a smaller model for the grid" end
-  if entry.is_vague then
-    return "wide radius", entry.step > entry.sampling and "a smaller step h" or "a larger count"
+---@param stage skoop.Stage
+---@return string?
+local function place_of(entry, stage)
+  local survey, v = stage.problem.survey, dense.column(entry.mode.coefficients)
+  local attractors, dim = survey:landscape().attractors, stage.sampler.model.dim
+  local usual, name, most = multiply(stage.dictionary:at(survey:mixing().states), v):mean(), nil, 0
+  for _, attractor in ipairs(attractors[2] and attractors or {}) do
+    local gap = (multiply(stage.dictionary:at(dense.columns(attractor.states, 1, dim)), v):mean() - usual):abs()
+    if gap > most then name, most = unseen.name(attractor, dim), gap end
   end
-  if not entry.goal and not (entry.mode.is_settled and entry.radius < UNASKED_SHARE * entry.rate:abs()) then
-    return "not converged", "a larger count"
-  end
-  return false, false
+  return name
 end
 
----Why the leading rates cannot be relied on, whatever their radii.
+---Why the leading rates fall short.
 ---@param stage skoop.Stage
 ---@param review skoop.Review
----@param exploration skoop.Exploration
 ---@return skoop.Shortfall?
-local function shortfall_of(stage, review, exploration)
-  local count = stage.problem.options.count
+local function shortfall_of(stage, review)
+  local reason
   for k, entry in ipairs(review.rates) do
-    if k <= count and entry.is_scarce then
-      local seen = ("rate %d rests on too few transitions in a time of %.3g"):format(k, stage.time)
-      local is_hot = tells_hot_region(entry, stage, exploration)
-      return { reason = (is_hot and "hotter paths found a region that those from x0 did not reach, and " or "") .. seen,
-        is_final = true }
-    elseif k > count and entry.goal then
-      return { reason = ("the rate near %.3g is too uncertain to be ranked"):format(entry.rate.re), is_final = true }
+    if k <= stage.count and entry.is_scarce then
+      local place = place_of(entry, stage)
+      reason = ("rate %d%s rests on too few transitions in a time of %.3g"):format(k,
+        place and (", of the passage to %s,"):format(place) or "", stage.time)
+    elseif k <= stage.count and entry.mode.drifts then
+      reason = ("the rate near %.3g keeps drifting as the lag grows, as where a cascade of like stages makes the rates "
+        .. "ill-conditioned"):format(entry.rate.re)
+    elseif k > stage.count and entry.goal then
+      reason = ("the rate near %.3g is too uncertain to be ranked"):format(entry.rate.re)
     end
+    if reason then break end
   end
-  return nil
+  local worst = review.worst
+  if not reason and review.excess > 1 and #review.rates >= stage.count then
+    reason = ("after %.2g steps the radius around the rate %.3g is %.3g, not %.3g")
+      :format(stage.sampler.steps, worst.rate.re, worst.radius, worst.goal)
+  end
+  return reason and { reason = reason, is_final = true }
 end
 
 ---@param stage skoop.Stage
@@ -159,9 +170,10 @@ end
 local function info_of(stage, found, review)
   local sampler, first = stage.sampler, review.rates[1]
   sampler.h = stage.h
+  local time = stage.time + (stage.sharp and stage.sharp.stage.time or 0)
   sampler.run.dt, sampler.run.substeps = stage.lag, sampler:substeps(stage.lag)
   local info = sampler.run:info()
-  info.steps, info.paths, info.antithetic, info.time = sampler.steps, sampler.paths, stage.is_paired, stage.time
+  info.steps, info.paths, info.antithetic, info.time = sampler.steps, sampler.paths, stage.is_paired, time
   info.lag, info.training_lag, info.budget = stage.lag, found.lag, stage.problem.options.budget
   info.offset = first and first.offset
   info.features, info.cols = #stage.dictionary.functions, stage.dictionary:size()
@@ -170,28 +182,25 @@ end
 
 ---@param stage skoop.Stage
 ---@param review skoop.Review
----@param exploration skoop.Exploration
 ---@param found skoop.Training
 ---@return skoop.SpectrumSource
 ---@return skoop.Shortfall?
-function result.source(stage, review, exploration, found)
+function result.source(stage, review, found)
   local problem, sampler = stage.problem, stage.sampler
   unalias(stage, review.rates)
   if stage.sharp then join_ridges(stage, review.rates) end
   local n = stage.dictionary:size()
-  local rates, rows, unlisted = {}, {}, {}
-  local trust = {}
+  local rates, rows, unlisted, trust = {}, {}, {}, {}
+  if sampler.view.is_reduced then
+    trust.advice = { "States with the same features are taken as one, so these are the rates that the features show." }
+  end
   ---@param rate skoop.Complex
   ---@param row skoop.Array
   ---@param entry? skoop.LearnedRate
   local function list(rate, row, entry)
     local k = #rates + 1
     rates[k], rows[k] = rate, row:reshape(1, n)
-    trust[k] = { error = 0 }
-    if not entry then return end
-    trust[k] = { error = entry.radius, step_error = stage:has_step() and entry.step or nil }
-    local fault, remedy = verdict(entry)
-    trust[k].fault, trust[k].remedy = fault or nil, remedy or nil
+    trust[k] = entry and evidence_of(entry, stage) or { error = 0 }
   end
   if not sampler.is_killed then list(ZERO, dense.identity(n)[1] + ZERO) end
   for k, entry in ipairs(review.rates) do
@@ -207,19 +216,19 @@ function result.source(stage, review, exploration, found)
 
   -- The functions that are not listed still take their part of an observable.
   local coefficients = core.concat(table.move(unlisted, 1, #unlisted, #rows + 1, rows), 1)
-  local measure = measure_of(stage, found.forgetting, coefficients)
-  local norms = dense.column(operations.sqrt((measure.values:abs() ^ 2 * measure.weights):sum(2)) + 1e-150)
-  if sampler.is_killed and (measure.values[1] * measure.weights):sum().re < 0 then norms[1][1] = -norms[1][1] end
-  measure.duals = dense.rows(duals_of(measure.values / norms, measure.weights), 1, #rates)
-  measure.values = dense.rows(measure.values / norms, 1, #rates)
-  local observer = observe.observer(problem.options.observables, sampler.model.params, measure.points)
+  local law = measure_of(stage, found.forgetting, coefficients)
+  local norms = dense.column(operations.sqrt((law.values:abs() ^ 2 * law.weights):sum(2)) + 1e-150)
+  if sampler.is_killed and (law.values[1] * law.weights):sum().re < 0 then norms[1][1] = -norms[1][1] end
+  law.duals = dense.rows(measure.duals(law.values / norms, law.weights), 1, #rates)
+  law.values = dense.rows(law.values / norms, 1, #rates)
+  local observer = observe.observer(problem.options.observables, sampler.model.params, law.points)
   return {
     rates = core.to_array(rates, "rates"), dt = sampler.unit, trust = trust, info = info_of(stage, found, review),
-    coefficients = dense.rows(coefficients / norms, 1, #rates), measure = measure,
-    modes = multiply(measure.duals, observer:at(measure.points)), is_real = not observer.is_complex,
-    basis = setmetatable({ dictionary = stage.dictionary }, Basis), dim = sampler.model.dim, points = measure.points,
+    coefficients = dense.rows(coefficients / norms, 1, #rates), measure = law,
+    modes = multiply(law.duals, observer:at(law.points)), is_real = not observer.is_complex,
+    basis = setmetatable({ dictionary = stage.dictionary }, Basis), dim = sampler.model.dim, points = law.points,
     origin = ("%d learned functions"):format(n),
-  }, shortfall_of(stage, review, exploration)
+  }, shortfall_of(stage, review)
 end
 
 return result

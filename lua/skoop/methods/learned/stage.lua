@@ -5,6 +5,7 @@ local lists = require "skoop.engine.lists"
 local match = require "skoop.numerics.match"
 local pencil = require "skoop.methods.learned.pencil"
 local training = require "skoop.methods.learned.training"
+local verdict = require "skoop.verdict"
 
 local BATCHES, BLOCK = 32, 64
 
@@ -22,10 +23,10 @@ local TALLY_BYTES, MOST_BLOCKS = 1 << 24, 1024
 -- bring that down to 1.
 local DOUBT_OF_CORRECTION = 0.5
 
--- A rate needs this many of its own times in the sample, and a radius below this share of its modulus.
-local LEAST_TRANSITIONS, WIDEST_SHARE = 100, 0.25
+-- A rate needs this many of its own times in the sample.
+local LEAST_TRANSITIONS = 100
 
--- Twins double the steps, and need the functions more often, so they must lower the variance by this factor.
+-- Antithetic pairs double the steps, and need the functions more often, so they must lower the variance by this factor.
 local PAIRS_GAIN = 3
 
 -- A rough mode is a sharp one if it has this share of its variance in their span. Close rates mix their modes.
@@ -37,7 +38,7 @@ local ROUNDING = 1e-12
 ---@class skoop.Tally
 ---@field sums? skoop.Array groups x skoop.CorrelationSums
 ---@field work number
----@field samples number of all paths and twins
+---@field samples number of all paths and partners
 ---@private
 
 ---@class skoop.Stage
@@ -58,7 +59,7 @@ local ROUNDING = 1e-12
 ---@field main skoop.Tally
 ---@field coupled skoop.Tally of paths under two steps
 ---@field coupled_offsets integer how many of the offsets those have
----@field time number that the main paths have run, without twins
+---@field time number that the main paths have run, without partners
 ---@private
 local Stage = { LEAST_TRANSITIONS = LEAST_TRANSITIONS }
 Stage.__index = Stage
@@ -73,7 +74,7 @@ function Stage.new(settings)
   return stage
 end
 
----The sums in which a change is the mean of a path's and its twin's, or with a weight of 0 the path's alone.
+---The sums in which a change is the mean of a path's and its partner's, or with a weight of 0 the path's alone.
 ---@param sums skoop.Array of an antithetic run
 ---@param weight number
 ---@return skoop.Array
@@ -88,7 +89,7 @@ end
 ---Runs about this many samples more, and at least the shortest paths that serve.
 ---@param tally skoop.Tally the main one, or the coupled
 ---@param samples number
----@return skoop.Array? alone the sums of the last call without its twins
+---@return skoop.Array? alone the sums of the last call without its partners
 function Stage:add(tally, samples)
   local sampler, is_coupled, alone = self.sampler, tally == self.coupled, nil
   local offsets = table.move(self.offsets, 1, is_coupled and self.coupled_offsets or #self.offsets, 1, {})
@@ -137,6 +138,8 @@ end
 ---@field mode skoop.PencilMode
 ---@field rate skoop.Complex
 ---@field radius number
+---@field decay_radius number that of its real part alone
+---@field offset number the time at which it was read
 ---@field sampling number of the main paths, with the move between offsets
 ---@field step_noise number of the correction for the step
 ---@field step number what that correction may leave
@@ -145,7 +148,6 @@ end
 ---@field goal? number the radius that it needs, if it is wanted or may overtake one that is
 ---@field is_sharp? boolean whether it comes from ridge functions
 ---@field is_scarce boolean whether it rests on too few transitions to be believed
----@field is_vague boolean whether it does, or cannot be told well from 0
 ---@private
 
 ---@param mode skoop.PencilMode
@@ -155,7 +157,7 @@ function Stage:rate_of(mode)
   if coupled then
     local gain = 1 / (1 - 2 ^ -self.sampler.run.scheme.weak)
     shift, noise = pencil.shift(mode, coupled[1], coupled[2])
-    shift, noise = noise * gain < WIDEST_SHARE and shift * gain or 0, noise * gain
+    shift, noise = noise * gain < verdict.WIDE and shift * gain or 0, noise * gain
   end
   local rate = (mode.logarithm + shift) / self.lag
   local entry = {
@@ -166,11 +168,16 @@ function Stage:rate_of(mode)
     transitions = math.max(rate:abs() - mode.sampling / self.lag, 0) * self.time,
   }
   entry.radius = math.sqrt(entry.sampling ^ 2 + entry.step_noise ^ 2 + entry.step ^ 2)
+  local real_shift = DOUBT_OF_CORRECTION * math.abs(core.operations.re(shift))
+  entry.decay_radius = math.min(entry.radius,
+    math.sqrt(mode.real_sampling ^ 2 + mode.real_move ^ 2 + noise ^ 2 + real_shift ^ 2 + ROUNDING ^ 2) / self.lag)
   entry.cost = (entry.sampling * math.sqrt(self.main.work) + entry.step_noise * math.sqrt(self.coupled.work)) ^ 2
   entry.is_scarce = entry.transitions < LEAST_TRANSITIONS
-  entry.is_vague = entry.is_scarce or entry.radius > WIDEST_SHARE * entry.rate:abs()
   -- With no transition seen, the batches agree on 0. Poisson's law then allows a few in the time.
-  if entry.is_scarce then entry.radius = math.max(entry.radius, 4 / self.time) end
+  if entry.is_scarce then
+    entry.radius = math.max(entry.radius, 4 / self.time)
+    entry.decay_radius = entry.radius
+  end
   return entry
 end
 
@@ -230,7 +237,7 @@ function Stage:review(sums)
   local review = { rates = rates, excess = 0, need = 0, scarcity = 0 }
   for k, entry in ipairs(rates) do
     if k <= count then
-      entry.goal = math.min(problem.goal(entry.rate), WIDEST_SHARE * entry.rate:abs())
+      entry.goal = math.min(problem.goal(entry.rate, entry.radius / entry.decay_radius), verdict.WIDE * entry.rate:abs())
     elseif entry.radius < math.huge and not entry.is_sharp then
       local gap, rise = rates[count].rate.re + rates[count].goal - entry.rate.re,
         (entry.mode.bound - entry.mode.logarithm.re) / self.lag
@@ -263,7 +270,7 @@ function Stage:checked_review()
   return self:review()
 end
 
----Runs the first paths, with twins, and tells whether those save more than they cost.
+---Runs the first paths, in pairs, and tells whether those save more than they cost.
 ---@return boolean
 function Stage:pairs_pay()
   local alone = self:add(self.main, 0)

@@ -40,7 +40,7 @@ local MOST_LOSS = 0.25
 -- The functions are sampled at most this many times in the time that the state takes to forget itself.
 local FINEST_SAMPLING = 32
 
--- Without twins, the functions are sampled so seldom that the steps cost this many times as much.
+-- Without antithetic pairs, the functions are sampled so seldom that the steps cost this many times as much.
 local UNPAIRED_STRIDE = 4
 
 ---The modes that the user asked for.
@@ -84,9 +84,9 @@ end
 ---@return skoop.Array
 local function with_pairs(sampler, rows, starts, lag)
   local now, width = core.take_rows(rows, starts), rows.shape[2]
-  local twins = record(sampler, dense.columns(now, 1, sampler.model.dim),
+  local partners = record(sampler, dense.columns(now, 1, sampler.model.dim),
     { dt = lag, steps = 1, first_sample = 1, paths = 2, antithetic = true })
-  return core.concat({ now, twins:reshape(#now, 2 * width), core.take_rows(rows, starts + 1) }, 2):reshape(4 * #now,
+  return core.concat({ now, partners:reshape(#now, 2 * width), core.take_rows(rows, starts + 1) }, 2):reshape(4 * #now,
     width)
 end
 
@@ -94,8 +94,8 @@ end
 ---@field lag number
 ---@field count integer of the wanted rates
 ---@field richness number
----@field pair_lag? number to learn from twins after this shorter lag. That leaves much less noise in the fast modes,
----which is what limits the twins' gain later; but it may miss a mode that the features hold poorly
+---@field pair_lag? number to learn from antithetic pairs after this shorter lag. That leaves much less noise in the fast modes,
+---which is what limits their gain later; but it may miss a mode that the features hold poorly
 ---@private
 
 ---@param sampler skoop.Sampler
@@ -127,7 +127,18 @@ function training.learn(sampler, points, plan)
   }
 end
 
----Rough rates of some modes over a much shorter lag than theirs, at which they do not alias.
+---The rate that a lag cannot tell from a given one, and whose frequency is nearest to a rough rate's.
+---@param rate skoop.Complex
+---@param lag number
+---@param rough skoop.Complex
+---@return skoop.Complex
+function training.unaliased(rate, lag, rough)
+  local turn = 2 * math.pi / lag
+  return rate + core.complex(0, turn * math.floor((rough.im - rate.im) / turn + 0.5))
+end
+
+---Rough rates of some modes, which do not alias: from one step, and then from ever longer lags up to a share of the
+---given one. Each lag tells the next how many whole turns to add.
 ---@param sampler skoop.Sampler
 ---@param points skoop.Array
 ---@param dictionary skoop.LearnedDictionary
@@ -135,14 +146,19 @@ end
 ---@param modes skoop.PencilMode[]
 ---@return skoop.Complex[]
 function training.short_rates(sampler, points, dictionary, lag, modes)
-  local plan = { lag = sampler:round(lag / LAG_FACTOR), offsets = { 0 }, window = PROBE_WINDOW, blocks = PROBE_BLOCKS,
-    batches = 1 }
-  local sums = sampler:correlate(points, dictionary, plan)[1][1]
-  return lists.of(#modes, function(k)
-    local v = dense.column(modes[k].coefficients)
-    local forms = dense.multiply(dense.multiply(v, sums, "C"):reshape(2, #v), v)
-    return logarithm(forms[2][1] / forms[1][1]) / plan.lag
-  end)
+  local lags, rates = { sampler:round(lag / LAG_FACTOR) }, {}
+  while not sampler.unit and sampler:substeps(lags[1]) > 1 do table.insert(lags, 1, sampler:round(lags[1] / LAG_FACTOR)) end
+  for _, short in ipairs(lags) do
+    local plan = { lag = short, offsets = { 0 }, window = PROBE_WINDOW, blocks = PROBE_BLOCKS, batches = 1 }
+    local sums = sampler:correlate(points, dictionary, plan)[1][1]
+    for k, mode in ipairs(modes) do
+      local v = dense.column(mode.coefficients)
+      local forms = dense.multiply(dense.multiply(v, sums, "C"):reshape(2, #v), v)
+      local rate = logarithm(forms[2][1] / forms[1][1]) / short
+      rates[k] = rates[k] and training.unaliased(rate, short, rates[k]) or rate
+    end
+  end
+  return rates
 end
 
 ---A dictionary, with a first look at its modes.
@@ -180,31 +196,32 @@ local function attempt(sampler, points, lag, count)
   }
 end
 
----Learns at the lag of the exploration, and again at another if the wanted modes turn out much faster or slower.
+---Learns at the lag at which paths mix, and again at another if the wanted modes turn out much faster or slower.
 ---@param sampler skoop.Sampler
----@param exploration skoop.Exploration
+---@param points skoop.Array where paths start
+---@param mixing_lag number
 ---@param count integer
 ---@return skoop.Training? training nil if the state does not vary
-function training.first(sampler, exploration, count)
-  local lag, found = exploration.lag, nil
+function training.first(sampler, points, mixing_lag, count)
+  local lag, found = mixing_lag, nil
   for _ = 1, ATTEMPTS do
-    found = attempt(sampler, exploration.points, lag, count) or found
+    found = attempt(sampler, points, lag, count) or found
     if not found then return nil end
     local better = lag
     if found.fastest * lag > MOST_DECAY then
       better = sampler:round(MOST_DECAY / 2 / found.fastest)
-    elseif math.max(found.speed, found.fastest) * lag < LEAST_DECAY and lag == exploration.lag
-      and sampler:can_afford(exploration.points, LAG_FACTOR * lag) then
+    elseif math.max(found.speed, found.fastest) * lag < LEAST_DECAY and lag == mixing_lag
+      and sampler:can_afford(points, LAG_FACTOR * lag) then
       better = LAG_FACTOR * lag
     end
     if better == lag then break end
     lag = better
   end
-  found.forgetting = math.min(exploration.lag, found.lag)
+  found.forgetting = math.min(mixing_lag, found.lag)
   return found
 end
 
----The lag of the correlations, for the sampler's present step. Twins cancel more of the noise the shorter it is, so
+---The lag of the correlations, for the sampler's present step. Pairs cancel more of the noise the shorter it is, so
 ---with them it is where the functions cost about as much as the steps. Without them, a longer one loses nothing.
 ---@param sampler skoop.Sampler
 ---@param found skoop.Training
