@@ -4,14 +4,13 @@ local dense = require "skoop.values.dense"
 local functions = require "skoop.spectrum.functions"
 local lists = require "skoop.engine.lists"
 local radius = require "skoop.numerics.radius"
-local unseen = require "skoop.checks.unseen"
 
 local operations = core.operations
 
 local fresh = {}
 
--- Each check may take this share of the steps that the answer took.
-local STEP_SHARE = 0.08
+-- Each check may take this share of the time that the answer's paths ran for, and as many lags as the survey took.
+local STEP_SHARE, FREE_LAGS = 0.08, 1e4
 
 -- Paths from each attractor. They give a probability to 0.06, so with more attractors than the second number, chance
 -- alone could give an eigenvalue above the third.
@@ -50,10 +49,9 @@ end
 function fresh.mixing(survey, s, entries)
   local landscape, sampler, dim = survey:landscape(), survey:sampler(), survey.model.dim
   local attractors, time = landscape.attractors, sampler:round(-2 / entries[#entries].rate.re)
-  if #attractors < 2 or #attractors > MOST_ATTRACTORS or sampler.is_killed or sampler.view.is_reduced then return nil end
-  if not (time < math.huge) or #attractors * PATHS * time / survey:mixing().lag > STEP_SHARE * s.info.time / survey:mixing().lag + 1e4 then
-    return nil
-  end
+  local is_affordable = #attractors * PATHS * time <= STEP_SHARE * s.info.time + FREE_LAGS * survey:mixing().lag
+  if #attractors < 2 or #attractors > MOST_ATTRACTORS or not is_affordable then return nil end
+  if sampler.is_killed or sampler.view.is_reduced then return nil end
   local rows = {}
   for k, attractor in ipairs(attractors) do
     if #attractor.warm == 0 then return nil end
@@ -68,7 +66,7 @@ function fresh.mixing(survey, s, entries)
   end
   if operations.lt(LASTING, core.eig(matrix):abs()):sum() <= listed then return nil end
   local stays = matrix:reshape(#matrix * #matrix):slice { 1, -1, #matrix + 1 }
-  local name = unseen.name(attractors[core.place_of_largest(stays - matrix:mean(1))], dim)
+  local name = attractors[core.place_of_largest(stays - matrix:mean(1))].name
   return { fault = "misses " .. name, remedy = "features that tell it from the other states",
     reason = ("fresh paths stay at %s for longer than the listed rates allow"):format(name) }
 end
@@ -83,8 +81,8 @@ local function is_predicted(entry, values, gap)
   local misses = (start * (values[3] - values[2] * factor)):reshape(BATCHES, #start // BATCHES):mean(2)
   local size = ((start * values[2]):mean() * factor):abs()
   -- What the function holds of faster modes has not quite died away, and is allowed a tenth of the change.
-  local allowed = RADII * (radius.of_mean(misses) + size * (entry.error or 0) * gap) + size * math.min(entry.rate:abs() * gap, 1) / 10
-  return misses:mean():abs() <= allowed
+  local allowed = RADII * entry.error * gap + math.min(entry.rate:abs() * gap, 1) / 10
+  return misses:mean():abs() <= RADII * radius.of_mean(misses) + size * allowed
 end
 
 ---A test of Chapman and Kolmogorov's equation, at two lags that were not fitted. It refutes a false frequency, and a
@@ -114,8 +112,10 @@ function fresh.prediction(survey, s, entries)
     end
   end
   if #refuted == 0 then return nil end
-  return { fault = "fails on fresh paths", remedy = "a smaller step h, or features that hold the slow motion", entries = refuted,
-    reason = ("the rate %.3g%+.3gi does not predict fresh paths at other lags"):format(refuted[1].rate.re, refuted[1].rate.im) }
+  local rate = refuted[1].rate
+  return { fault = "fails on fresh paths", remedy = "a smaller step h, or features that hold the slow motion",
+    reason = ("the rate %.3g%+.3gi does not predict fresh paths at other lags"):format(rate.re, rate.im),
+    entries = refuted }
 end
 
 return fresh

@@ -46,6 +46,14 @@ function cloud.box(states)
   return lower, upper
 end
 
+---A state for a message.
+---@param state skoop.Array
+---@return string
+function cloud.text(state)
+  local shown = lists.of(math.min(#state, 4), function(i) return ("%.3g"):format(state[i]) end)
+  return ("(%s%s)"):format(table.concat(shown, ", "), #state > #shown and ", ..." or "")
+end
+
 ---Whether a bulk has grown out of all proportion to an earlier one.
 ---@param bulk number[][]
 ---@param earlier number[][]

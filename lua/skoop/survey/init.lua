@@ -11,8 +11,8 @@ local samples = require "skoop.engine.samples"
 -- Samples of each of some 450 implicit paths, which makes about as many as those of a round of rough ones.
 local STIFF_SAMPLES = 16
 
--- Narrow features are sought on lines through this many states that are far apart, and as many attractors.
-local ANCHORS = 4
+-- Noise moves the rates of a well from those of its linearisation, but seldom by more than this factor.
+local NONLINEARITY = 2
 
 -- Rough steps for each of the engine's in a lag, which covers some thirty lags; and the fewest that grow to their size.
 local ROUGH_STEPS, LEAST_ROUGH_STEPS = 64, 256
@@ -245,15 +245,23 @@ function Survey:features()
   return once(self, "features", function()
     local landscape = self:landscape()
     if not landscape.process or #self.model.sources > 0 and not landscape.process.is_map then return {} end
-    local states = core.concat({ landscape.cold, self:wells() }, 1)
-    local anchors = core.take_rows(states, core.farthest_rows(states / landscape.scale, ANCHORS))
-    for _, attractor in ipairs(landscape.attractors) do
-      if #anchors < 2 * ANCHORS then anchors = core.concat({ dense.rows(attractor.states, 1, 1), anchors }, 1) end
-    end
-    local found = require "skoop.survey.narrow"(landscape.process, anchors, states)
+    local found = require "skoop.survey.narrow"(landscape, self:wells())
     if found[1] then self.note(nil, "%d narrow features or breaks", #found) end
     return found
   end)
+end
+
+---The fastest oscillation about an attractor, of those that may decay as slowly as some rate.
+---@param decay number
+---@return skoop.Complex?
+function Survey:fastest_mode(decay)
+  local fastest
+  for _, attractor in ipairs(self:landscape().attractors) do
+    for _, rate in ipairs(attractor.rates and attractor.rates:totable() or {}) do
+      if -rate.re < NONLINEARITY * decay and rate.im > (fastest and fastest.im or 0) then fastest = rate end
+    end
+  end
+  return fastest
 end
 
 return Survey

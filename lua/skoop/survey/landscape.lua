@@ -34,6 +34,7 @@ local WARM_EACH, WARM_MOST = 32, 256
 ---@class skoop.Attractor
 ---@field kind "point"|"cycle"|"region" a cycle is any lasting motion, chaos too; a region is what stays under jumps
 ---@field states skoop.Array the point, or states along the orbit
+---@field name string for messages
 ---@field warm skoop.Array states near it under the system's own noise
 ---@field rates? skoop.Array of a point in continuous time: the eigenvalues of the linearised drift
 ---@private
@@ -172,6 +173,7 @@ local function bottlenecks_of(search, paths, fastest)
   local sweeping = (b * b / (4 * a + 1e-300)):sum(2):reshape(count, samples)
   local middle = sweeping:slice(nil, { 2, -2 })
   local is_least = operations.lt(middle, operations.min(sweeping:slice(nil, { 1, -3 }), sweeping:slice(nil, { 3 })))
+    * operations.lt(2 * middle, sweeping:slice(nil, { 1, 1 }))
     * operations.lt(middle, fastest)
   -- Those from which the path goes nowhere are its attractor.
   local onwards = (((paths:slice(nil, { 2, -2 }) - paths:slice(nil, { -1, -1 })) / search.scale) ^ 2):sum(3)
@@ -181,12 +183,15 @@ local function bottlenecks_of(search, paths, fastest)
 end
 
 ---@param search skoop.LandscapeSearch
----@param attractors skoop.Attractor[] each gains `warm`
+---@param attractors skoop.Attractor[] each gains `warm` and `name`
 local function warm_up(search, attractors)
   local each = math.min(WARM_EACH, WARM_MOST // math.max(#attractors, 1))
   for _, attractor in ipairs(attractors) do
     local starts = core.take_rows(attractor.states, core.range(each) * #attractor.states // each)
     attractor.warm = search.thermostat.warm(starts)
+    local dim = search.process and search.process.model.dim or #search.scale
+    attractor.name = (attractor.kind == "cycle" and "the cycle through " or "the well at ")
+      .. cloud.text(dense.head(attractor.states[1], dim))
   end
 end
 

@@ -17,6 +17,12 @@ local OVERHANG, CLEARANCE = 0.25, 1e-2
 -- then join states.
 local MOST_AXES, CHORDS = 4, 16
 
+-- The lines along the axes go through this many states that are far apart, and as many attractors.
+local ANCHORS = 4
+
+-- A feature is resolved by so many steps across it, which is one for each standard deviation of a bell.
+local STEPS_ACROSS = 8
+
 ---A line's places are point + s * direction, so along an axis `at`, `from`, `to` and `edges` are coordinates.
 ---@class skoop.NarrowFeature: skoop.Feature
 ---@field point skoop.Array the state at its middle
@@ -24,6 +30,7 @@ local MOST_AXES, CHORDS = 4, 16
 ---@field axis? integer if the line follows one
 ---@field width number 0 for a break
 ---@field is_hidden boolean whether nothing shows of it on either side, as of a pit; a steep step is not
+---@field step? number if it is hidden, the longest step of time that resolves it
 ---@private
 
 ---Whether some function leaves the range of its values at the two ends by more than that range.
@@ -87,11 +94,27 @@ local function search(process, line, found)
   end
 end
 
+---The longest step that resolves a feature: in it, neither the noise nor the drift may cross more than a share of it.
+---@param process skoop.Process
+---@param scale skoop.Array of each coordinate
+---@param feature skoop.NarrowFeature
+---@return number
+local function step_for(process, scale, feature)
+  local dim, direction = process.dim, feature.direction / scale
+  local normal = direction / direction:norm() ^ 2 / scale
+  local beside = feature.point + (feature.from - feature.at) * feature.direction
+  local values = process:coefficients(beside:reshape(1, dim))[1]
+  local speed = math.abs((values:slice { 1, dim } * normal):sum())
+  local diffusion = (values:slice { dim + 1 }:reshape(dim, dim) * normal * normal:reshape(dim, 1)):sum()
+  local length = (feature.to - feature.from) / STEPS_ACROSS
+  return math.min(length / speed, length ^ 2 / (2 * diffusion))
+end
+
 ---@param process skoop.Process
 ---@param anchors skoop.Array states that the lines along the axes go through
 ---@param states skoop.Array whose extent they span
 ---@return skoop.NarrowFeature[]
-local function narrow(process, anchors, states)
+local function on_lines(process, anchors, states)
   local found, dim = {}, process.dim
   if dim > MOST_AXES then
     local ends = core.take_rows(states, core.farthest_rows(states / (states:abs():mean(1) + 1e-300), 2 * CHORDS))
@@ -110,6 +133,22 @@ local function narrow(process, anchors, states)
         search(process, { origin = origin, direction = direction, from = from, to = to, axis = axis }, found)
       end
     end
+  end
+  return found
+end
+
+---@param landscape skoop.Landscape
+---@param wells skoop.Array
+---@return skoop.NarrowFeature[]
+local function narrow(landscape, wells)
+  local states = core.concat({ landscape.cold, wells }, 1)
+  local anchors = core.take_rows(states, core.farthest_rows(states / landscape.scale, ANCHORS))
+  for k = 1, math.min(#landscape.attractors, ANCHORS) do
+    anchors = core.concat({ landscape.attractors[k].states:slice { 1, 1 }, anchors }, 1)
+  end
+  local found = on_lines(landscape.process, anchors, states)
+  for _, feature in ipairs(found) do
+    if feature.is_hidden then feature.step = step_for(landscape.process, landscape.scale, feature) end
   end
   return found
 end

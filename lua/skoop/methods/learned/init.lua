@@ -3,7 +3,6 @@ local errors = require "skoop.values.errors"
 local result = require "skoop.methods.learned.result"
 local spend = require "skoop.methods.learned.effort"
 local training = require "skoop.methods.learned.training"
-local unseen = require "skoop.checks.unseen"
 
 -- The features hold few more slow modes than this, and the regressions' cost grows as the cube of the dimension.
 local MOST_COUNT, MOST_DIM = 20, 1000
@@ -33,10 +32,10 @@ end
 local function resolve_survey(problem, lag)
   local survey, sampler = problem.survey, problem.survey:sampler()
   if not sampler.run.scheme or problem.options.h then return end
-  local mode, h = unseen.fastest_mode(survey, 1 / lag), math.min(sampler.h, lag)
+  local mode, h = survey:fastest_mode(1 / lag), math.min(sampler.h, lag)
   local needs = { mode and ANGLE / mode.im }
   for _, feature in ipairs(survey:features()) do
-    if feature.is_hidden then needs[#needs + 1] = unseen.step_for(survey, feature) end
+    if feature.is_hidden then needs[#needs + 1] = feature.step end
   end
   for _, need in ipairs(needs) do
     if need > h / MOST_CUT then sampler.longest_step = math.min(sampler.longest_step, need) end

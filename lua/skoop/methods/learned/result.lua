@@ -7,7 +7,6 @@ local lists = require "skoop.engine.lists"
 local measure = require "skoop.spectrum.measure"
 local observe = require "skoop.engine.observe"
 local training = require "skoop.methods.learned.training"
-local unseen = require "skoop.checks.unseen"
 local verdict = require "skoop.verdict"
 
 local multiply, operations, ZERO = dense.multiply, core.operations, core.complex(0, 0)
@@ -131,7 +130,7 @@ local function place_of(entry, stage)
   local usual, name, most = multiply(stage.dictionary:at(survey:mixing().states), v):mean(), nil, 0
   for _, attractor in ipairs(attractors[2] and attractors or {}) do
     local gap = (multiply(stage.dictionary:at(dense.columns(attractor.states, 1, dim)), v):mean() - usual):abs()
-    if gap > most then name, most = unseen.name(attractor, dim), gap end
+    if gap > most then name, most = attractor.name, gap end
   end
   return name
 end
