@@ -17,7 +17,9 @@ for _, family in ipairs(families) do
       local verdict, remark, misses = judge(family, seed)
       counts[verdict], trusted = counts[verdict] + 1, trusted + #misses
       for _, miss in ipairs(misses) do covered = covered + (miss <= 1 and 1 or 0) end
-      if verdict ~= "right" then io.stderr:write(("%s, seed %d, %s: %s\n"):format(family.name, seed, verdict, remark)) end
+      if verdict ~= "right" then
+        io.stderr:write(("%s, seed %d, %s: %s\n"):format(family.name, seed, verdict, remark))
+      end
     end
     print(("| %s | %d | %d | %d | %d of %d | %.2g |"):format(family.name, counts.right, counts.declined, counts.wrong,
       covered, trusted, (os.clock() - start) / cases))

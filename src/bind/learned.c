@@ -22,7 +22,8 @@ static size_t read_offsets(lua_State *L, size_t steps, size_t *offsets) {
     return count;
 }
 
-/* core.correlate(job, offsets, groups, batches, has_changes) -> sums, steps, work, survey; see sk_correlations */
+/* core.correlate(job, offsets, groups, batches, has_changes) -> sums, steps, work, survey; see
+ * sk_correlations */
 static int correlate(lua_State *L) {
     luaL_checktype(L, OFFSETS, LUA_TTABLE);
     size_t offsets[MOST_OFFSETS];

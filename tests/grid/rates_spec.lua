@@ -92,7 +92,7 @@ describe("the grid", function()
     leads_with({ WELL[1] }, sk.sde { dim = 2, diffusion = { 0.7, 0 },
       drift = function(x) return { well(x[1]), 1e7 * (x[1] ^ 2 - x[2]) } end }, { 1, 1 }, 1e-5, 1e-9)
     leads_with({ -1 }, sk.sde { dim = 3, diffusion = 1,
-      drift = function(x) return { 0.5 * x[2] - x[1], -1.5 * x[2], -1.8 * x[3] } end }, { 0, 0, 0 }, 1e-3)
+      drift = function(x) return { 0.5 * math.sin(x[2]) - x[1], -1.5 * x[2], -1.8 * x[3] } end }, { 0, 0, 0 }, 1e-3)
   end)
 
   it("has the rates of a relaxation in any smooth coordinate and units", function()

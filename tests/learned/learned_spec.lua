@@ -90,7 +90,7 @@ describe("learned functions", function()
   it("say when a rate rests on too few transitions", function()
     local cold = sk.models.double_well { sigma = 0.15 }
     local said, s = warnings(cold.spectrum, cold, { x0 = 1, method = "learned", seed = 1, budget = 1e4 })
-    assert.matches("hotter paths found a region.*too few transitions", said)
+    assert.matches("the passage to the well at %(%-1%).*too few transitions", said)
     assert.same({ false, "few transitions" }, { s.info.converged, s[2].doubt })
   end)
 

@@ -8,14 +8,18 @@ local close, fails, warnings = support.close, support.fails, support.warnings
 describe("sys:spectrum", function()
   local path, ou = files.scratch(), sk.models.ou { mu = -1, sigma = 1 }
 
-  it("chooses a grid, learned functions or the Hankel matrix", function()
+  it("chooses exact rates, a grid, learned functions or the Hankel matrix", function()
     local wide = sk.sde { dim = 5, diffusion = 1, drift = function(x)
       return { -x[1], -3 * x[2], -4 * x[3], -5 * x[4], -6 * x[5] }
+    end }
+    local bent = sk.sde { dim = 4, diffusion = 1, drift = function(x)
+      return { -x[1], math.sin(x[1]) - 3 * x[2], -4 * x[3], -5 * x[4] }
     end }
     local spring = sk.ode { dim = 2, rhs = function(x) return { 1e6 * x[2], -1e6 * x[1] - 2e5 * x[2] } end }
     for _, case in ipairs {
       { "grid", -1, ou, { x0 = 0 } },
-      { "learned", -1, wide, { x0 = sk.zeros(5), tolerance = 0.05 } },
+      { "linear", -1, wide, { x0 = sk.zeros(5) } },
+      { "learned", -1, bent, { x0 = sk.zeros(4), tolerance = 0.05 } },
       { "learned", -1, ou, { x0 = 0, method = "learned", paths = 256, tolerance = 0.05 } },
       { "hankel", -1, ou, { x0 = 0, dt = 0.5, paths = 256, tolerance = 0.05 } },
       { "hankel", sk.complex(-1e5, 1e6 * math.sqrt(0.99)), spring, { x0 = { 1, 0 } } },
@@ -30,12 +34,33 @@ describe("sys:spectrum", function()
     fails('"grid" does not suit', wide.spectrum, wide, { x0 = sk.zeros(5), method = "grid" })
   end)
 
-  for _, method in ipairs { "grid", "learned", "hankel" } do
+  it("reports the sizes that it used", function()
+    local grid = ou:spectrum { x0 = 0 }
+    assert.matches(("grid of %d nodes"):format(grid.info.rows), tostring(grid))
+    assert.same({ #grid, 0, 0 }, { grid.info.cols, grid.info.paths, grid.info.budget })
+
+    local learned = ou:spectrum { x0 = 0, method = "learned", tolerance = 0.05, budget = 1e5, seed = 1 }
+    assert.matches(("%d learned functions"):format(learned.info.cols), tostring(learned))
+    assert.same({ #learned.points, 1e5 }, { learned.info.rows, learned.info.budget })
+    assert.is_true(learned.info.paths >= 2048 and learned.info.paths <= 1e5)
+
+    -- The same matrix comes back from the sizes alone.
+    local _, hankel = warnings(ou.spectrum, ou, { x0 = 0, dt = 0.5, paths = 128, budget = 128, seed = 1 })
+    local info = hankel.info
+    assert.same({ 128, 128 }, { info.paths, info.budget })
+    local again = sk.dmd(ou:hankel { x0 = 0, dt = 0.5, rows = info.rows, cols = info.cols, stride = info.stride,
+      paths = info.paths, seed = 1 })
+    close(again[1].rate, hankel[1].rate, 1e-12)
+  end)
+
+  for _, method in ipairs { "linear", "grid", "learned", "hankel" } do
     it("gives all that a Hankel spectrum has, by the method " .. method, function()
       local made = ou:spectrum { x0 = 0, dt = 0.5, tolerance = 0.03, method = method, seed = 1 }
       sk.save(path "s.npz", made)
       for _, s in ipairs { made, sk.load(path "s.npz", { system = ou }) } do
-        for _, key in ipairs { "rows", "cols", "stride", "paths", "budget" } do assert.is_number(s.info[key]) end
+        for _, key in ipairs { "rows", "cols", "stride", "paths", "budget" } do
+          assert.equal(assert(made.info[key]), s.info[key])
+        end
         local entry = s:filter({ residual = 0.1 }):nearest { rate = -1 }
         close(math.exp(-0.5), entry.value, 0.03)
         close(1, s:vector(entry):norm(), 1e-12)

@@ -18,8 +18,8 @@ local methods = {}
 ---@field caller string for messages
 ---@field share number that of the method
 ---@field private survey skoop.SystemSurvey
----@field private within fun(state: skoop.Array, count: integer): skoop.Spectrum? the rates of paths that start at a state
----and stay in its well
+---@field private within fun(state: skoop.Array, count: integer): skoop.Spectrum? the rates of paths that start at a
+---state and stay in its well
 ---@field private model skoop.Model the system, traced at x0
 ---@field private record skoop.Record the record, prepared
 ---@field private hint? table what the same method left in `source.hint` for a neighbouring problem
@@ -155,8 +155,8 @@ function methods.ask(method, base)
   problem.share, problem.note = method.share, history.note(base.history, method.name)
   ---@type fun(rate: skoop.Complex, sharpness?: number): number
   problem.goal = function(rate, sharpness)
-    local o = base.options
-    return math.min(o.tolerance or method.share * core.operations.abs(rate), (o.real_tolerance or math.huge) * (sharpness or 1))
+    local whole = base.options.tolerance or method.share * core.operations.abs(rate)
+    return math.min(whole, (base.options.real_tolerance or math.huge) * (sharpness or 1))
   end
   local outcome = { method = method, problem = problem }
   local objection = method.objection and call(method, "objection", problem)

@@ -174,7 +174,8 @@ end)
 family("bent maps", false, function()
   local dim, gains, noise, values = math.random(4, 6), {}, {}, {}
   for i = 1, dim do
-    gains[i], noise[i] = i == 1 and (2 * math.random(0, 1) - 1) * between(0.8, 0.95) or between(0.1, 0.6), sk.noise.normal(0, 1)
+    gains[i] = i == 1 and (2 * math.random(0, 1) - 1) * between(0.8, 0.95) or between(0.1, 0.6)
+    noise[i] = sk.noise.normal(0, 1)
     values[i] = sk.log(sk.complex(gains[i], 0))
   end
   local rates = truths.lattice(values, -1.5)

@@ -191,7 +191,8 @@ end
 ---@return skoop.LearnedDictionary? dictionary nil if the state does not vary
 function Dictionary.learn(plan)
   local dim, richness, ridge = plan.samples.shape[2], plan.richness or 1, 1 / #plan.starts
-  local dictionary = setmetatable({ chart = chart.new(plan.view, core.take_rows(plan.samples, plan.starts)) }, Dictionary)
+  local states = core.take_rows(plan.samples, plan.starts)
+  local dictionary = setmetatable({ chart = chart.new(plan.view, states) }, Dictionary)
   ---@param x any[]
   ---@param graph userdata
   ---@return any[]

@@ -329,7 +329,8 @@ end
 local function spend(problem, points, found)
   local sampler = problem.survey:sampler()
   local effort = setmetatable({
-    problem = problem, sampler = sampler, points = points, found = found, next_richness = 1, fits = 0, count = problem.options.count,
+    problem = problem, sampler = sampler, points = points, found = found, next_richness = 1, fits = 0,
+    count = problem.options.count,
     may_coarsen = sampler.run.scheme ~= nil and not problem.options.h, process = diffusion_of(problem),
   }, Effort)
   local spans = math.min(math.max(FREE_DECAY / found.fastest / found.forgetting, LEAST_SPAN), MOST_SPAN)

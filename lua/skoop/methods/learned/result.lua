@@ -28,7 +28,8 @@ Basis.__index = Basis
 ---@param name string
 ---@return skoop.Array
 function Basis:combine(points, coefficients, name)
-  return multiply(self.dictionary:at(check.points(points, name, #self.dictionary.chart.periods)), coefficients, "N", "T")
+  points = check.points(points, name, #self.dictionary.chart.periods)
+  return multiply(self.dictionary:at(points), coefficients, "N", "T")
 end
 
 ---@return table<string, skoop.Array>

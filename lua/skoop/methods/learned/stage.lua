@@ -222,7 +222,8 @@ end
 ---@return skoop.Review
 function Stage:review(sums)
   local problem, count = self.problem, self.count
-  local _, modes = training.wanted(pencil.modes((sums or self.main.sums)[1], self.process ~= nil), count, self.sampler.is_killed)
+  local all = pencil.modes((sums or self.main.sums)[1], self.process ~= nil)
+  local _, modes = training.wanted(all, count, self.sampler.is_killed)
   local rates = {}
   for _, mode in ipairs(modes) do
     -- A fast mode that has died by its offset is noise, and may then seem to grow.
@@ -237,7 +238,8 @@ function Stage:review(sums)
   local review = { rates = rates, excess = 0, need = 0, scarcity = 0 }
   for k, entry in ipairs(rates) do
     if k <= count then
-      entry.goal = math.min(problem.goal(entry.rate, entry.radius / entry.decay_radius), verdict.WIDE * entry.rate:abs())
+      local goal = problem.goal(entry.rate, entry.radius / entry.decay_radius)
+      entry.goal = math.min(goal, verdict.WIDE * entry.rate:abs())
     elseif entry.radius < math.huge and not entry.is_sharp then
       local gap, rise = rates[count].rate.re + rates[count].goal - entry.rate.re,
         (entry.mode.bound - entry.mode.logarithm.re) / self.lag

@@ -94,8 +94,8 @@ end
 ---@field lag number
 ---@field count integer of the wanted rates
 ---@field richness number
----@field pair_lag? number to learn from antithetic pairs after this shorter lag. That leaves much less noise in the fast modes,
----which is what limits their gain later; but it may miss a mode that the features hold poorly
+---@field pair_lag? number to learn from antithetic pairs after this shorter lag. That leaves much less noise in the
+---fast modes, which is what limits their gain later; but it may miss a mode that the features hold poorly
 ---@private
 
 ---@param sampler skoop.Sampler
@@ -147,7 +147,9 @@ end
 ---@return skoop.Complex[]
 function training.short_rates(sampler, points, dictionary, lag, modes)
   local lags, rates = { sampler:round(lag / LAG_FACTOR) }, {}
-  while not sampler.unit and sampler:substeps(lags[1]) > 1 do table.insert(lags, 1, sampler:round(lags[1] / LAG_FACTOR)) end
+  while not sampler.unit and sampler:substeps(lags[1]) > 1 do
+    table.insert(lags, 1, sampler:round(lags[1] / LAG_FACTOR))
+  end
   for _, short in ipairs(lags) do
     local plan = { lag = short, offsets = { 0 }, window = PROBE_WINDOW, blocks = PROBE_BLOCKS, batches = 1 }
     local sums = sampler:correlate(points, dictionary, plan)[1][1]

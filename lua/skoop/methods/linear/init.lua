@@ -107,8 +107,9 @@ local function stationary_states(problem, system, values)
       first_sample = lags + 1, paths = STATES // lags // lags }))
   end
   local graph = core.graph()
+  local normals = lists.of(dim, function() return graph:draw "normal" end)
   local draws = core.record { points = core.zeros { 1, 1 }, paths = math.max(STATES // 2, 4 * dim), is_local = true,
-    seed = problem.options.seed, observe = { graph = graph, values = lists.of(dim, function() return graph:draw "normal" end) } }
+    seed = problem.options.seed, observe = { graph = graph, values = normals } }
   draws = draws:reshape(draws.shape[2], dim)
   draws = multiply(draws, (whiten.triangle(multiply(draws, draws, "T") / #draws)))
   local covariance = covariance_of(system, values)
@@ -133,8 +134,8 @@ local function add_functions(source, system, found, leads)
   left, right = left / sizes, right * dense.column(sizes)
   local factors, coefficients
   if condition > SPANNING then factors, coefficients = polynomials.solve(system, found.values, left, right, leads) end
-  source.basis = polynomials.basis { matrix = system.matrix, mean = system.mean, factors = factors or core.zeros { 1, 1 },
-    left = factors and left or core.zeros({ dim, dim }, true) }
+  source.basis = polynomials.basis { matrix = system.matrix, mean = system.mean,
+    factors = factors or core.zeros { 1, 1 }, left = factors and left or core.zeros({ dim, dim }, true) }
   local weights = core.zeros { #points } + 1 / #points
   if not factors then
     source.defective, source.coefficients = true, core.zeros({ #leads, 1 }, true)

@@ -13,8 +13,8 @@ local multiply, ZERO = dense.multiply, core.complex(0, 0)
 -- Sums of rates that agree to this share are one rate.
 local RESONANCE = 1e-9
 
----A monomial is the rising list of its factors. A polynomial lists, for each degree, the terms of that degree in the order
----in which they arose, and finds them by a key.
+---A monomial is the rising list of its factors. A polynomial lists, for each degree, the terms of that degree in the
+---order in which they arose, and finds them by a key.
 ---@alias skoop.Monomial integer[]
 
 local polynomials = {}
@@ -171,7 +171,8 @@ function polynomials.restore(arrays, _, source)
   local mean = stored.array(arrays, "mean", { dim }, "real")
   local factors = stored.array(arrays, "factors", { source.coefficients.shape[2], false }, "real")
   stored.require(factors.shape[2] > 0 and factors:min() >= 0 and factors:max() <= #mean, "factors")
-  return polynomials.basis { mean = mean, factors = factors, left = stored.array(arrays, "left", { #mean, #mean }) + ZERO,
+  return polynomials.basis { mean = mean, factors = factors,
+    left = stored.array(arrays, "left", { #mean, #mean }) + ZERO,
     matrix = stored.array(arrays, "matrix", { #mean, #mean }, "real") }
 end
 

@@ -23,7 +23,8 @@ local function affine(dim, build)
   local graph = core.graph()
   local values = build(graph, lists.inputs(graph, 1, dim))
   if next(graph:inputs_of(values, true)) then return nil end
-  local slopes = graph:derivative(values, lists.joined(lists.inputs(graph, dim + 1, dim), core.zeros({ dim }):totable()))
+  local direction = lists.joined(lists.inputs(graph, dim + 1, dim), core.zeros({ dim }):totable())
+  local slopes = graph:derivative(values, direction)
   for input in pairs(graph:inputs_of(slopes)) do
     if input <= dim then return nil end
   end
