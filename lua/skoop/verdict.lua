@@ -21,6 +21,11 @@ verdict.WIDE = 0.25
 ---@field step_error? number
 ---@field l2_residual? number
 ---@field variance? number
+---@field decay_error? number see skoop.Entry, for this and the next four
+---@field frequency_error? number
+---@field phase? number
+---@field phase_error? number
+---@field kind? string
 ---@private
 
 ---@param evidence skoop.Evidence

@@ -7,6 +7,7 @@
 #include "bind/matrix.h"
 #include "records/colour.h"
 #include "records/exponentials.h"
+#include "records/fourier.h"
 #include "records/kalman.h"
 #include "records/lagged.h"
 #include "records/power.h"
@@ -213,12 +214,13 @@ static int errors(lua_State *L) {
     return is_valid ? 2 : 0;
 }
 
-/* core.record_screen(record) -> facts; changes the record */
+/* core.record_screen(record, sk_screening) -> facts; changes the record */
 static int screen(lua_State *L) {
+    sk_screening screening = (sk_screening)check_size(L, 2, SK_KEEP_ALL, SK_KEEP_NONE);
     sk_record r = check_record(L);
     const sk_array *facts = sk_bind_new_matrix(L, SK_FACTS, sk_record_width(&r), false);
     sk_arena arena = sk_arena_open(sk_bind_context(L));
-    sk_bind_close_and_check(L, &arena, sk_record_screen(&arena, &r, facts->data));
+    sk_bind_close_and_check(L, &arena, sk_record_screen(&arena, &r, screening, facts->data));
     return 1;
 }
 
@@ -244,7 +246,7 @@ static int fill(lua_State *L) {
 /* core.record_resample(record) -> y, t */
 static int resample(lua_State *L) {
     sk_record r = check_record(L);
-    luaL_argcheck(L, r.reach <= 100, RECORD, "reach out of range");
+    luaL_argcheck(L, fmin(r.reach, r.span / (double)r.rows) <= 100, RECORD, "reach out of range");
     size_t count = sk_record_resample(&r, NULL, NULL);
     double *y = sk_bind_new_matrix(L, count, r.channels, r.y->is_complex)->data;
     sk_record_resample(&r, y, sk_bind_new_vector(L, count, false)->data);
@@ -297,6 +299,28 @@ static int quantile(lua_State *L) {
     return 1;
 }
 
+/* core.background(power, block) -> the running median, as sk_power_background */
+static int background(lua_State *L) {
+    const sk_array *a = check_reals(L);
+    size_t count = sk_array_count(a), block = check_size(L, 2, 1, INT32_MAX);
+    luaL_argcheck(L, sk_array_find_nonfinite(a) == count, 1, "not finite");
+    const sk_array *out = sk_bind_new_vector(L, count, false);
+    sk_arena arena = sk_arena_open(sk_bind_context(L));
+    sk_bind_close_and_check(L, &arena, sk_power_background(&arena, a->data, count, block, out->data));
+    return 1;
+}
+
+/* core.fourier(a, size) -> the transform of each column, as sk_fourier */
+static int fourier(lua_State *L) {
+    const sk_array *a = sk_bind_check_matrix(L, 1);
+    size_t size = check_size(L, 2, a->shape[0], (size_t)1 << 40);
+    luaL_argcheck(L, size > 0 && (size & (size - 1)) == 0, 2, "no power of two");
+    const sk_array *out = sk_bind_new_matrix(L, a->is_complex ? size : size / 2 + 1, a->shape[1], true);
+    sk_arena arena = sk_arena_open(sk_bind_context(L));
+    sk_bind_close_and_check(L, &arena, sk_fourier(&arena, a, size, out));
+    return 1;
+}
+
 /* core.places(a) -> the places, from 0, of the entries that are not 0 */
 static int places(lua_State *L) {
     const sk_array *a = check_reals(L);
@@ -334,6 +358,8 @@ void sk_bind_open_records(lua_State *L) {
                                          {"inverse_root", inverse_root},
                                          {"nearest_rows", nearest_rows},
                                          {"quantile", quantile},
+                                         {"background", background},
+                                         {"fourier", fourier},
                                          {"places", places},
                                          {"place_of_largest", place_of_largest},
                                          {NULL, NULL}};

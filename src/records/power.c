@@ -1,15 +1,11 @@
 #include "records/power.h"
 
 #include <gsl/gsl_fft_real.h>
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
-/* Entry k of a transform in GSL's half-complex order. */
-static double complex unpack(const double *z, size_t size, size_t k) {
-    if (k == 0 || 2 * k == size)
-        return z[k];
-    return 2 * k < size ? sk_complex(z[k], z[size - k]) : sk_complex(z[size - k], -z[k]);
-}
+#include "records/fourier.h"
 
 /* Transforms one double of the rows from `first` to `end`, and returns the sum of |f|^2. */
 static double transform(const sk_record *r, const sk_scan *scan, size_t first, size_t end, size_t column,
@@ -42,11 +38,27 @@ sk_status sk_record_power(sk_arena *arena, const sk_record *r, const sk_scan *sc
             for (size_t part = 0; part < parts; part++)
                 energy = transform(r, scan, first, end, j * parts + part, z + part * size);
             for (size_t k = 0; k < count && energy > 0; k++) {
-                double complex a = unpack(z, size, k), b = parts == 2 ? unpack(z + size, size, k) : 0;
+                double complex a = sk_half_complex(z, size, k),
+                               b = parts == 2 ? sk_half_complex(z + size, size, k) : 0;
                 double re = creal(a) - cimag(b), im = cimag(a) + creal(b);
                 power[k] += (re * re + im * im) / energy;
             }
         }
     }
     return SK_OK;
+}
+
+sk_status sk_power_background(sk_arena *arena, const double *power, size_t count, size_t block,
+                              double *background) {
+    double *copy = sk_arena_take(arena, sk_product(3, block), sizeof *copy);
+    SK_TRY(arena->status);
+    for (size_t start = 0; start < count; start += block) {
+        size_t first = start > block ? start - block : 0;
+        size_t end = start + 2 * block < count ? start + 2 * block : count;
+        memcpy(copy, power + first, (end - first) * sizeof *copy);
+        double median = gsl_stats_select(copy, 1, end - first, (end - first) / 2);
+        for (size_t k = start; k < start + block && k < count; k++)
+            background[k] = median;
+    }
+    return sk_poll(arena->cx);
 }

@@ -15,4 +15,8 @@ typedef struct {
 
 sk_status sk_record_power(sk_arena *arena, const sk_record *r, const sk_scan *scan, double *power);
 
+/* For each block of entries of `power`, which are finite, the median of that block and its two neighbours. */
+sk_status sk_power_background(sk_arena *arena, const double *power, size_t count, size_t block,
+                              double *background);
+
 #endif

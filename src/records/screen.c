@@ -16,6 +16,13 @@ enum { DIFFERENCES = 4, PASSES = 4 };
 /* Fewer moves than this may be multiples of one by chance. */
 enum { FEWEST_MOVES = 16 };
 
+/* Entries pile up at a value that is this many times as common as the next. At the crest of a rounded sine
+ * the ratio is 1 / (sqrt 2 - 1) = 2.4. */
+enum { PILE = 4 };
+
+/* The chance that a sound column is found stuck somewhere. */
+static const double false_alarm = 0.002;
+
 /* A spike is this many median moves high, which for white noise is 7.6 deviations. */
 static const double spike_height = 8;
 
@@ -80,9 +87,108 @@ static double quantum_of(const column *c) {
     return 0;
 }
 
+/* Closes the column over the entries that have become NaN in the record; returns how many they are. */
+static size_t compact(const sk_record *r, size_t j, column *c) {
+    size_t width = sk_record_width(r), kept = 0, count = c->count;
+    for (size_t i = 0; i < count; i++)
+        if (!isnan(r->y->data[c->rows[i] * width + j])) {
+            c->x[kept] = c->x[i];
+            c->rows[kept++] = c->rows[i];
+        }
+    c->count = kept;
+    return count - kept;
+}
+
+static bool has_many_values(const column *c) {
+    double seen[FEWEST_MOVES];
+    size_t count = 0;
+    for (size_t i = 0; i < c->count && count < FEWEST_MOVES; i++) {
+        size_t k = 0;
+        while (k < count && seen[k] != c->x[i])
+            k++;
+        if (k == count)
+            seen[count++] = c->x[i];
+    }
+    return count == FEWEST_MOVES;
+}
+
+/* How many entries equal a value, if they pile up there, and otherwise 0. `gap` is the way to the next. */
+static size_t pile_at(const column *c, double value, double quantum, double *gap) {
+    size_t count = 0, next = 0;
+    double rounding = 1e-11 * fmax(fabs(value), fabs(c->x[0]));
+    *gap = INFINITY;
+    for (size_t i = 0; i < c->count; i++) {
+        double distance = fabs(c->x[i] - value);
+        count += distance == 0;
+        *gap = distance > rounding && distance < *gap ? distance : *gap;
+    }
+    for (size_t i = 0; i < c->count; i++)
+        next += c->x[i] != value && fabs(c->x[i] - value) <= *gap + rounding;
+    /* The counts of neighbouring levels of a rounded column scatter. */
+    size_t least = PILE * (next + (*gap < 1.5 * quantum));
+    return next > 0 && count >= least ? count : 0;
+}
+
+/* The least and the greatest value, or NaN for one that is no limit of the instrument; returns the count at
+ * both. A pile that lies apart from all other values is a filling, and no limit. */
+static size_t find_limits(const column *c, double quantum, double limits[2]) {
+    gsl_stats_minmax(&limits[0], &limits[1], c->x, 1, c->count);
+    double gaps[2];
+    size_t counts[] = {pile_at(c, limits[0], quantum, &gaps[0]), pile_at(c, limits[1], quantum, &gaps[1])},
+           total = 0;
+    double inner = limits[1] - limits[0] - gaps[0] - gaps[1];
+    for (size_t side = 0; side < 2; side++) {
+        if (counts[side] > 0 && gaps[side] < inner / FEWEST_MOVES)
+            total += counts[side];
+        else
+            limits[side] = NAN;
+    }
+    return total;
+}
+
+/* Whether the equal entries from `first` to `end` are more than rounding would give: each repeat has the
+ * chance of a quantum over the moves around them. */
+static bool is_stuck(const column *c, size_t first, size_t end, double quantum, bool is_filling) {
+    double moves[2 * NEAR];
+    size_t n = 0;
+    if (end - first < 3 && !is_filling)
+        return false;
+    for (size_t k = 0; k < NEAR; k++) {
+        if (first > k)
+            moves[n++] = fabs(c->x[first - k] - c->x[first - k - 1]);
+        if (end + k < c->count)
+            moves[n++] = fabs(c->x[end + k] - c->x[end + k - 1]);
+    }
+    double move = n > 0 ? gsl_stats_select(moves, 1, n, (n - 1) / 2) : 0;
+    if (!(move > 2.5 * quantum))
+        return false;
+    return is_filling || pow(quantum / move, (double)(end - first - 1)) * (double)c->count < false_alarm;
+}
+
+/* Takes the stuck entries, and perhaps the clipped ones, out of the column and the record. */
+static void remove_flats(const sk_record *r, size_t j, column *c, sk_screening screening, double *facts) {
+    size_t width = sk_record_width(r);
+    double limits[2], gap, quantum = facts[SK_QUANTUM * width];
+    facts[SK_CLIPPED * width] = (double)find_limits(c, quantum, limits);
+    bool is_zero_filled = pile_at(c, 0, quantum, &gap) > 0;
+    for (size_t first = 0, end; first < c->count; first = end) {
+        double value = c->x[first];
+        for (end = first + 1; end < c->count && c->x[end] == value;)
+            end++;
+        bool is_bad = screening == SK_KEEP_NONE;
+        if (value != limits[0] && value != limits[1]) {
+            is_bad = is_stuck(c, first, end, quantum, is_zero_filled && value == 0);
+            facts[SK_STUCK * width] += is_bad ? (double)(end - first) : 0;
+        }
+        for (size_t i = first; is_bad && i < end; i++)
+            r->y->data[c->rows[i] * width + j] = NAN;
+    }
+    compact(r, j, c);
+}
+
 /* Takes the spikes out of the column and the record; returns how many. */
 static size_t remove_spikes(const sk_record *r, size_t j, column *c, double quantum) {
-    size_t width = sk_record_width(r), kept = 0, count = c->count;
+    size_t width = sk_record_width(r), count = c->count;
     double moves = 0;
     for (size_t i = 1; i < count; i++)
         moves += fabs(c->x[i] - c->x[i - 1]) / (double)count;
@@ -95,13 +201,7 @@ static size_t remove_spikes(const sk_record *r, size_t j, column *c, double quan
             if (is_spike(c->x + first, end - first, i - first, least))
                 r->y->data[c->rows[i] * width + j] = NAN;
     }
-    for (size_t i = 0; i < count; i++)
-        if (!isnan(r->y->data[c->rows[i] * width + j])) {
-            c->x[kept] = c->x[i];
-            c->rows[kept++] = c->rows[i];
-        }
-    c->count = kept;
-    return count - kept;
+    return compact(r, j, c);
 }
 
 /* Overwrites the column. */
@@ -133,7 +233,7 @@ static void describe(const column *c, double *mean, double *spread, double *nois
     }
 }
 
-sk_status sk_record_screen(sk_arena *arena, const sk_record *r, double *facts) {
+sk_status sk_record_screen(sk_arena *arena, const sk_record *r, sk_screening screening, double *facts) {
     size_t width = sk_record_width(r);
     column c = {.x = sk_arena_take(arena, r->rows, sizeof *c.x)};
     c.rows = sk_arena_take(arena, r->rows, sizeof *c.rows);
@@ -150,7 +250,12 @@ sk_status sk_record_screen(sk_arena *arena, const sk_record *r, double *facts) {
         if (c.count == 0)
             continue;
         facts[SK_QUANTUM * width] = quantum_of(&c);
-        for (size_t pass = 0, found = 1; pass < PASSES && found > 0; pass++) {
+        if (screening != SK_KEEP_ALL && has_many_values(&c))
+            remove_flats(r, j, &c, screening, facts);
+        if (c.count == 0)
+            continue;
+        size_t found = screening != SK_KEEP_ALL;
+        for (size_t pass = 0; pass < PASSES && found > 0; pass++) {
             found = remove_spikes(r, j, &c, facts[SK_QUANTUM * width]);
             facts[SK_SPIKES * width] += (double)found;
         }

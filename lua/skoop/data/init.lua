@@ -2,6 +2,7 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local given = require "skoop.data.samples"
+local signal = require "skoop.data.signal"
 local snapshots = require "skoop.snapshots"
 
 local matrix_of, records_of, transposed_hint = given.matrix, given.records, given.transposed_hint
@@ -214,6 +215,13 @@ function data.matrices(X, Y, options)
   return observed({ kind = "pairs", before = X, mean = Y, scale = true }, options, caller)
 end
 
+---@type skoop.Checker
+local function band_checker(value, name)
+  local ends = check.vector(value, name)
+  check.that(#ends == 2 and ends[1] < ends[2], value, name, "{ low, high }, with low below high")
+  return ends:totable()
+end
+
 ---@class skoop.RecordOptions
 ---@field dt? number the time between samples
 ---@field times? skoop.Array|table in place of `dt`: each sample's time, rising; with trajectories, a list for each
@@ -223,9 +231,12 @@ end
 ---@field inputs? skoop.Array|table known inputs, a row a sample; each acts until the next sample
 ---@field observables? function|table a function or a dictionary of each sample; the sample itself if left out
 ---@field params? table the second argument of `observables`
----@field method? "exponentials"|"subspace"|"learned"|string the model, or one from `sk.register`; chosen if left out,
----and `info.method` tells
+---@field method? "exponentials"|"subspace"|"learned"|"states"|string the model, or one from `sk.register`; chosen if
+---left out, and `info.method` tells
+---@field band? number[] `{ low, high }`: only these frequencies, in cycles a unit of time
+---@field states? boolean whether the values are the labels of a chain's states; recognised if left out
 local record_rules = {
+  band = band_checker, states = check.boolean,
   dt = check.positive, times = check.any, missing = measured_rules.missing, inputs = check.any,
   method = require("skoop.methods").checker "record",
 }
@@ -236,12 +247,34 @@ local record_rules = {
 ---local t = sk.linspace(0, 10, 101)
 ---print(sk.data.spectrum(20 + 3 * sk.exp(t * -0.2) * sk.cos(t * 4), { times = t }))
 ---```
----@param x skoop.Array|table samples x channels, real or complex; one axis means one channel
+---@param x skoop.Array|table samples x channels, real or complex; one axis means one channel, and three or four
+---the samples of a field
 ---@param options skoop.RecordOptions with either `dt` or `times`
 ---@return skoop.Spectrum
 function data.spectrum(x, options)
   local caller = "sk.data.spectrum"
   return require "skoop.data.spectrum"(x, check.options(options, caller, sample_rules, record_rules), caller)
 end
+
+---@class skoop.TrackOptions: skoop.RecordOptions
+---@field window integer the samples in a window; required
+---@field step? integer the samples from one window to the next; half a window if left out
+local track_rules = { window = { check.whole(4), required = true }, step = check.count, trajectories = false }
+
+---The spectra of successive windows of a record, with their modes joined into branches as those of a sweep are. Its
+---`values` are the times of the windows' middles.
+---```lua
+---local t = sk.linspace(0, 99.9, 1000)
+---print(sk.data.track(sk.cos(t * (4 + sk.floor(t / 50))), { dt = 0.1, window = 250, step = 250 }))
+---```
+---@param x skoop.Array|table as for `sk.data.spectrum`
+---@param options skoop.TrackOptions and those of `sk.data.spectrum`, but for `trajectories`
+---@return skoop.Sweep
+function data.track(x, options)
+  local caller = "sk.data.track"
+  return require "skoop.data.track"(x, check.options(options, caller, sample_rules, record_rules, track_rules), caller)
+end
+
+data.power, data.decimate = signal.power, signal.decimate
 
 return data

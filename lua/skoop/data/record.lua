@@ -1,35 +1,12 @@
 -- From the user's arrays to a record for the methods: without spikes, dead channels and gaps, in units of its own.
 local check = require "skoop.values.check"
+local cleaning = require "skoop.data.cleaning"
 local clock_of = require "skoop.data.clock"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local labels_of = require "skoop.data.labels"
 local samples = require "skoop.data.samples"
 local series = require "skoop.records.series"
-
-local multiply, operations = dense.multiply, core.operations
-
--- The rows of core.record_screen's result.
-local MEAN, SPREAD, NOISE, QUANTUM, SPIKES, MISSING = 1, 2, 3, 4, 5, 6
-
--- A level, an amplitude and a rate take three, and a radius one more.
-local FEWEST_SAMPLES = 4
-
--- Beyond this many channels, or a quarter as many as there are samples, the leading principal components stand in for
--- them: those above the noise, and a few more, in which a weak line may still show.
-local MOST_CHANNELS, SPARE_COMPONENTS = 24, 2
-
--- A component below this share of the first is lost in the rounding of their products.
-local LEAST_COMPONENT = 1e-6
-
--- Of many channels, none is weighted as if its noise were below this share of its spread.
-local LEAST_NOISE = 1e-3
-
--- Noise of this share of the spread, or of this many roundings of the mean, is added. Without it a record that has no
--- noise would show the patterns of its rounding as terms.
-local DITHER, ROUNDINGS = 1e-11, 8
-
--- Samples that lack some channels are left out if that keeps this share of them. Otherwise their holes are filled.
-local KEPT_SHARE = 0.8
 
 -- The channels that are kept as they were given, for a plot of the fit.
 local SHOWN_CHANNELS = 8
@@ -42,9 +19,11 @@ local SHOWN_CHANNELS = 8
 ---@field lift skoop.Array
 ---@field project skoop.Array
 ---@field spread skoop.Array of each channel
+---@field rest skoop.Array the spread of what the components leave of each channel
 ---@field quantum skoop.Array of each channel, or 0
 ---@field step number the user's time in one step
 ---@field span number the latest time
+---@field head number the steps from the start of the record to the first row of `y`
 ---@field tail number the steps from the last row of `y` to the end of the record
 ---@field is_even boolean whether the times are near whole steps
 ---@field is_whole boolean whether they are whole steps
@@ -60,15 +39,16 @@ local SHOWN_CHANNELS = 8
 ---@field highest? number the frequency that its times resolve, once that has been sought
 ---@field fault? string|false chaos or a drift, once that has been sought
 ---@field floor? number white noise, as a share of a residual, that is added before its colour is found
+---@field band? number[] the frequencies that are asked for, in radians a step
+---@field levels? number[] its values, if they are the labels of states
+---@field screening integer which defects are taken out
+---@field with_clipped? fun(): skoop.Record the same with its clipped samples, if it has lost any
+---@field unshifted? skoop.Array `y` before jumps of the zero were taken out
+---@field progress fun() tells the user that a long fit goes on
 ---@field info table
 ---@field note skoop.Note adds a line to `info.history`
 ---@field notes string[] what was done to the data
 ---@private
-
----@param count number
----@param noun string
----@return string
-local function counted(count, noun) return ("%d %s%s"):format(count, noun, count == 1 and "" or "s") end
 
 ---The observables of each sample, and NaN where it has a gap.
 ---@param x skoop.Array
@@ -105,41 +85,6 @@ local function inputs_of(given, records, options, caller)
   return core.concat(list, 1)
 end
 
----Takes the spikes out of a record, and gives the facts of each channel. Those of a complex one join its two parts.
----@param record skoop.Record
----@return table<integer, skoop.Array> facts
----@return skoop.Array means of each part
-local function screen(record)
-  local parts, facts = core.record_screen(record), {}
-  for row = MEAN, MISSING do
-    facts[row] = parts[row]
-    if record.y.is_complex then
-      local re, im = parts[row]:slice { 1, -1, 2 }, parts[row]:slice { 2, -1, 2 }
-      facts[row] = row == MEAN and core.join_parts(re, im) or operations.max(re, im)
-    end
-  end
-  return facts, parts[MEAN]
-end
-
----@param scales skoop.Array
----@return skoop.Array # 1 / scales, and 0 for 0
-local function reciprocals(scales)
-  local is_live = operations.lt(0, scales)
-  return is_live / (scales + (1 - is_live))
-end
-
----@param record skoop.Record
----@param means skoop.Array
----@param factors skoop.Array
----@param dither number
----@return skoop.Array # for each row, the share of its live channels that is missing
-local function standardise(record, means, factors, dither)
-  if record.y.is_complex then
-    factors = core.concat({ dense.column(factors), dense.column(factors) }, 2):reshape(2 * #factors)
-  end
-  return core.record_standardise(record, means, factors, dither) / math.max(operations.lt(0, factors):sum(), 1)
-end
-
 ---Inputs are known exactly, so a pulse among them is no spike.
 ---@param inputs skoop.Array
 ---@param caller string
@@ -159,135 +104,6 @@ local function standard_inputs(inputs, caller)
   return core.concat(columns, 2)
 end
 
----The directions among the channels that the methods work in.
----@param y skoop.Array standardised
----@param live integer
----@param is_many boolean
----@return skoop.Array? # orthonormal columns; absent if every channel stays as it is
-local function components(y, live, is_many)
-  local n, p = #y, y.shape[2]
-  if p == 1 then return nil end
-  local powers, vectors = core.svd(n < p and multiply(y, y, "N", "C") or multiply(y, y, "C"), true)
-  local rank = dense.count_above(powers, powers[1] * LEAST_COMPONENT ^ 2)
-  if is_many then
-    -- Noise fills a band whose edge is that of Marchenko and Pastur; the median power places it.
-    local short, long = math.min(n, live), math.max(n, live)
-    local edge = powers[(short + 1) // 2] * (1 + math.sqrt(short / long)) ^ 2 / (1 - short / long / 3)
-    rank = math.min(rank, dense.count_above(powers, edge) + SPARE_COMPONENTS, MOST_CHANNELS, math.max(n // 2, 1))
-  elseif rank == p then
-    return nil
-  end
-  vectors = dense.columns(vectors, 1, rank)
-  return n < p and multiply(y, vectors, "C") / operations.sqrt(dense.head(powers, rank)) or vectors
-end
-
----Leaves out rows, and starts each trajectory's time again at its first row that stays.
----@param record skoop.Record
----@param steps skoop.Array[]
----@param kept skoop.Array 1 for each row that stays
-local function keep_rows(record, steps, kept)
-  local times, first = {}, 1
-  for _, own in ipairs(steps) do
-    local rows = core.places(kept:slice { first, first + #own - 1 })
-    if #rows > 0 then
-      local left = series.take(own, rows)
-      times[#times + 1], record.tail = left - left[1], own[#own] - left[#left]
-    end
-    first = first + #own
-  end
-  local rows = core.places(kept)
-  record.y, record.t, record.trajectories = core.take_rows(record.y, rows), core.concat(times, 1), #times
-  record.inputs, record.shown.rows = record.inputs and core.take_rows(record.inputs, rows), rows
-end
-
----Fills the entries that are still missing by lines in time, until a model can do better.
----@param record skoop.Record
----@param share number
----@return fun(directions: skoop.Array?, size: number) # to be told how `y` is then reduced
-local function fill_holes(record, share)
-  local whole = record.y
-  local parts = whole.is_complex and whole.re + whole.im or whole
-  local is_hole = 1 - operations.eq(parts, parts)
-  core.record_fill(record)
-  return function(directions, size)
-    ---@param fitted skoop.Array
-    ---@return skoop.Array
-    local function refill(fitted)
-      fitted = (directions and multiply(fitted, directions, "N", "C") or fitted) * size
-      local filled = whole + (fitted - whole) * is_hole
-      return (directions and multiply(filled, directions) or filled) / size
-    end
-    record.holes = { share = share, refill = refill }
-  end
-end
-
----@param record skoop.Record
----@param facts table<integer, skoop.Array>
----@param is_many boolean
-local function take_notes(record, facts, is_many)
-  local info, notes = record.info, record.notes
-  local is_live = operations.lt(0, record.spread)
-  local dead = core.places(1 - is_live)
-  info.spikes, info.dead_channels = math.tointeger(facts[SPIKES]:sum()), (dead + 1):totable()
-  info.gaps = math.tointeger((facts[MISSING] * is_live):sum())
-  for k, channel in ipairs(info.dead_channels) do info.dead_channels[k] = math.tointeger(channel) end
-  if info.spikes > 0 then notes[#notes + 1] = "removed " .. counted(info.spikes, "spike") end
-  if #dead > 0 then
-    local listed = table.concat(info.dead_channels, ", ", 1, math.min(#dead, SHOWN_CHANNELS))
-    notes[#notes + 1] = ("left out %s (%s%s)"):format(counted(#dead, "dead channel"), listed,
-      #dead > SHOWN_CHANNELS and ", ..." or "")
-  end
-  if info.gaps > 0 then notes[#notes + 1] = ("fitted across gaps of %s"):format(counted(info.gaps, "missing value")) end
-  if not record.is_whole then
-    notes[#notes + 1] = "fitted at the uneven times given"
-  elseif not (record.shown.rows or series.is_unbroken(record)) then
-    notes[#notes + 1] = "fitted across the gaps in the times"
-  end
-  if is_many then
-    notes[#notes + 1] = ("reduced %d channels to %s"):format(info.channels, counted(record.y.shape[2], "component"))
-  end
-end
-
----Brings the channels to a common scale, and deals with what is missing.
----@param record skoop.Record with the samples as they were given in `y`
----@param steps skoop.Array[]
----@param caller string
-local function clean(record, steps, caller)
-  local facts, means = screen(record)
-  local spread = facts[SPREAD]
-  local live = math.tointeger(operations.lt(0, spread):sum())
-  if core.find_nonfinite(spread) or core.find_nonfinite(means) then
-    check.fail("%s: the entries of x span too wide a range: their differences overflow", caller)
-  elseif live == 0 then
-    check.fail("%s: x never changes%s, so it shows no rate", caller, facts[SPIKES]:sum() > 0 and " but for spikes"
-      or "")
-  end
-  local is_many = live > math.min(MOST_CHANNELS, math.max(#record.y // 4, 2))
-  local scales = is_many and operations.max(facts[NOISE], spread * LEAST_NOISE) or spread
-  local factors = reciprocals(scales)
-  local dither = math.max(DITHER, ROUNDINGS * dense.epsilon * (facts[MEAN]:abs() * factors):max())
-  local missing = standardise(record, means, factors, dither)
-  if record.inputs then missing = operations.max(missing, 1 - operations.eq(record.inputs:sum(2):abs() * 0, 0)) end
-  local whole, partial = operations.eq(missing, 0), operations.lt(missing, 1)
-  local kept = not is_many and whole:sum() >= KEPT_SHARE * partial:sum() and whole or partial
-  if kept:sum() < FEWEST_SAMPLES then
-    check.fail("%s: x needs at least %d samples, and its gaps leave %d", caller, FEWEST_SAMPLES, kept:sum())
-  end
-  if kept:min() == 0 then keep_rows(record, steps, kept) end
-  local holes = (missing * kept):sum() / #record.y
-  local reduced = holes > 0 and fill_holes(record, holes)
-  local directions = components(record.y, live, is_many)
-  local y = directions and multiply(record.y, directions) or record.y
-  local size = directions and y:norm() / math.sqrt(#y * y.shape[2]) or 1
-  if reduced then reduced(directions, size) end
-  directions = directions or dense.identity(#spread)
-  record.y, record.mean, record.spread, record.quantum = size == 1 and y or y / size, facts[MEAN], spread,
-    facts[QUANTUM]
-  record.project, record.lift = directions * dense.column(factors / size), directions:t():conj() * (scales * size)
-  record.span = math.max(record.t:max(), 1)
-  take_notes(record, facts, is_many)
-end
-
 ---The times for a plot, on which trajectories follow one another.
 ---@param clock skoop.Clock
 ---@return skoop.Array
@@ -298,17 +114,54 @@ local function shown_times(clock)
   return core.concat(times, 1)
 end
 
+---@param record skoop.Record
+---@param band number[] in cycles a unit of time
+---@param caller string
+---@return number[] # in radians a step
+local function band_of(record, band, caller)
+  local limit = record.is_even and 0.5 / record.step or math.huge
+  local lowest = record.y.is_complex and -limit or 0
+  if band[1] < lowest * (1 + 1e-9) or band[2] > limit * (1 + 1e-9) then
+    check.fail("%s: the band from %g to %g lies outside the record's frequencies, which run from %g to %g", caller,
+      band[1], band[2], lowest, limit)
+  end
+  return { 2 * math.pi * record.step * band[1], 2 * math.pi * record.step * band[2] }
+end
+
 ---@param x any
 ---@param options skoop.RecordOptions
 ---@param caller string
+---@return any # with each sample of a field as a row
+---@return integer[]? field the shape of such a sample
+local function without_field(x, options, caller)
+  if not options.trajectories then return samples.flattened(check.array(x, caller .. ": x")) end
+  if type(x) ~= "table" and not check.is_array(x) then return x, nil end
+  local list, field = {}, nil
+  for i = 1, #x do
+    local own
+    list[i], own = samples.flattened(check.array(x[i], ("%s: x[%d]"):format(caller, i)))
+    if i > 1 and table.concat(own or {}, " x ") ~= table.concat(field or {}, " x ") then
+      check.fail("%s: the samples of x[%d] and of x[1] differ in shape; they must match", caller, i)
+    end
+    field = own
+  end
+  return list, field
+end
+
+---@param x any
+---@param options skoop.RecordOptions
+---@param caller string
+---@param keeps_clipped? boolean
 ---@return skoop.Record
 ---@return skoop.Array samples as they were given, one trajectory after another
-return function(x, options, caller)
-  local records = samples.records(x, caller .. ": x", options, '"skip"')
+local function record_of(x, options, caller, keeps_clipped)
+  local flat, field = without_field(x, options, caller)
+  local records = samples.records(flat, caller .. ": x", options, '"skip"')
   local clock = clock_of(records, options, caller)
   local states = #records == 1 and records[1] or core.concat(records, 1)
-  if #states < FEWEST_SAMPLES or #states < 2 * #records then
-    check.fail("%s: x needs at least %d samples, and two a trajectory, but has %d%s", caller, FEWEST_SAMPLES, #states,
+  if #states < cleaning.FEWEST_SAMPLES or #states < 2 * #records then
+    check.fail("%s: x needs at least %d samples, and two a trajectory, but has %d%s", caller, cleaning.FEWEST_SAMPLES,
+      #states,
       samples.transposed_hint(records[1]))
   end
   local observe = options.observables ~= nil
@@ -319,7 +172,8 @@ return function(x, options, caller)
   local record = {
     y = y, t = core.concat(clock.steps, 1), reach = clock.reach, inputs = inputs or nil, step = clock.step, tail = 0,
     is_even = clock.is_even, is_whole = clock.is_whole, trajectories = #records, observe = observe,
-    dim = states.shape[2], notes = {}, info = { samples = #y, channels = y.shape[2], trajectories = #records },
+    dim = states.shape[2], head = 0, notes = {}, info = { samples = #y, channels = y.shape[2],
+    trajectories = #records },
     shown = { times = shown_times(clock), values = dense.columns(y, 1, math.min(y.shape[2], SHOWN_CHANNELS)) },
   }
   ---@param rows skoop.Array
@@ -327,7 +181,26 @@ return function(x, options, caller)
   function record.samples(rows)
     return core.take_rows(states, record.shown.rows and series.take(record.shown.rows, rows) or rows)
   end
-  clean(record, clock.steps, caller)
+  if field and not observe then
+    record.info.field = field
+    record.notes[1] = ("took each sample as a field of %s (for separate records, set trajectories = true)")
+      :format(table.concat(field, " x "))
+  end
+  record.band = options.band and band_of(record, options.band, caller)
+  record.levels = labels_of(states, options, clock.is_even, caller)
+  record.screening = keeps_clipped and cleaning.KEEP_CLIPPED or cleaning.KEEP_NONE
+  if record.levels then record.screening = cleaning.KEEP_ALL end
+  cleaning.clean(record, clock.steps, caller)
   series.tidy(record)
+  if keeps_clipped or record.info.clipped == 0 then return record, states end
+  local other
+  ---@return skoop.Record
+  function record.with_clipped()
+    other = other or record_of(x, options, caller, true)
+    other.info, other.note, other.progress = record.info, record.note, record.progress
+    return other
+  end
   return record, states
 end
+
+return record_of

@@ -25,6 +25,17 @@ function samples.matrix(value, name, missing, remedies)
   return a
 end
 
+---The samples of a field as rows.
+---@param a skoop.Array
+---@return skoop.Array
+---@return integer[]? field the shape of a sample, if it has more than one axis
+function samples.flattened(a)
+  if #a.shape < 3 then return a, nil end
+  local field, width = { table.unpack(a.shape, 2) }, 1
+  for _, size in ipairs(field) do width = width * size end
+  return core.reshape(a, { #a, width }), field
+end
+
 ---The records of a data argument, each a matrix with one sample a row.
 ---@param value any
 ---@param name string

@@ -1,11 +1,15 @@
 -- sk.data.spectrum: prepares a record, and asks the methods in turn.
 local check = require "skoop.values.check"
+local core = require "skoop.core"
 local history = require "skoop.numerics.history"
 local lists = require "skoop.engine.lists"
 local methods = require "skoop.methods"
 local record_of = require "skoop.data.record"
 local spectrum = require "skoop.spectrum"
 local verdict = require "skoop.verdict"
+
+-- The bands, sweeps and terms after which a long fit is about half done.
+local TYPICAL_STEPS = 15
 
 ---The first whole answer, or else the first that falls short.
 ---@param base table what methods.ask takes
@@ -38,8 +42,15 @@ return function(x, options, caller)
   record.note(("%d samples"):format(info.samples), record.notes[1] and table.concat(record.notes, "; ") or "no defects")
   options = lists.copy(options)
   options.dt = record.step
-  local outcome = solve { options = options, samples = samples, record = record, caller = caller,
-    history = info.history }
+  local outcome = core.with_progress(function(report)
+    -- How many steps a fit takes is not known beforehand, so the bar only nears its end.
+    local steps = 0
+    record.progress = function()
+      steps = steps + 1
+      report(steps / (steps + TYPICAL_STEPS))
+    end
+    return solve { options = options, samples = samples, record = record, caller = caller, history = info.history }
+  end)
   local source, shortfall = outcome.source, outcome.shortfall and outcome.shortfall.reason
   info.method = outcome.method.name
   verdict.conclude(info, shortfall)
@@ -47,6 +58,12 @@ return function(x, options, caller)
   source.origin = ("%s, %d samples%s"):format(info.method, info.samples,
     info.channels > 1 and (" of %d channels"):format(info.channels) or "")
   local s = spectrum.new(source)
+  if options.band then
+    s = s:filter(function(entry)
+      local frequency = record.y.is_complex and entry.frequency or math.abs(entry.frequency)
+      return entry.rate:abs() == 0 or frequency >= options.band[1] and frequency <= options.band[2]
+    end)
+  end
   if shortfall then spectrum.advise(s, ("Not converged: %s."):format(shortfall)) end
   return s
 end

@@ -84,7 +84,7 @@ end
 ---@return skoop.FileEntry[]
 local function of_array(value, names)
   check.that(check.is_array(value) or type(value) == "table" and not getmetatable(value), value, "sk.write: value",
-    "an array, a table of named arrays, a data set, a spectrum or a sweep (sk.save takes snapshots)")
+    "an array, a table of named arrays, a data set, a spectrum, a modal table or a sweep (sk.save takes snapshots)")
   local whole = entry_of(names and names[1] or "data", value, "sk.write: value")
   if not names or #names == 1 then return { whole } end
   local shape, list = whole.array and whole.array.shape or {}, {}
@@ -99,18 +99,61 @@ local spectrum_columns = {
   "value_re", "value_im", "rate_re", "rate_im", "frequency", "period", "residual", "l2_residual", "variance", "error",
 }
 
----@param s skoop.Spectrum
----@return table<string, number[]> columns with NaN for what is absent
+-- Those of a record's spectrum follow, and those of a modal table are these.
+local record_columns = { "amplitude", "damping", "phase", "frequency_error", "decay_error", "damping_error",
+  "phase_error" }
+local mode_columns = {
+  "frequency", "frequency_error", "damping", "damping_error", "decay", "decay_error", "amplitude", "phase",
+  "phase_error",
+}
+
+---A column for each field of some rows, and then their marks.
+---@param rows (skoop.Entry|skoop.Mode)[]
+---@param names string[] which gains those of the marks
+---@return table<string, number[]|string[]> columns with NaN or an empty text for what is absent
 ---@return string[] names
-local function spectrum_table(s)
-  local columns, names = {}, { table.unpack(spectrum_columns) }
-  for _, entry in ipairs(s) do
-    if entry.amplitude then names[#spectrum_columns + 1] = "amplitude" end
-  end
+local function table_of_rows(rows, names)
+  local columns = { trusted = {}, doubt = {}, kind = {} }
   for _, name in ipairs(names) do
     local field, part = name:match "^(%a+)_(..)$"
     columns[name] = {}
-    for i, entry in ipairs(s) do columns[name][i] = field and entry[field][part] or entry[name] or 0 / 0 end
+    for i, row in ipairs(rows) do columns[name][i] = field and row[field][part] or row[name] or 0 / 0 end
+  end
+  local has_kinds = false
+  for i, row in ipairs(rows) do
+    columns.trusted[i], columns.doubt[i], columns.kind[i] = row.trusted and 1 or 0, row.doubt or "", row.kind or ""
+    has_kinds = has_kinds or row.kind ~= nil
+  end
+  names[#names + 1] = "trusted"
+  names[#names + 1] = "doubt"
+  if has_kinds then names[#names + 1] = "kind" end
+  return columns, names
+end
+
+---@param s skoop.Spectrum
+---@return table<string, number[]|string[]> columns
+---@return string[] names
+local function spectrum_table(s)
+  local more = 0
+  for _, entry in ipairs(s) do more = math.max(more, entry.kind and #record_columns or entry.amplitude and 1 or 0) end
+  return table_of_rows(s, table.move(record_columns, 1, more, #spectrum_columns + 1,
+    { table.unpack(spectrum_columns) }))
+end
+
+---The shapes follow as two columns for each channel. Those of a field are too many, and are left to `s:modes()`.
+---@param modes skoop.ModalTable
+---@return table<string, number[]|string[]> columns
+---@return string[] names
+local function modal_table(modes)
+  local columns, names = table_of_rows(modes, { table.unpack(mode_columns) })
+  local first = modes[1] and modes[1].shape
+  if not first or #first.shape > 1 then return columns, names end
+  for j = 1, #first do
+    for _, part in ipairs { "re", "im" } do
+      local name = ("shape_%d_%s"):format(j, part)
+      names[#names + 1], columns[name] = name, {}
+      for i, mode in ipairs(modes) do columns[name][i] = mode.shape[j][part] end
+    end
   end
   return columns, names
 end
@@ -132,7 +175,9 @@ local function sweep_table(sweep)
   return columns, names
 end
 
-local result_tables = { ["skoop.spectrum"] = spectrum_table, ["skoop.spectrum.sweep"] = sweep_table }
+local result_tables = {
+  ["skoop.spectrum"] = spectrum_table, ["skoop.spectrum.sweep"] = sweep_table, ["skoop.spectrum.modal"] = modal_table,
+}
 
 ---The entries for a value, and whether their names are the user's own.
 ---@param value any

@@ -237,7 +237,7 @@ local write_groups = {
 ---sk.write("path.csv", { { 0, 1 }, { 0.1, 0.9 } }, { names = { "t", "x" } })
 ---```
 ---@param path string
----@param value skoop.Array|table|skoop.DataSet|skoop.Spectrum|skoop.Sweep
+---@param value skoop.Array|table|skoop.DataSet|skoop.Spectrum|skoop.Sweep|skoop.ModalTable
 ---@param options? skoop.WriteOptions
 function files.write(path, value, options)
   local known = formats_for(true)

@@ -64,7 +64,7 @@ end
 ---@param problem skoop.Problem
 ---@return string?
 function nonlinear.objection(problem)
-  local record = problem.record
+  local record = series.with_clipped(problem.record)
   if record.y.is_complex then return "it needs a real record" end
   if record.inputs then return "it has no place for inputs" end
   if not record.is_even then return "it needs even times" end
@@ -92,7 +92,7 @@ end
 ---@return skoop.SpectrumSource? # absent if a linear model does as well, and the method is not forced
 ---@return skoop.Shortfall?
 function nonlinear.solve(problem)
-  local record, is_forced = problem.record, problem.options.method ~= nil
+  local record, is_forced = series.with_clipped(problem.record), problem.options.method ~= nil
   local linear, y = modes.of_record(record), record.y
   if not (is_forced or linear.terms[1]) then return nil, { reason = "the samples foretell nothing" } end
   local depth, lag = depth_and_lag(record, linear)

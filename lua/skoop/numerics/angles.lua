@@ -32,11 +32,11 @@ local function is_wrapped(x)
 end
 
 ---Advice about the first channel that looks like a wrapped angle; nil if none does.
----@param samples skoop.Array finite, one a row
+---@param samples skoop.Array one a row
 ---@return string?
 local function advice(samples)
   local channels = samples.shape[2]
-  if samples.is_complex or #samples <= 2 or channels > MOST_CHANNELS then return nil end
+  if samples.is_complex or #samples <= 2 or channels > MOST_CHANNELS or core.find_nonfinite(samples) then return nil end
   for j = 1, channels do
     if is_wrapped(samples:slice(nil, j)) then
       return ("%s looks like an angle that wraps round: observe its cosine and sine instead.")

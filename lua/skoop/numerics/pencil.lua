@@ -26,16 +26,6 @@ function pencil.solve(before, after, least_condition)
   return { values = values, right = right, left = left }
 end
 
----The eigenvalues alone.
----@param before skoop.Array square
----@param after skoop.Array
----@return skoop.Array? # nil if `before` is singular
-function pencil.values(before, after)
-  local operator, condition = core.solve(before, after)
-  if condition < SINGULAR or core.find_nonfinite(operator) then return nil end
-  return (core.eig(operator))
-end
-
 ---log(1 + change), with all the digits of a small change. On the negative axis its imaginary part is +pi.
 ---@param change skoop.Complex
 ---@return skoop.Complex

@@ -2,6 +2,7 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local gnuplot = require "skoop.plot.gnuplot"
+local is_band = require("skoop.spectrum.functions").is_band
 local script = require "skoop.plot.script"
 
 local plot = {}
@@ -19,6 +20,8 @@ local KINDS = {
   metastable = { "skoop.plot.stationary", "metastable" },
   sweep = { "skoop.plot.sweep" },
   fit = { "skoop.plot.fit" },
+  check = { "skoop.plot.check" },
+  mode = { "skoop.plot.mode" },
 }
 
 ---@param kind string
@@ -220,7 +223,8 @@ function plot.power(s, options) draw("power", s, options) end
 function plot.metastable(s, options) draw("metastable", s, options) end
 
 ---@class skoop.SweepPlotOptions: skoop.PlotOptions
----@field part? "re"|"im"|"time" the real part of each rate if left out; "time" is -1 over that, on a logarithmic axis
+---@field part? "re"|"im"|"time"|"frequency" the real part of each rate if left out; "time" is -1 over that, on a
+---logarithmic axis
 
 ---Draws the branches of a sweep with their radii, and crosses out the values that did not converge.
 ---```lua
@@ -244,6 +248,57 @@ function plot.sweep(sweep, options) draw("sweep", sweep, options) end
 ---@param options? skoop.FitPlotOptions
 function plot.fit(s, options) draw("fit", s, options) end
 
+---@class skoop.CheckPlotOptions: skoop.PlotOptions
+---@field channel? integer the one whose power is drawn, among the first eight; 1 if left out
+---@field part? "power"|"orders" only one of the two panels
+
+---Draws the evidence for a record's spectrum. Above, the measured power beside that of the model: a peak without a
+---curve is a mode that was missed. Below, the rates of independent models of rising order: a true mode stands in a
+---column.
+---```lua
+---local t = sk.linspace(0, 20, 401)
+---sk.plot.check(sk.data.spectrum(sk.exp(t * -0.2) * sk.cos(t * 4) + sk.sin(t * t * 91) * 0.01, { times = t }))
+---```
+---@param s skoop.Spectrum
+---@param options? skoop.CheckPlotOptions
+function plot.check(s, options)
+  local caller, panels = "sk.plot.check", {}
+  options = check.options(options, caller, FIGURE, FRAME, maker("check").rules)
+  local figure = { file = options.file, format = format_of(options.file, caller), size = options.size, columns = 1 }
+  for k, part in ipairs(options.part and { options.part } or { "power", "orders" }) do
+    options.part = part
+    panels[k] = make_panel("check", s, options, caller)
+  end
+  if panels[2] and panels[2].xlabel == panels[1].xlabel and not options.xrange and not options.logx then
+    local x = panels[1].layers[1].x
+    for _, panel in ipairs(panels) do panel.xrange = x[1] < x[#x] and { x[1], x[#x] } or nil end
+  end
+  show(panels, figure, caller)
+end
+
+---@class skoop.ModePlotOptions: skoop.PlotOptions
+---@field index? integer|table an index, an entry or a row of `s:modal()`; the mode with the largest amplitude if left
+---out
+---@field part? "re"|"im"|"abs"|"arg" the real part if left out
+---@field layer? integer of a field with three axes, the place along the last; the middle if left out
+
+---Draws the shape of a mode, scaled to 1 where it is largest: colours over a field, or a curve over the channels.
+---`sk.plot.mode(s, index, options)` is also accepted.
+---```lua
+---local t, x = sk.linspace(0, 6, 40):reshape(40, 1, 1), sk.linspace(0, 3, 12)
+---sk.plot.mode(sk.data.spectrum(sk.cos(t * 4 - x) * sk.sin(x:reshape(12, 1)), { dt = 6 / 39 }))
+---```
+---@param s skoop.Spectrum
+---@param options? skoop.ModePlotOptions|integer
+---@param ... any
+function plot.mode(s, options, ...)
+  if ... ~= nil or type(options) == "number" or type(options) == "table" and options.rate then
+    draw("mode", s, ..., "index", options)
+  else
+    draw("mode", s, options)
+  end
+end
+
 ---@class skoop.TrajectoryPlotOptions: skoop.PlotOptions
 ---@field dt? number the time between samples; without it the axis counts steps
 ---@field t0? number the time of the first sample
@@ -261,7 +316,10 @@ function plot.fit(s, options) draw("fit", s, options) end
 ---```
 ---@param states skoop.Array|table samples x dim, or paths x samples x dim
 ---@param options? skoop.TrajectoryPlotOptions
-function plot.trajectory(states, options) draw("trajectory", states, options) end
+function plot.trajectory(states, options)
+  if is_band(options) then options = { error = options / 2 } end
+  draw("trajectory", states, options)
+end
 
 ---@class skoop.LinesOptions: skoop.PlotOptions
 ---@field x? number[]|skoop.Array the horizontal values; 1, 2, ... if left out
@@ -278,8 +336,11 @@ function plot.trajectory(states, options) draw("trajectory", states, options) en
 ---@param options? skoop.LinesOptions
 ---@param ... any
 function plot.lines(data, options, ...)
-  if ... ~= nil or check.is_array(options) or type(options) == "table" and options[1] then
-    draw("lines", options, ..., "x", data)
+  local third = ...
+  if is_band(third) then third = nil end
+  if is_band(options) then options = nil end
+  if third ~= nil or check.is_array(options) or type(options) == "table" and options[1] then
+    draw("lines", options, third, "x", data)
   else
     draw("lines", data, options)
   end

@@ -2,12 +2,13 @@
 local check = require "skoop.values.check"
 local is_sweep = require("skoop.spectrum.sweep").is
 
-local sweep = { rules = { part = { check.one_of("re", "im", "time"), default = "re" } } }
+local sweep = { rules = { part = { check.one_of("re", "im", "time", "frequency"), default = "re" } } }
 
 -- Each part's name, and its value at a rate.
 local PARTS = {
   re = { "Re rate", function(re) return re end },
   im = { "Im rate", function(_, im) return im end },
+  frequency = { "frequency", function(_, im) return im / (2 * math.pi) end },
   time = { "time of decay", function(re) return re < 0 and -1 / re or 0 / 0 end, is_logarithmic = true },
 }
 

@@ -1,8 +1,8 @@
 -- What speaks for and against each term of a record's model, and what to tell the user about the whole.
 local angle_in = require "skoop.numerics.angles"
 local chaos_in = require "skoop.records.chaos"
-local core = require "skoop.core"
 local lists = require "skoop.engine.lists"
+local series = require "skoop.records.series"
 local verdict = require "skoop.verdict"
 
 local evidence = {}
@@ -15,6 +15,8 @@ local LONGER = "a longer record"
 local REMEDIES = {
   ["wide radius"] = LONGER, ["not isolated"] = LONGER, ["record too short"] = LONGER, ["below the noise"] = LONGER,
   ["too brief"] = "faster sampling", ["rounding"] = "data with more digits",
+  ["not reproduced"] = LONGER, ["alias"] = "more samples, at other times of day",
+  ["harmonic"] = "a weaker blow", ["distortion"] = "a weaker blow, or a wider range of the instrument",
   ["poor fit"] = "more channels, or observables that hold the state",
   ["drifting frequency"] = "shorter stretches of the record, one at a time",
 }
@@ -40,8 +42,11 @@ local function gap_of(record, term, all)
   -- A pair may as well be two real rates.
   if not record.y.is_complex and term.rate.im ~= 0 then gap = math.abs(term.rate.im) end
   for _, other in ipairs(all) do
-    if other ~= term and 2 * other.radius < other.rate:abs() then
-      gap = math.min(gap, (other.rate - term.rate):abs())
+    -- Modes of unlike shapes are told apart by those.
+    local distance = (other.rate - term.rate):abs()
+    if other ~= term and distance < math.min(gap, 4 * term.radius) and 2 * other.radius < other.rate:abs()
+      and series.likeness(term.pattern or term.mode, other.pattern or other.mode) > 0.5 then
+      gap = distance
     end
   end
   return gap
@@ -58,16 +63,50 @@ local function of_term(record, term, all, is_driven)
   local is_short = size * record.span < FEW_TURNS
   if is_driven then is_short = decays < FEW_DECAYS end
   local cause, fault = is_short and "record too short" or "wide radius", term.fault
-  if 2 * term.radius <= distance then
-    distance, cause = gap_of(record, term, all), "not isolated"
-    if is_driven and decays < FEWEST_DECAYS and not record.inputs and term.radius * #record.y > 0.01 then
-      fault = fault or "record too short"
-    end
+  local spread = term.radius
+  if is_driven and decays < FEWEST_DECAYS and not record.inputs and spread * #record.y > 0.01 then
+    -- The record has hardly seen the mode forget, so its stretches are not independent. The rate of such a mode
+    -- scatters as a unit root's estimate does, which still bounds a frequency of many turns.
+    spread = math.max(spread, FEWEST_DECAYS / #record.y)
+    if math.abs(term.rate.im) * #record.y < FEW_DECAYS / 2 then fault = fault or "record too short" end
+  end
+  if 2 * spread <= distance then distance, cause = gap_of(record, term, all), "not isolated" end
+  local shares, kind = spread == term.radius and term.shares or { 1, 1 }, "driven"
+  if not is_driven then
+    kind = term.rate.re > 0 and "growing" or "decaying"
+    if term.rate.im ~= 0 and math.abs(term.rate.re) <= spread then kind = "tone" end
   end
   return {
-    error = term.radius / record.step, reason = "the record does not bound it",
+    kind = kind, decay_error = spread * shares[1] / record.step,
+    frequency_error = spread * shares[2] / record.step / (2 * math.pi),
+    error = spread / record.step, reason = "the record does not bound it",
     scale = scale_of(distance) / record.step, cause = cause, fault = fault, remedy = REMEDIES[fault or cause],
   }
+end
+
+---@param record skoop.Record
+---@param term skoop.Term
+---@param is_driven boolean
+---@return number # the sum of its squared envelope
+local function energy_of(record, term, is_driven)
+  if is_driven then return (term.mode:norm() * (record.y.is_complex and 1 or 2)) ^ 2 * #record.y end
+  return term.largest:norm() ^ 2 * math.min(record.span, 0.5 / math.abs(term.rate.re))
+end
+
+---A nonlinear mode, or an instrument that clips, makes tones at sums and differences of the true frequencies.
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@param all skoop.Term[]
+---@return number # the energy that they may have
+local function distortion_in(record, model, all)
+  local energy = 0
+  for k, term in ipairs(all) do
+    energy = math.max(energy, term.distortion or 0)
+    if k > #model.lines then
+      energy = math.max(energy, energy_of(record, term, true) * record.info.clipped / record.info.samples / 4)
+    end
+  end
+  return energy
 end
 
 ---@param record skoop.Record
@@ -79,10 +118,15 @@ function evidence.of(record, model)
   local driven = model.driven and model.driven.terms or {}
   local all = lists.joined(model.lines, driven)
   local is_explained = model.is_white and not model.is_full and #driven == 0 and #all > 0
-  local fault = not is_explained and not record.inputs and chaos_in(record) or nil
+  local angle = not (is_explained or record.observe or record.levels) and angle_in(record.shown.values) or nil
+  local fault = not (is_explained or angle or record.inputs or record.levels) and chaos_in(record) or nil
   local of_terms, of_constant, explanation = {}, { error = 0 }, EXPLANATIONS[fault]
+  local distortion = distortion_in(record, model, all)
   for k, term in ipairs(all) do
     term.fault = fault or term.fault
+    if not term.sweep and energy_of(record, term, k > #model.lines) < distortion then
+      term.fault = term.fault or "distortion"
+    end
     of_terms[term] = of_term(record, term, all, k > #model.lines)
     explanation = explanation or EXPLANATIONS[term.fault]
   end
@@ -91,11 +135,9 @@ function evidence.of(record, model)
     of_constant.fault = fault or is_short and "record too short" or "noise alone"
     explanation = explanation or "No rate stands out of the noise: the one entry is the mean."
   end
-  local advice = { explanation }
+  local advice = lists.joined({ explanation }, { model.advice })
   if model.is_full then advice[#advice + 1] = "The search ended at its most terms, and the record may hold more." end
-  if not (is_explained or record.observe or core.find_nonfinite(record.shown.values)) then
-    advice[#advice + 1] = angle_in(record.shown.values)
-  end
+  advice[#advice + 1] = angle
   if record.inputs then advice[#advice + 1] = "A forecast holds the inputs at their means." end
   return of_terms, of_constant, advice
 end

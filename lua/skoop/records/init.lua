@@ -6,6 +6,7 @@ local dense = require "skoop.values.dense"
 local probe = require "skoop.snapshots.probe"
 local radial = require "skoop.records.radial"
 local series = require "skoop.records.series"
+local spread = require "skoop.records.spread"
 local stored = require "skoop.snapshots.stored"
 
 local multiply = dense.multiply
@@ -31,6 +32,7 @@ local records = {}
 ---@field observed boolean whether the channels are observables of the samples
 ---@field probe? skoop.Probe
 ---@field fit skoop.ShownFit|fun(): skoop.ShownFit
+---@field spread? skoop.ForecastSpread|fun(): skoop.ForecastSpread
 ---@private
 local Basis = { name = "records" }
 Basis.__index = Basis
@@ -54,6 +56,7 @@ end
 ---@return skoop.Array
 function Basis:channels_of(value, name)
   local a = check.finite_array((type(value) == "number" or check.is_complex(value)) and { value } or value, name)
+  if #a.shape > 2 then a = a:reshape(#a, a.shape[2] * a.shape[3] * (a.shape[4] or 1)) end
   local points = check.points(a.is_complex and not self.observe and a.re or a, name, self.dim)
   local channels = self.observe and self.observe(points) or a:reshape(points.shape)
   if channels.shape[2] ~= #self.mean then
@@ -83,6 +86,18 @@ function Basis:trend(steps)
   return multiply(dense.column(core.range(steps + 1)) ^ (core.range(#self.slopes) + 1), self.slopes)
 end
 
+---@return skoop.ForecastSpread? # absent from a file of an earlier version
+function Basis:forecast_spread()
+  if type(self.spread) == "function" then self.spread = self.spread() end
+  return self.spread
+end
+
+---@param steps integer
+---@return skoop.Array?
+function Basis:band(steps)
+  return self:forecast_spread() and spread.band(self.spread, steps)
+end
+
 ---@return skoop.ShownFit
 function Basis:shown()
   if type(self.fit) == "function" then self.fit = self.fit() end
@@ -94,6 +109,7 @@ end
 function Basis:pack()
   local arrays = { mean = self.mean, project = self.project, slopes = self.slopes }
   for name, a in pairs(self:shown()) do arrays["fit_" .. name] = a end
+  for name, a in pairs(self:forecast_spread() or {}) do arrays["spread_" .. name] = a end
   for name, a in pairs(self.functions or {}) do arrays[name] = a end
   if self.probe then arrays.probe_points, arrays.probe_values = self.probe.points, self.probe.values end
   return arrays, { window = self.window, observed = self.observed }
@@ -111,6 +127,18 @@ local function restore_fit(arrays)
 end
 
 ---@param arrays table<string, skoop.Array>
+---@param channels integer
+---@return skoop.ForecastSpread
+local function restore_spread(arrays, channels)
+  local steps = stored.array(arrays, "spread_steps", { false }, "real")
+  stored.require(#steps > 1 and steps[1] == 0 and (steps:slice { 2 } - steps:slice { 1, -2 }):min() > 0
+    and (steps % 1):max() == 0, "spread_steps")
+  local variances = stored.array(arrays, "spread_variances", { #steps, false }, "real")
+  return { steps = steps, variances = variances, rest = stored.array(arrays, "spread_rest", { channels }, "real"),
+    gains = stored.array(arrays, "spread_gains", { variances.shape[2], channels }, "real") }
+end
+
+---@param arrays table<string, skoop.Array>
 ---@param meta table
 ---@param source skoop.SpectrumSource
 ---@param given? skoop.Restored
@@ -120,6 +148,7 @@ function records.restore(arrays, meta, source, given)
   basis.mean, basis.dim, basis.fit = stored.array(arrays, "mean", { false }), source.dim, restore_fit(arrays)
   basis.project = stored.array(arrays, "project", { #basis.mean, false })
   basis.slopes = arrays.slopes and stored.array(arrays, "slopes", { false, #basis.mean })
+  basis.spread = arrays.spread_steps and restore_spread(arrays, #basis.mean)
   local width = basis.project.shape[2]
   if arrays.directions then
     local directions = stored.array(arrays, "directions", { width, false }, "real")

@@ -35,6 +35,14 @@ function radial.new(samples, directions)
   return { directions = directions / width, centres = core.to_array(centres, "the centres") / width }
 end
 
+---Gaussians so narrow that each is 1 at its own level, and at the others below the rounding.
+---@param levels skoop.Array rising
+---@return skoop.RadialFunctions
+function radial.indicators(levels)
+  local width = (levels:slice { 2 } - levels:slice { 1, -2 }):min() / math.sqrt(-2 * math.log(dense.epsilon))
+  return { directions = dense.identity(1) / width, centres = dense.column(levels) / width }
+end
+
 ---@param functions skoop.RadialFunctions
 ---@param samples skoop.Array
 ---@return skoop.Array

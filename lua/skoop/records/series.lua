@@ -1,8 +1,9 @@
 -- What the estimators for records share: windows of samples, and thresholds of chance.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local radius = require "skoop.numerics.radius"
 
-local multiply = dense.multiply
+local multiply, operations = dense.multiply, core.operations
 
 local series = {}
 
@@ -42,6 +43,14 @@ function series.is_unbroken(record)
   return record.is_even and series.count(record, 2) == #record.y - record.trajectories
 end
 
+---The record for driven modes. Leaving out clipped samples picks the quiet stretches, which does not harm a fit of
+---exponentials but biases the decay of a driven mode.
+---@param record skoop.Record
+---@return skoop.Record
+function series.with_clipped(record)
+  return record.with_clipped and record.with_clipped() or record
+end
+
 ---The collector waits until the memory in use has doubled, which for a long record is too late.
 ---@param s skoop.Series
 function series.tidy(s)
@@ -65,6 +74,14 @@ end
 ---@return skoop.Array # the real parts
 function series.diagonal(a)
   return core.slice(core.reshape(a, { #a * #a }), { 1 }, { #a }, { #a + 1 }).re
+end
+
+---The squared cosine between two shapes: the modal assurance criterion.
+---@param a skoop.Array
+---@param b skoop.Array
+---@return number
+function series.likeness(a, b)
+  return (operations.abs((a:conj() * b):sum()) / math.max(a:norm() * b:norm(), 1e-300)) ^ 2
 end
 
 ---The windows of `span` samples that begin at some rows, oldest first, one a row.
@@ -123,6 +140,23 @@ end
 function series.resampled(s, reach)
   local y, t = core.record_resample { y = s.y, t = s.t, reach = reach }
   return { y = y, t = t, reach = 1 }
+end
+
+---The samples at all whole steps up to the last, with every gap bridged by a line.
+---@param s skoop.Series of one trajectory, which is not mostly gaps
+---@return skoop.Array
+function series.bridged(s) return series.resampled(s, math.huge).y end
+
+---The 95% radii of the real and of the imaginary part of an error, as shares of its radius in the plane.
+---@param xx number the variance of the real part
+---@param xy number
+---@param yy number
+---@return number[]
+function series.shares(xx, xy, yy)
+  local whole = radius.of_covariance(xx, xy, yy, math.huge)
+  if not (whole > 0 and whole < math.huge) then return { 1, 1 } end
+  return { radius.of_covariance(math.abs(xx), 0, 0, math.huge) / whole,
+    radius.of_covariance(0, 0, math.abs(yy), math.huge) / whole }
 end
 
 ---The value that chi-square exceeds with the chance exp(-rarity): exact for two degrees of freedom, and near for more.

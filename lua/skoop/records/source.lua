@@ -4,8 +4,10 @@ local dense = require "skoop.values.dense"
 local evidence = require "skoop.records.evidence"
 local least_squares = require "skoop.numerics.least_squares"
 local lists = require "skoop.engine.lists"
+local radius = require "skoop.numerics.radius"
 local records = require "skoop.records"
 local series = require "skoop.records.series"
+local spread = require "skoop.records.spread"
 
 local multiply, operations, ZERO = dense.multiply, core.operations, core.complex(0, 0)
 
@@ -24,6 +26,13 @@ local MOST_POINTS, PLOT_POINTS, PROBE_POINTS = 20000, 2000, 8
 ---@field radius number
 ---@field mode skoop.Array of an exponential: its coefficients in the last trajectory, as src/records/exponentials.h
 ---@field largest? skoop.Array the same where they are largest
+---@field pattern? skoop.Array its mode among learned functions, which may tell it from others better than `mode`
+---@field first? skoop.Array the same in the first trajectory
+---@field shares? number[] the radii of the rate's real and imaginary parts, as shares of `radius`
+---@field sweep? number of a nonlinear mode: by how much its frequency at the start differs from its rate's
+---@field distortion? number of a nonlinear mode: the energy by which it departs from one exponential
+---@field drift? skoop.Term the first of the terms with which it mimics a drifting frequency
+---@field gain? number what the fit would lose without it, as twice a log-likelihood
 ---@field significance? number its gain over its penalty
 ---@field fault? string something that the radius does not cover
 ---@private
@@ -37,7 +46,8 @@ local MOST_POINTS, PLOT_POINTS, PROBE_POINTS = 20000, 2000, 8
 ---@field functions? skoop.RadialFunctions whose combinations are further channels of the driven modes
 ---@field is_white? boolean whether the residual is
 ---@field is_full? boolean whether there may be more exponentials than are sought
----@field note? string what more was done to the data
+---@field notes? string[] what more was done to the data
+---@field advice? string
 ---@private
 
 ---@param v skoop.Array
@@ -73,6 +83,24 @@ local function shifted_polynomial(record, model)
   return polynomial
 end
 
+---A term's phase at the record's first sample, in the channel where it is largest. It is known best in the middle of
+---the term's energy, and the error of the frequency adds up from there.
+---@param record skoop.Record
+---@param term skoop.Term
+---@return number phase
+---@return number radius
+local function phase_of(record, term)
+  local shape = lifted(record, term.first)
+  local phase = (shape[core.place_of_largest(shape:abs())]
+    * operations.exp(core.complex(0, -term.rate.im * record.head)))
+  local middle = math.min(record.span / 2, 0.5 / math.abs(term.rate.re))
+  if term.rate.re > 0 then middle = record.span - middle end
+  local share = term.first:norm() / math.max(term.largest:norm(), 1e-300) / math.sqrt(record.trajectories)
+  local own = series.ALLOWANCE * radius.student(math.huge) / math.max(math.sqrt(term.gain) * share, 1e-300)
+  local carried = (record.head + middle) * term.radius * (term.shares and term.shares[2] or 1)
+  return phase:arg(), term.rate.im == 0 and 0 or math.min(core.complex(own, carried):abs(), math.pi)
+end
+
 ---The exponentials as entries, with their conjugates. An eigenfunction is 1 where the term is largest.
 ---@param record skoop.Record
 ---@param lines skoop.Term[]
@@ -83,7 +111,9 @@ local function line_entries(record, lines)
     local rate, is_pair = term.rate, not record.y.is_complex and term.rate.im ~= 0
       and not (term.rate.im == math.pi and record.is_whole)
     local start = -math.max(rate.re, 0) * record.span
+    local phase, phase_error = phase_of(record, term)
     local entry = {
+      phase = phase, phase_error = phase_error,
       term = term, rate = rate, mode = term.mode * (is_pair and 0.5 or 1),
       present = operations.exp(rate * ending + start),
       amplitude = lifted(record, term.largest):abs():max() * math.exp(start),
@@ -91,7 +121,7 @@ local function line_entries(record, lines)
     entries[#entries + 1] = entry
     entries[#entries + 1] = is_pair and {
       term = term, rate = rate:conj(), mode = entry.mode:conj(), present = entry.present:conj(),
-      amplitude = entry.amplitude,
+      amplitude = entry.amplitude, phase = -phase, phase_error = phase_error,
     } or nil
   end
   return entries
@@ -151,7 +181,9 @@ end
 local function driven_functionals(record, model)
   local driven = model.driven
   local y, depth = driven.series.y, driven.depth
-  if not (model.functions or record.inputs or driven.is_markov) then return driven.weights, driven.centre, y end
+  if driven.is_latest or not (model.functions or record.inputs or driven.is_markov) then
+    return driven.weights, driven.centre, y
+  end
   local window = model.functions and 1 or driven.is_markov and #driven.terms // y.shape[2] or depth
   if record.inputs then y = dense.columns(y, 1, record.y.shape[2]) end
   local starts = series.thinned(core.record_windows(driven.series, depth), MOST_POINTS)
@@ -235,7 +267,8 @@ local function shown_fit(record, model)
     if driven.rows then rows = series.take(driven.rows, rows) end
   end
   local count = shown.values.shape[2]
-  local fitted = multiply(core.take_rows(record.y, rows) - errors, dense.columns(record.lift, 1, count))
+  local fitted = multiply(core.take_rows(record.unshifted or record.y, rows) - errors, dense.columns(record.lift, 1,
+    count))
   if shown.rows then rows = series.take(shown.rows, rows) end
   return { times = shown.times, values = shown.values, rows = rows, fitted = fitted + dense.head(record.mean, count) }
 end
@@ -301,26 +334,28 @@ return function(record, model)
   for k, entry in ipairs(entries) do
     source.rates[k], source.present[k], source.amplitude[k] = entry.rate / record.step, entry.present, entry.amplitude
     source.modes[k] = lifted(record, entry.mode) + (k == 1 and record.mean or 0)
-    source.trust[k] = of_terms[entry.term] or of_constant
+    source.trust[k] = lists.copy(of_terms[entry.term] or of_constant)
+    source.trust[k].phase, source.trust[k].phase_error = entry.phase, entry.phase_error
   end
   source.amplitude[1] = source.modes[1]:abs():max()
-  local spread = series.spread(#record.y, PLOT_POINTS)
-  local points = window == 1 and record.dim <= MOST_WIDTH and record.samples(spread)
+  local shown = series.spread(#record.y, PLOT_POINTS)
+  local points = window == 1 and record.dim <= MOST_WIDTH and record.samples(shown)
   source.points = points and not points.is_complex and not core.find_nonfinite(points) and points or nil
   if is_driven and #lines + #polynomial == 1 and not record.inputs and not record.holes
     and record.dim <= MOST_WIDTH then
     ---@return skoop.Measure
     source.measure = function() return measure_of(record, model) end
   end
-  local known = record.observe and record.samples(series.thinned(spread, PROBE_POINTS))
+  local known = record.observe and record.samples(series.thinned(shown, PROBE_POINTS))
   source.basis = records.basis {
     mean = record.mean, project = record.project, window = window, dim = record.dim, functions = model.functions,
     slopes = #polynomial > 1 and multiply(dense.rows(polynomial, 2, #polynomial - 1), record.lift) or nil,
     observe = record.observe, observed = record.observe ~= nil,
     probe = known and { points = known, values = record.observe(known) },
+    spread = function() return spread.of(record, model) end,
     fit = function() return shown_fit(record, model) end,
   }
-  local info, notes = record.info, lists.joined(record.notes, { model.note })
+  local info, notes = record.info, lists.joined(record.notes, model.notes or {})
   info.model, info.delays, info.trend = evidence.description(model, record), window, #polynomial - 1
   table.insert(advice, 1, ("Model: %s."):format(info.model))
   if notes[1] then table.insert(advice, 2, ("Data: %s."):format(table.concat(notes, "; "))) end

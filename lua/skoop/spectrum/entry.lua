@@ -21,8 +21,17 @@ local verdict = require "skoop.verdict"
 ---that has no such vector, the error radius in units of the value
 ---@field amplitude? number of a record or series: the size of this term at the first sample, in the data's units and
 ---the channel where it is largest; for two conjugates, that of their cosine
+---@field damping? number the damping ratio, -Re(rate) / |rate|; absent for the rate 0
+---@field phase? number of an exponential in a record: the angle of its cosine at the record's first sample, in radians,
+---in the channel where it is largest
+---@field kind? "decaying"|"growing"|"tone"|"driven" of a record's term. A tone changes by no more than its radius
+---allows, and a driven mode is kept going by noise or inputs
 ---@field rayleigh? skoop.Complex the Rayleigh quotient of that vector
 ---@field error? number a 95% radius around `rate`
+---@field frequency_error? number a 95% radius of `frequency` alone
+---@field decay_error? number the same of the rate's real part
+---@field damping_error? number the same of `damping`
+---@field phase_error? number the same of `phase`
 ---@field step_error? number the part of `error` that the integrator's step causes, and more paths do not lower
 ---@field error_reason? string why `error` is absent
 ---@field l2_residual? number how far the eigenfunction is from being one, over the sampled states
@@ -34,7 +43,20 @@ local verdict = require "skoop.verdict"
 local estimated = {
   error = true, step_error = true, error_reason = true, l2_residual = true, variance = true,
   trusted = true, doubt = true, remedy = true, residual = true,
+  phase = true, kind = true, frequency_error = true, decay_error = true, damping_error = true, phase_error = true,
 }
+
+---The radius in the plane bounds each part of the rate, unless the method knows them apart.
+---@param entry table
+---@param evidence skoop.Evidence
+local function add_radii(entry, evidence)
+  entry.decay_error = evidence.decay_error or entry.error
+  entry.frequency_error = evidence.frequency_error or entry.error / (2 * math.pi)
+  if not entry.damping then return end
+  local re, im, size = entry.rate.re, entry.rate.im, entry.rate:abs()
+  local move = core.complex(im / size * entry.decay_error, re / size * 2 * math.pi * entry.frequency_error)
+  entry.damping_error = math.abs(im) / size * move:abs() / size
+end
 
 ---Gives an entry the fields that cost time, if it lacks them.
 ---@param entry table
@@ -45,7 +67,12 @@ local function estimate(entry)
   local evidence = source.trust and source.trust[at] or {}
   verdict.mark(entry, evidence)
   entry.step_error, entry.l2_residual, entry.variance = evidence.step_error, evidence.l2_residual, evidence.variance
-  if not entry.error then entry.error_reason = evidence.reason or "none was estimated" end
+  entry.phase, entry.phase_error, entry.kind = evidence.phase, evidence.phase_error, evidence.kind
+  if entry.error then
+    add_radii(entry, evidence)
+  else
+    entry.error_reason = evidence.reason or "none was estimated"
+  end
   if not source.residuals then
     entry.residual = entry.error and entry.error * (source.dt or 1) * entry.value:abs() or math.huge
   end
@@ -101,7 +128,9 @@ end
 local function new_entry(source, at)
   local value, rate = eigenvalue(source, at)
   local frequency = rate.im / (2 * math.pi)
+  local size = rate:abs()
   return setmetatable({
+    damping = size > 0 and size < math.huge and -rate.re / size + 0.0 or nil,
     value = value, rate = rate, frequency = frequency, period = 1 / math.abs(frequency),
     residual = source.residuals and source.residuals[at], rayleigh = source.quotients and source.quotients[at],
     _source = source, _position = at,

@@ -27,6 +27,7 @@ local ENTRIES_AT_A_TIME = 1 << 18
 ---does not start from one point: the eigenfunctions as a column, what `iterate` and `review` take, and other modes
 ---@field review? fun(self, first_row: skoop.Array, start: skoop.Array) warns of a poor forecast
 ---@field trend? fun(self, steps: integer): skoop.Array what a forecast from a record's end adds to the modes
+---@field band? fun(self, steps: integer): skoop.Array? the half-width of that forecast's 95% band
 ---@field delays? integer the samples that make one point
 ---@field is_costly? boolean whether each point takes an ensemble
 ---@private
@@ -118,6 +119,23 @@ function functions.modes(entries)
   return functions.rows_of(entries, modes) + ZERO
 end
 
+---Gives each row the shape of a sample, if the samples are those of a field.
+---@param source skoop.SpectrumSource
+---@param rows skoop.Array
+---@return skoop.Array
+function functions.as_field(source, rows)
+  local field = source.info and source.info.field
+  if type(field) ~= "table" then return rows end
+  return rows:reshape(#rows, table.unpack(field))
+end
+
+-- The bands that forecasts have given. A forecast that ends a list of arguments brings its band along unasked.
+local bands = setmetatable({}, { __mode = "k" })
+
+---@param value any
+---@return boolean # whether it is the second result of a forecast
+function functions.is_band(value) return value ~= nil and bands[value] == true end
+
 ---Each entry's term of the observables at the start: #s x n.
 ---@param s skoop.Spectrum
 ---@param x0 any
@@ -171,6 +189,7 @@ end
 ---@param s skoop.Spectrum
 ---@param options skoop.ForecastOptions
 ---@return skoop.Array
+---@return skoop.Array? band
 function functions.forecast(s, options)
   if #s == 0 then check.fail("forecast: the spectrum is empty") end
   if not s.dt and not options.dt then check.fail("forecast: the option 'dt' is required for a generator's spectrum") end
@@ -195,7 +214,12 @@ function functions.forecast(s, options)
   if basis.review and #s == s.rank then basis:review(result[1], start) end
   local is_real = s._source.is_real
   if is_real == nil then is_real = result.im:norm() <= 1e-8 * result:norm() end
-  return is_real and has_conjugates(s) and result.re or result
+  result = functions.as_field(s._source, is_real and has_conjugates(s) and result.re or result)
+  local band = basis.band and options.x0 == nil and (options.dt or s.dt) == s.dt and basis:band(options.steps)
+  if not band then return result end
+  band = functions.as_field(s._source, band)
+  bands[band] = true
+  return result, band
 end
 
 return functions

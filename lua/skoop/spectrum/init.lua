@@ -256,9 +256,20 @@ end
 ---local x = sk.linspace(-1, 1, 20)
 ---print(sk.dmd(sk.data.pairs(x, x * 0.5 + 1, { dt = 1, observables = sk.dict.monomials { degree = 1 } })):modes())
 ---```
----@return skoop.Array #s x n, complex
+---@return skoop.Array #s x n, complex; of a field, each has the shape of a sample
 function Spectrum:modes()
-  return functions.modes(self_of(self, "modes"))
+  return functions.as_field(self_of(self, "modes")._source, functions.modes(self))
+end
+
+---The engineer's table: one row a mode, by rising frequency, with its damping ratio, phase and shape, and their errors.
+---The constant and the conjugates are left out.
+---```lua
+---local t = sk.linspace(0, 10, 101)
+---print(sk.data.spectrum(sk.exp(t * -0.2) * sk.cos(t * 4 + 1), { times = t }):modal())
+---```
+---@return skoop.ModalTable
+function Spectrum:modal()
+  return require("skoop.spectrum.modal").of(self_of(self, "modal"))
 end
 
 ---@class skoop.ForecastOptions
@@ -274,6 +285,8 @@ local forecast_rules = { x0 = check.any, steps = { check.whole(0), required = tr
 ---```
 ---@param options skoop.ForecastOptions
 ---@return skoop.Array (steps + 1) x n; real if the observables are and no conjugate was filtered out
+---@return skoop.Array? band from the end of a record of `sk.data.spectrum`: 95% of later samples lie within this much
+---of the forecast of all its entries
 function Spectrum:forecast(options)
   return functions.forecast(self_of(self, "forecast"), check.options(options, "forecast", forecast_rules))
 end

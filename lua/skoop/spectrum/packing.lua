@@ -18,15 +18,21 @@ local fields = {
   kind = snapshots.check_kind, origin = check.string,
   exact_fit = check.boolean, is_real = check.boolean, observed = check.boolean, defective = check.boolean,
   is_continuous = check.boolean, is_stepped = check.boolean, is_dt_chosen = check.boolean, basis = check.table,
-  from_rates = check.boolean, advice = texts, error_reason = texts, doubt = texts, remedy = texts,
+  from_rates = check.boolean, advice = texts, error_reason = texts, doubt = texts, remedy = texts, kinds = texts,
 }
 
 -- The arrays of a method's own basis and of the measure are kept apart from the spectrum's by these beginnings.
 local BASIS, MEASURE = "basis_", "measure_"
 
 -- NaN and the empty string stand for an absent field. The keys are those of an entry, the values those of its evidence.
-local estimates = { error = "error", step_error = "step_error", l2_residual = "l2_residual", variance = "variance" }
-local remarks = { error_reason = "reason", doubt = "fault", remedy = "remedy" }
+local estimates = {
+  error = "error", step_error = "step_error", l2_residual = "l2_residual", variance = "variance", phase = "phase",
+  phase_error = "phase_error", frequency_error = "frequency_error", decay_error = "decay_error",
+}
+local remarks = { error_reason = "reason", doubt = "fault", remedy = "remedy", kind = "kind" }
+
+-- The name `kind` is taken by the kind of snapshots.
+local saved_as = { kind = "kinds" }
 
 ---@param s skoop.Spectrum
 ---@param key string
@@ -76,8 +82,9 @@ function packing.pack(s)
   add_arrays(arrays, MEASURE, measure.find(s) or {})
   for key in pairs(estimates) do arrays[key] = collect(s, key, false) end
   for key in pairs(remarks) do
-    meta[key] = {}
-    for i, entry in ipairs(s) do meta[key][i] = entry[key] or "" end
+    local list = {}
+    for i, entry in ipairs(s) do list[i] = entry[key] or "" end
+    meta[saved_as[key] or key] = list
   end
   meta.info, meta.rank, meta.defective = s.info, s.rank, functions.expansion(source).defective
   if meta.cut == math.huge then meta.cut = nil end
@@ -95,11 +102,11 @@ local function unpack_trust(arrays, saved, count)
   for i = 1, count do trust[i] = {} end
   for key, name in pairs(estimates) do
     for i, x in ipairs(arrays[key] and stored.array(arrays, key, { count }, "gaps"):totable() or {}) do
-      if x >= 0 then trust[i][name] = x end
+      if x >= 0 or key == "phase" and x < 0 then trust[i][name] = x end
     end
   end
   for key, name in pairs(remarks) do
-    for i, text in ipairs(saved[key] or {}) do
+    for i, text in ipairs(saved[saved_as[key] or key] or {}) do
       if trust[i] and text ~= "" then trust[i][name] = text end
     end
   end

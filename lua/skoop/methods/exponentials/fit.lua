@@ -15,7 +15,7 @@ local fit = {}
 fit.FASTEST = 4
 
 -- The chance that noise alone passes for one more term.
-local FALSE_ALARM = 0.002
+fit.FALSE_ALARM = 0.002
 
 -- Noise offers about this many independent oscillations a sample below the sampling limit, and this many real decays.
 local OSCILLATIONS_A_SAMPLE, DECAYS = 4, 10
@@ -37,7 +37,8 @@ local UNBROKEN = 0.98
 
 -- This share of a channel's spread may be the rounding of numbers that were written to a file. A quantiser makes terms
 -- of up to 2 / pi of its quantum, unless noise of the last share of that has dithered it.
-local WRITTEN_DIGITS, SPURS, DITHERING = 4e-6, 2 / pi, 0.4
+fit.WRITTEN_DIGITS = 4e-6
+local SPURS, DITHERING = 2 / pi, 0.4
 
 ---How residuals are weighted: `y mix` has equal and independent noise in each channel.
 ---@class skoop.Weighting: skoop.Series
@@ -104,7 +105,7 @@ function fit.penalty(record, rate)
   elseif rate then
     offers = OSCILLATIONS_A_SAMPLE * #record.y / record.trajectories * scan.highest(record) / pi
   end
-  return series.threshold(columns * record.y.shape[2] * record.trajectories, math.log(offers / FALSE_ALARM))
+  return series.threshold(columns * record.y.shape[2] * record.trajectories, math.log(offers / fit.FALSE_ALARM))
 end
 
 ---How much better the first fit is than the second, after the penalties of their terms.
@@ -316,7 +317,7 @@ end
 
 ---For each of the user's channels, the size of what may be only the rounding of its values, and of the fit's residual.
 ---@param record skoop.Record
----@param f skoop.ExponentialFit
+---@param f { mix: skoop.Array }
 ---@return skoop.Array rounding
 ---@return skoop.Array noise
 function fit.rounding(record, f)
@@ -324,15 +325,15 @@ function fit.rounding(record, f)
   local shares = multiply(core.solve(f.mix, dense.identity(#f.mix)), record.lift / units)
   local noise = operations.sqrt(dense.squares(shares)) * units
   local quantum = record.quantum * operations.lt(noise, record.quantum * DITHERING)
-  return operations.max(record.spread * WRITTEN_DIGITS, quantum * SPURS), noise
+  return operations.max(record.spread * fit.WRITTEN_DIGITS, quantum * SPURS), noise
 end
 
 ---@param record skoop.Record
----@param f skoop.ExponentialFit
----@param k integer of the rate
----@return boolean # whether the term is no larger than that in any channel
-function fit.is_rounding(record, f, k)
-  local sizes = multiply(fit.strongest(f, k):reshape(1, #f.mix), record.lift)[1]:abs()
+---@param f { mix: skoop.Array }
+---@param mode skoop.Array
+---@return boolean # whether a term of that height is no larger than that in any channel
+function fit.is_rounding(record, f, mode)
+  local sizes = multiply(mode:reshape(1, #mode), record.lift)[1]:abs()
   return (sizes - fit.rounding(record, f)):max() <= 0
 end
 

@@ -1,11 +1,18 @@
 -- A record as damped exponentials at its true times, over a mean or a trend. What they leave may be driven by noise.
 local chaos_in = require "skoop.records.chaos"
+local clusters = require "skoop.methods.exponentials.clusters"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local fit = require "skoop.methods.exponentials.fit"
+local judge = require "skoop.methods.exponentials.terms"
+local lines = require "skoop.methods.exponentials.lines"
+local lists = require "skoop.engine.lists"
 local modes = require "skoop.records.driven"
+local periodic = require "skoop.methods.exponentials.periodic"
+local pieces = require "skoop.methods.exponentials.pieces"
 local search = require "skoop.methods.exponentials.search"
+local series = require "skoop.records.series"
 local source_of = require "skoop.records.source"
-local terms_of = require "skoop.methods.exponentials.terms"
 local weights_of = require "skoop.methods.exponentials.weights"
 local windows = require "skoop.records.driven.windows"
 
@@ -28,6 +35,16 @@ local SHORT_TRAJECTORY = 300
 -- The white noise, as a share of the residual, that keeps an autoregression from predicting clean terms.
 local COLOUR_FLOOR = 3e-3
 
+-- Lines keep the fits of their windows if one fit of all at once would cost more than this many samples times squared
+-- terms. It would be a little more accurate.
+local JOINT_WORK = 3e5
+
+-- A record of at most this many numbers, with at most this many terms, is fitted whole sooner than in windows.
+local SMALL, FEW_TERMS = 20000, 6
+
+-- Red noise can pass for a term that makes fewer turns than this.
+local FEW_TURNS = 12
+
 -- A gap of this share of the span may hide a whole number of turns.
 local LONG_GAP = 0.25
 
@@ -49,7 +66,7 @@ end
 local function driven_in(record, f)
   local rounding, noise = fit.rounding(record, f)
   if not f.is_coloured or (noise - rounding):max() <= 0 then return nil end
-  if #f.rates + f.degree == 0 then f.driven = modes.of_record(record.given) end
+  if #f.rates + f.degree == 0 then f.driven = modes.of_record(series.with_clipped(record.given)) end
   f.driven = f.driven or modes.of(record, fit.residual(record, f))
   return f.driven.terms[1] and f.driven or nil
 end
@@ -79,7 +96,9 @@ end
 ---@return skoop.ExponentialFit
 ---@return skoop.SampleWeights?
 local function best_fit(record, start)
-  local f, weighting = with_clean_terms(record, search.run(record, start, true)), nil
+  if search.is_needless(record, start) then return start end
+  local f, weighting = search.run(record, start, true), nil
+  if not record.is_searched then f = with_clean_terms(record, f) end
   for round = 1, ROUNDS do
     if #f.rates == 0 then break end
     if record.holes then f = with_holes_filled(record, f) end
@@ -127,7 +146,7 @@ local function split_at_gaps(record)
   return setmetatable({ t = t, span = math.max(t:max(), 1), trajectories = #parts }, { __index = record })
 end
 
----Across a long gap, frequencies that differ by whole turns fit almost alike. The pieces on their own tell which is
+---Across a long gap, frequencies that differ by whole turns fit almost alike. The parts on their own tell which is
 ---right, or else how far off it may be.
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
@@ -135,17 +154,19 @@ end
 ---@return skoop.ExponentialFit
 ---@return skoop.Term[]
 local function judged(record, f, inflation)
-  local pieces = #f.rates > 0 and split_at_gaps(record)
-  if not pieces or fit.freedom(pieces, f) < fit.freedom(record, f) / 2 then return f, terms_of(record, f, inflation) end
-  local apart, rates = search.polish(pieces, f), {}
+  local parts = #f.rates > 0 and split_at_gaps(record)
+  if not parts or fit.freedom(parts, f) < fit.freedom(record, f) / 2 then
+    return f, judge.terms(record, f, inflation)
+  end
+  local apart, rates = search.polish(parts, f), {}
   for k, rate in ipairs(f.rates) do
     local turns = math.floor((apart.rates[k].im - rate.im) * record.span / (2 * math.pi) + 0.5)
     rates[k] = turns == 0 and rate or core.complex(rate.re, apart.rates[k].im)
   end
   local joined = search.polish(record, f, rates)
   if joined.cost < f.cost then f = joined end
-  local terms = terms_of(record, f, inflation)
-  for k, alone in ipairs(terms_of(pieces, apart, inflation)) do
+  local terms = judge.terms(record, f, inflation)
+  for k, alone in ipairs(judge.terms(parts, apart, inflation)) do
     if terms[k].rate.im ~= 0 and alone.radius > math.pi / record.span then
       terms[k].radius = math.max(terms[k].radius, alone.radius + math.abs(alone.rate.im - terms[k].rate.im))
     end
@@ -153,12 +174,21 @@ local function judged(record, f, inflation)
   return f, terms
 end
 
----Whether a term is only one stretch of the life of a mode that noise drives.
+---Whether a term is only one stretch of the life of a mode that noise drives: it is no more than such modes could give
+---by chance, or it is a transient with the rate of one.
 ---@param record skoop.Record
 ---@param term skoop.Term
 ---@param driven skoop.DrivenModes
 ---@return boolean
 local function belongs_to(record, term, driven)
+  local direction, power = term.largest:conj() / term.largest:norm(), 0
+  for _, mode in ipairs(driven.terms) do
+    local width = math.abs(mode.rate.re) + math.abs(term.rate.re) + 1 / record.span
+    power = power + (mode.mode * direction):sum():abs() ^ 2 * 2 * width / (width ^ 2 + (mode.rate - term.rate).im ^ 2)
+  end
+  local energy = (term.largest:norm() / (record.y.is_complex and 1 or 2)) ^ 2
+    * math.min(record.span, 0.5 / math.abs(term.rate.re))
+  if term.rate.im ~= 0 and 2 * energy < SURE * fit.penalty(record, term.rate) * power then return true end
   if math.abs(term.rate.re) * record.span < STEADY and term.significance > SURE then return false end
   for _, mode in ipairs(driven.terms) do
     local width = math.min(math.abs(mode.rate.re), math.abs(term.rate.re)) + 2 * math.pi / record.span
@@ -175,50 +205,174 @@ function exponentials.objection(problem)
   return problem.record.inputs and "it has no place for inputs" or nil
 end
 
+---A first fit, from the lines that windows of the transform show, or from the rates of a linear model.
+---@param record skoop.Record
+---@param seeds skoop.Term[]
+---@param is_forced boolean
+---@return skoop.ExponentialFit? # absent if noise drives the record
+local function first_fit(record, seeds, is_forced)
+  if record.info.trajectories > 1 and #record.y < SHORT_TRAJECTORY * record.trajectories then
+    local linear = modes.unbanded(record.given)
+    local start = linear.terms[1] and start_of_trajectories(record, linear)
+    if start or linear.terms[1] and not is_forced then return start end
+  end
+  return search.start(record, { rates = lists.of(#seeds, function(k) return seeds[k].rate end), degree = 0 })
+end
+
+---Slow terms can follow a random walk, whose first samples a stationary autoregression finds unlikely. So they are held
+---against one that takes those samples as given. Beside a unit root, chance gains are about twice the usual.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param terms skoop.Term[]
+---@return table<skoop.Term, boolean> # those that lose
+local function lost_to_red_noise(record, f, terms)
+  local slow, rest, price = {}, {}, 0
+  for _, term in ipairs(terms) do
+    if math.abs(term.rate.im) * record.span < 2 * math.pi * FEW_TURNS then
+      slow[term], price = true, price + fit.penalty(record, term.rate)
+    else
+      rest[#rest + 1] = term.rate
+    end
+  end
+  if price == 0 then return slow end
+  local with = windows.foresight(series.with(record, fit.residual(record, f)))
+  local without = windows.foresight(series.with(record, fit.residual(record, search.polish(record, f, rest))))
+  return (without - with) * #record.y < SURE * price and slow or {}
+end
+
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param terms skoop.Term[]
+---@param driven skoop.DrivenModes
+---@return skoop.Complex[] # the rates of the terms that are more than a stretch of a driven mode
+local function undriven(record, f, terms, driven)
+  local rates, is_red = {}, lost_to_red_noise(record, f, terms)
+  for _, term in ipairs(terms) do
+    if not (is_red[term] or term.fault == "below the noise" or belongs_to(record, term, driven)) then
+      rates[#rates + 1] = term.rate
+    end
+  end
+  return rates
+end
+
+---@param record skoop.Record
+---@return skoop.Record # its longest trajectory
+local function longest_of(record)
+  if record.trajectories == 1 or record.holes then return record end
+  local starts, longest = lists.joined(core.places(core.operations.eq(record.t, 0)):totable(), { #record.t }), 1
+  for k = 2, #starts - 1 do
+    if starts[k + 1] - starts[k] > starts[longest + 1] - starts[longest] then longest = k end
+  end
+  return pieces.record_of(record, { { rows = core.range(starts[longest + 1] - starts[longest]) + starts[longest] } })
+end
+
+---What the search works on: a record, less some lines, that may be given weights.
+---@param given skoop.Record
+---@param fixed? skoop.Term[] all its narrow lines, if they are known
+---@return skoop.Record
+local function working(given, fixed)
+  local record = setmetatable({ given = given, fixed = fixed or {} }, { __index = given })
+  if not fixed then return record end
+  if #given.y * given.y.shape[2] > SMALL or #fixed > FEW_TERMS then
+    ---@param rate skoop.Complex
+    ---@return boolean # whether a term there would be among them
+    function record.is_searched(rate) return lines.is_clear(given, rate) end
+  end
+  if fixed[1] then
+    record.y, record.holes = lines.residual(given, fixed), false
+    record.given = lists.copy(given)
+    record.given.y, record.given.linear = record.y, nil
+    record.given.with_clipped = nil
+  end
+  return record
+end
+
+---Chooses between one fit of all terms, which is the most accurate in white noise, and lines that windows of the
+---transform have fitted, which are quick however many they are, and need no model of the noise.
 ---@param given skoop.Record
 ---@param is_forced boolean
----@return skoop.RecordModel? # absent if it holds no such term, and the method is not forced
-local function model_of(given, is_forced)
-  local record = setmetatable({ given = given }, { __index = given })
-  local start
-  if record.trajectories > 1 and #record.y < SHORT_TRAJECTORY * record.trajectories then
-    local linear = modes.of_record(given)
-    start = linear.terms[1] and start_of_trajectories(record, linear)
-    if linear.terms[1] and not (start or is_forced) then return nil end
+---@return skoop.Record record as `working` gives it
+---@return skoop.ExponentialFit? start absent if noise drives the record
+local function route(given, is_forced)
+  local record, own = working(given), longest_of(given)
+  if not lines.suit(own) then return record, first_fit(record, {}, is_forced) end
+  if #given.y * given.y.shape[2] <= SMALL and lines.count_peaks(own) <= FEW_TERMS then
+    record.most_terms = FEW_TERMS + 1
+    local f = first_fit(record, {}, is_forced)
+    f = f and search.run(record, f, true)
+    record.most_terms = nil
+    if not f or not f.is_coloured and #f.rates <= FEW_TERMS then return record, f end
   end
-  local f, weighting = best_fit(record, start or search.start(record, { rates = {}, degree = 0 }))
-  if not is_forced and #f.rates + f.degree == 0 then return nil end
+  local found = lines.find(own)
+  if own ~= given and #found <= search.most_terms(given) then
+    record.is_searched = working(own, {}).is_searched
+    return record, first_fit(record, found, is_forced)
+  end
+  if own == given and found[1] and #given.y * #found * #found <= JOINT_WORK then
+    local f = first_fit(record, found, is_forced)
+    if not f.is_coloured then return record, f end
+  end
+  record = working(own, found)
+  record.part = own ~= given and own
+  return record, first_fit(record, {}, is_forced)
+end
+
+---@param whole skoop.Record
+---@param is_forced boolean
+---@return skoop.RecordModel? model absent if the record holds no such term, and the method is not forced
+---@return skoop.Record? record the part of it that the model is of
+local function model_of(whole, is_forced)
+  local list, start_note = pieces.of(whole)
+  local given, notes = list and pieces.record_of(whole, list) or whole, { start_note }
+  local record, f = route(given, is_forced)
+  if not f then return nil end
+  if record.part then
+    given, list = record.part, nil
+    notes[#notes + 1] = "fitted the many lines to the longest stretch alone"
+  end
+  local weighting
+  f, weighting = best_fit(record, f)
+  if list and list[2] and #f.rates > 0 then
+    local fewer, joined = pieces.rejoin(whole, list, f)
+    if #fewer < #list then
+      list, given = fewer, pieces.record_of(whole, fewer)
+      record = working(given)
+      f, weighting = best_fit(record, joined)
+    end
+  end
+  local wave = periodic.suits(given) and periodic.model(given, f)
+  if wave then return wave, given end
+  if not is_forced and #record.fixed + #f.rates + f.degree == 0 then return nil end
   local inflation = (weighting and weighting.inflation or 1) / (1 - (record.holes and record.holes.share or 0)) ^ 2
   local terms
   f, terms = judged(record, f, inflation)
   local driven = driven_in(record, f)
   if driven and not is_forced then
-    local rates = {}
-    for _, term in ipairs(terms) do
-      if term.fault ~= "below the noise" and not belongs_to(record, term, driven) then rates[#rates + 1] = term.rate end
-    end
-    if #rates + f.degree == 0 then return nil end
+    local rates = undriven(record, f, terms, driven)
+    if #record.fixed + #rates + f.degree == 0 then return nil end
     if #rates < #terms then
       f, terms = judged(record, search.polish(record, f, rates), inflation)
       driven = driven_in(record, f)
     end
   end
-  local coefficients = fit.coefficients(f)
-  local polynomial = core.slice(coefficients, { #coefficients, 1, 1 }, { 1, f.degree + 1, record.y.shape[2] },
-    { 1, 1, 1 })
+  local residual, coefficients = fit.residual(record, f), fit.coefficients(f)
+  terms = clusters.merge(given, lists.joined(record.fixed, terms), residual)
+  judge.together(given, f, terms)
+  terms = clusters.merge_drifts(given, terms)
   return {
-    lines = terms, polynomial = polynomial[1], driven = driven, note = weighting and weighting.note,
-    residual = fit.residual(record, f), is_white = not f.is_coloured, is_full = #f.rates == search.MOST_TERMS,
-  }
+    lines = terms, polynomial = dense.rows(coefficients[#coefficients], 1, f.degree + 1), driven = driven,
+    notes = lists.joined(notes, pieces.notes(whole, list or {}), { weighting and weighting.note }),
+    residual = residual, is_white = not f.is_coloured, is_full = #f.rates >= search.most_terms(record),
+  }, given
 end
 
 ---@param problem skoop.Problem
 ---@return skoop.SpectrumSource?
 ---@return skoop.Shortfall?
 function exponentials.solve(problem)
-  local model = model_of(problem.record, problem.options.method ~= nil)
+  local model, record = model_of(problem.record, problem.options.method ~= nil)
   if not model then return nil, { reason = "no term stands out of the noise" } end
-  return source_of(problem.record, model)
+  return source_of(record, model)
 end
 
 return exponentials

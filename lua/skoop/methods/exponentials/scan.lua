@@ -23,13 +23,18 @@ local FINE, BEYOND_LIMIT, STRONG_ALIAS = 16, 4, 0.7
 -- The background of a peak is taken from this many resolved frequencies on each side.
 local NEIGHBOURS = 12
 
+-- Among many lines, it is the median over three blocks of this many.
+local BACKGROUND = 64
+
 -- A peak this far above its background is no wider than the record resolves.
 local STEADY_TONE = 300
 
 ---@class skoop.Peak
 ---@field rate skoop.Complex
 ---@field power number
----@field sharpness number its power over the median beside it
+---@field frequency? number the same as plain numbers, for this and the next
+---@field decay? number
+---@field sharpness? number its power over the median beside it
 ---@private
 
 ---The highest frequency that the times can tell from lower ones.
@@ -133,6 +138,68 @@ function scan.peaks(record, residual, fastest)
     rate = rate * RATE_FACTOR
   end
   return best, decay
+end
+
+---Adds the peaks under one window that stand out of the power about them.
+---@param peaks skoop.Peak[]
+---@param record skoop.Record
+---@param s skoop.Series
+---@param growth number
+local function add_peaks(peaks, record, s, growth)
+  local power, spacing, size = periodogram(record, s, growth)
+  local cell, freedom = resolution(record, growth) / spacing, 2 * s.y.shape[2]
+  local background = core.background(power, math.ceil(BACKGROUND * cell))
+  -- Noise passes this about once; the last term makes the mean of chi-square its median.
+  local least = series.threshold(freedom, math.log(#power / cell + 2)) / (freedom - 2 / 3)
+  for _, place in ipairs(core.places(operations.lt(background * least, power)):totable()) do
+    place = math.tointeger(place)
+    local left, top, right = power[(place - 1) % #power + 1], power[place + 1], power[(place + 1) % #power + 1]
+    if top > left and top >= right then
+      local shift = (left - right) / (2 * (left + right - 2 * top))
+      if place > size // 2 then place = place - size end
+      -- A rate of exactly a bin's frequency would make its transform 0 / 0.
+      local rate = core.complex(math.min(growth, -0.1 / record.span), (place + shift) * spacing)
+      peaks[#peaks + 1] = { rate = rate, frequency = rate.im, decay = -growth, power = top, order = #peaks }
+    end
+  end
+end
+
+---Whether a peak is only a stronger one under another window, or a ripple on its slope, which falls as 1 / distance^2.
+---A narrower peak on top of a broad one may be a term of its own.
+---@param peak skoop.Peak
+---@param stronger skoop.Peak[]
+---@param cell number the least distance that the record resolves
+---@return boolean
+local function is_shoulder(peak, stronger, cell)
+  for _, other in ipairs(stronger) do
+    local width = math.max(peak.decay, cell / 2)
+    local distance = math.abs(peak.frequency - other.frequency)
+    local is_on_top = distance < 2 * width
+    if is_on_top or other.decay <= peak.decay and peak.power * distance ^ 2 < other.power * width ^ 2 then
+      return true
+    end
+  end
+  return false
+end
+
+---Every peak of a residual that may be a steady or a decaying term, the strongest first.
+---@param record skoop.Record
+---@param residual skoop.Array
+---@param fastest number
+---@return skoop.Peak[]
+function scan.all_peaks(record, residual, fastest)
+  local s, peaks, rate = series.with(record, residual), {}, FIRST_RATE / record.span
+  add_peaks(peaks, record, s, 0)
+  while rate <= fastest do
+    add_peaks(peaks, record, s, -rate)
+    rate = rate * RATE_FACTOR
+  end
+  table.sort(peaks, function(a, b) return a.power > b.power or a.power == b.power and a.order < b.order end)
+  local own, cell = {}, 2 * pi / record.span
+  for _, peak in ipairs(peaks) do
+    if not is_shoulder(peak, own, cell) then own[#own + 1] = peak end
+  end
+  return own
 end
 
 ---The mean power of a series of one channel at the frequencies beside a rate, under that rate's window.

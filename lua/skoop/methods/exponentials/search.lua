@@ -9,8 +9,11 @@ local pi = math.pi
 
 local search = {}
 
--- The search costs the cube of its terms. A trend that bends more than a cubic is better told as coloured noise.
-search.MOST_TERMS = 40
+-- A fit costs the samples times the square of its terms, and the search one fit and more for each term. It ends when a
+-- fit reaches this cost, about a twentieth of a second, or at the terms that any record is allowed.
+local MOST_WORK, ALLOWED_TERMS = 4e6, 8
+
+-- A trend that bends more than a cubic is better told as coloured noise.
 local MOST_DEGREE = 3
 
 -- A model leaves at least this many numbers of each channel free, and this share of them.
@@ -46,6 +49,13 @@ local function changed(rates, without, ...)
   return table.move({ ... }, 1, select("#", ...), #list + 1, list)
 end
 
+---@param record skoop.Record
+---@return integer # the terms that the search can afford
+function search.most_terms(record)
+  if record.most_terms then return record.most_terms end
+  return math.max(math.floor(math.sqrt(MOST_WORK / (#record.y * (record.y.is_complex and 2 or 1)))), ALLOWED_TERMS)
+end
+
 ---Fits a model under the noise that another fit leaves.
 ---@param record skoop.Record
 ---@param from skoop.ExponentialFit
@@ -54,9 +64,9 @@ end
 ---@return skoop.ExponentialFit? # absent if the model is too large
 local function attempt(record, from, is_coloured, model)
   local least = math.max(LEAST_FREEDOM, FREE_SHARE * fit.freedom(record, { rates = {}, degree = 0 }))
-  if model.degree > MOST_DEGREE or #model.rates > search.MOST_TERMS or fit.freedom(record, model) < least then
-    return nil
-  end
+  local is_dear = #model.rates > math.max(search.most_terms(record), #from.rates)
+  if model.degree > MOST_DEGREE or is_dear or fit.freedom(record, model) < least then return nil end
+  record.progress()
   local weighting = fit.weighting(record, from.mix, is_coloured and from.reflections or nil)
   return fit.assess(record, fit.refine(record, weighting, model, ROUGH, ROUGH_STEPS))
 end
@@ -80,6 +90,7 @@ end
 ---@param rate skoop.Complex
 ---@return boolean # whether it turns less than about once while it lasts
 local function is_slow(record, rate) return math.abs(rate.im) < 2 * math.abs(rate.re) + 2 * pi / record.span end
+search.is_slow = is_slow
 
 ---The models with one more term that are promising.
 ---@param record skoop.Record
@@ -91,7 +102,8 @@ local function extensions(record, f, is_coloured)
   local residual = fit.innovations(record, f, is_coloured)
   local peak, decay = scan.peaks(record, residual, fit.FASTEST / 2)
   local energy, models, rate = core.norm(residual) ^ 2, {}, peak.rate
-  local is_sharp, variance = peak.sharpness > SHARP, energy / (#residual * residual.shape[2])
+  local is_sharp = peak.sharpness > SHARP and not record.is_searched
+  local variance = energy / (#residual * residual.shape[2])
   if f.is_coloured and not (is_coloured or is_sharp or record.floor) and 2 * peak.power < LARGE_SHARE / 2 * energy then
     return models, false
   end
@@ -103,7 +115,7 @@ local function extensions(record, f, is_coloured)
   end
   ---@param added skoop.Complex
   local function add(added) models[#models + 1] = { rates = changed(f.rates, nil, added), degree = f.degree } end
-  if has_hope(peak) then
+  if has_hope(peak) and not (record.is_searched and record.is_searched(rate)) then
     -- A real term cannot start to turn, and the constant has the rate 0 already.
     local nudge = math.max(math.abs(rate.re) / 2, pi / record.span)
     add(rate.im == 0 and core.complex(rate.re, nudge) or rate)
@@ -141,7 +153,10 @@ end
 local function extended(record, f, is_coloured)
   local models, is_sharp = extensions(record, f, is_coloured)
   local larger = best_of(record, f, is_coloured, models)
-  if larger and #larger.rates > #f.rates and fit.is_rounding(record, larger, #larger.rates) then return nil, false end
+  if larger and #larger.rates > #f.rates and fit.is_rounding(record, larger, fit.strongest(larger, #larger.rates))
+  then
+    return nil, false
+  end
   return larger, is_sharp
 end
 
@@ -264,6 +279,21 @@ end
 function search.start(record, model)
   local plain = fit.weighting(record, dense.identity(record.y.shape[2]))
   return fit.assess(record, fit.refine(record, plain, model, ROUGH, ROUGH_STEPS))
+end
+
+---Whether a search has nothing to gain: the narrow lines are known, and the coloured noise that is left has no slow
+---part and no transient at either end.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return boolean
+function search.is_needless(record, f)
+  local stretches = record.is_searched and f.is_coloured and #f.rates == 0 and fit.stretches(fit.residual(record, f))
+  if not stretches then return false end
+  local channels, energy = record.y.shape[2], stretches:norm() ^ 2
+  local length = stretches.shape[2] // channels
+  local slow = stretches:reshape(#stretches, length, channels):mean(2):norm() ^ 2 * length
+  local ends = math.max(stretches[1]:norm(), stretches[#stretches]:norm()) ^ 2
+  return slow < LARGE_SHARE ^ 2 * energy and ends < LARGE_SHARE * energy
 end
 
 ---@param record skoop.Record

@@ -16,6 +16,9 @@ local MARGINAL = 1.1
 -- A term is weak below this many times its penalty, and beside another within five resolved frequencies.
 local WEAK, CLUSTER = 30, 10 * pi
 
+-- In coloured noise, a term must be seen to turn this many times.
+local FEWEST_TURNS = 2
+
 -- Terms are neighbours within this many times their widths.
 local NEIGHBOURLY = 3
 
@@ -23,7 +26,6 @@ local NEIGHBOURLY = 3
 ---@param record skoop.Record
 ---@param terms skoop.Term[]
 local function mark_drift(record, terms)
-  local drifting = {}
   ---@param a skoop.Complex
   ---@param b skoop.Complex
   ---@return boolean
@@ -32,16 +34,17 @@ local function mark_drift(record, terms)
       NEIGHBOURLY * (math.abs(a.re) + math.abs(b.re) + 2 * pi / record.span))
   end
   ---@param term skoop.Term
-  local function spread(term)
-    if drifting[term] then return end
-    drifting[term], term.fault = true, "drifting frequency"
+  ---@param first skoop.Term
+  local function spread(term, first)
+    if term.drift then return end
+    term.drift, term.fault = first, "drifting frequency"
     for _, other in ipairs(terms) do
-      if are_neighbours(term.rate, other.rate) then spread(other) end
+      if are_neighbours(term.rate, other.rate) then spread(other, first) end
     end
   end
   for _, a in ipairs(terms) do
     for _, b in ipairs(terms) do
-      if a.rate.re > a.radius and b.rate.re < -b.radius and are_neighbours(a.rate, b.rate) then spread(a) end
+      if a.rate.re > a.radius and b.rate.re < -b.radius and are_neighbours(a.rate, b.rate) then spread(a, a) end
     end
   end
 end
@@ -59,11 +62,30 @@ local function mark_clusters(record, terms)
   end
 end
 
+local judge = {}
+
+---Marks the terms that only mimic something else together.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param terms skoop.Term[]
+function judge.together(record, f, terms)
+  for _, term in ipairs(terms) do
+    if fit.is_rounding(record, f, term.largest) then term.fault = "rounding" end
+    if term.significance < MARGINAL then term.fault = term.fault or "below the noise" end
+    -- Any drift looks like a part of a slow wave.
+    if f.is_coloured and term.rate.im ~= 0 and math.abs(term.rate.im) * record.span < 2 * pi * FEWEST_TURNS then
+      term.fault = term.fault or "record too short"
+    end
+  end
+  mark_drift(record, terms)
+  if f.is_coloured then mark_clusters(record, terms) end
+end
+
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
 ---@param inflation number of the variances, for what the fit does not know
 ---@return skoop.Term[] # one for each of its rates
-return function(record, f, inflation)
+function judge.terms(record, f, inflation)
   local terms, channels = {}, record.y.shape[2]
   if #f.rates == 0 then return terms end
   local freedom = math.max(fit.freedom(record, f), 1) * channels
@@ -77,18 +99,18 @@ return function(record, f, inflation)
     local term = {
       rate = rate, mode = coefficients[#coefficients][at], largest = largest,
       radius = series.ALLOWANCE * spread * math.sqrt(level) + dense.epsilon * (rate:abs() + 1 / record.span),
-      significance = f.losses[at] / (unit * level) / fit.penalty(record, rate),
+      first = coefficients[1][at], gain = f.losses[at] / (unit * level),
+      shares = series.shares(covariance[re][re], covariance[re][im], covariance[im][im]),
     }
+    term.significance = term.gain / fit.penalty(record, rate)
     if math.abs(rate.re) > BRIEF then
       term.fault = "too brief"
-    elseif fit.is_rounding(record, f, k) then
-      term.fault = "rounding"
     elseif term.significance < MARGINAL then
       term.fault = "below the noise"
     end
     terms[k] = term
   end
-  mark_drift(record, terms)
-  if f.is_coloured then mark_clusters(record, terms) end
   return terms
 end
+
+return judge

@@ -1,4 +1,5 @@
 -- The modes of a record that noise, and perhaps known inputs, drive. Every method for records may ask for them.
+local bands = require "skoop.records.driven.bands"
 local core = require "skoop.core"
 local likelihood = require "skoop.records.driven.likelihood"
 local pencil = require "skoop.records.driven.pencil"
@@ -12,6 +13,9 @@ local BRIDGED = 4
 -- Gaps cost little if the windows that miss them are this share of all.
 local CLEAR_SHARE = 0.8
 
+-- Trajectories of fewer than twice this many samples have no room for bands.
+local FEW_ROWS = 28
+
 -- The likelihood tries this many sizes beyond the best so far.
 local PATIENCE = 2
 
@@ -24,9 +28,11 @@ local PATIENCE = 2
 ---@field weights? skoop.Array
 ---@field centre? skoop.Array
 ---@field is_markov? boolean whether the samples are the state itself
+---@field is_latest? boolean whether the eigenfunctions take only the latest sample
 ---@field is_closed? boolean whether the inputs answer the outputs
 ---@field rows? skoop.Array for each row of an interpolated `series`, the nearest row of the record, from 0
 ---@field errors? skoop.Array of the likelihood's predictions
+---@field is_crowded? boolean whether it has more states, or a longer memory, than its windows can tell
 ---@field is_too_short? boolean whether the record has no room for a window
 ---@private
 
@@ -62,26 +68,48 @@ local function widened(driven)
 end
 
 ---@param record skoop.Record
+---@param s skoop.Series with gaps, or at uneven times
+---@param outputs integer
+---@return skoop.DrivenModes
+local function of_broken(record, s, outputs)
+  local reach = BRIDGED * (record.is_even and math.min(#s.y / math.max(series.count(s, 2), 1), BRIDGED) or 1)
+  local smooth = series.resampled(s, reach)
+  local analysis = pencil.analyse(smooth, outputs)
+  local rough = model_of(analysis)
+  local driven = rough
+  if not record.inputs and bands.are_needed(rough) then driven = bands.refine(record, smooth, widened(rough)) end
+  if driven == rough then
+    local is_exact = analysis and not record.inputs and not rough.is_crowded
+      and likelihood.is_affordable(s, math.min(analysis.states, 4))
+    local span = analysis and 2 * analysis.depth or 1
+    if record.is_even and (not is_exact or series.count(s, span) >= CLEAR_SHARE * series.count(smooth, span)) then
+      return model_of(pencil.analyse(s, outputs))
+    end
+    driven = is_exact and most_likely(series.with(s, series.centred(s.y)), analysis) or widened(model_of(analysis))
+  end
+  local rows = series.resampled(series.with(s, core.range(#s.y):reshape(#s.y, 1)), reach).y
+  driven.rows = core.operations.floor(rows:reshape(#rows) + 0.5)
+  return driven
+end
+
+---@param record skoop.Record
 ---@param y skoop.Array at the record's times
 ---@return skoop.DrivenModes
 function modes.of(record, y)
   local outputs = y.shape[2]
   local s = series.with(record, record.inputs and core.concat({ y, record.inputs }, 2) or y)
-  if series.is_unbroken(record) then return model_of(pencil.analyse(s, outputs)) end
-  local reach = BRIDGED * (record.is_even and math.min(#y / math.max(series.count(s, 2), 1), BRIDGED) or 1)
-  local smooth = series.resampled(s, reach)
-  local analysis = pencil.analyse(smooth, outputs)
-  local is_exact = analysis and not record.inputs and likelihood.is_affordable(s, math.min(analysis.states, 4))
-  if record.is_even then
-    local span = analysis and 2 * analysis.depth or 1
-    if not is_exact or series.count(s, span) >= CLEAR_SHARE * series.count(smooth, span) then
-      return model_of(pencil.analyse(s, outputs))
-    end
-  end
-  local driven = is_exact and most_likely(series.with(s, series.centred(y)), analysis) or widened(model_of(analysis))
-  local rows = series.resampled(series.with(s, core.range(#y):reshape(#y, 1)), reach).y
-  driven.rows = core.operations.floor(rows:reshape(#rows) + 0.5)
-  return driven
+  if not series.is_unbroken(record) then return of_broken(record, s, outputs) end
+  local driven = model_of(pencil.analyse(s, outputs))
+  if record.inputs or not bands.are_needed(driven) then return driven end
+  return bands.refine(record, s, driven)
+end
+
+---The model of the whole range of frequencies at once, from the windows that cross no gap.
+---@param record skoop.Record without inputs
+---@return skoop.DrivenModes
+function modes.unbanded(record)
+  if not record.is_even or #record.y < 2 * FEW_ROWS * record.trajectories then return modes.of_record(record) end
+  return model_of(pencil.analyse(series.with(record, record.y), record.y.shape[2]))
 end
 
 ---@param record skoop.Record which keeps the result, since several methods hold their own against it

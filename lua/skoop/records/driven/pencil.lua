@@ -16,9 +16,11 @@ local multiply, operations, pick, places = dense.multiply, core.operations, wind
 
 local pencil = {}
 
--- More states than this are no longer modes that a record can tell apart. With this many batches, Student's factor adds
--- less than a tenth to a radius.
-local MOST_STATES, BATCHES = 32, 20
+-- With more states than this, neighbours blur each other, and narrower bands do better.
+local CROWD = 16
+
+-- With this many batches, a radius is itself known to about a tenth.
+local BATCHES = 32
 
 -- A conjugate pair gives two canonical correlations of about one size, so the next within this share counts as well.
 local CONJUGATE = 0.7
@@ -44,8 +46,9 @@ local function variates(w, covariance, now, depth)
     pick(covariance, future, future))
   -- The largest singular value of a matrix of chance correlations, with room for its Hankel structure and its tail.
   local chance, states = ((math.sqrt(#past) + math.sqrt(#future)) ^ 2 + 5 * depth + 10) / w.count, 0
-  while states < math.min(#rho, MOST_STATES) and 1 - rho[states + 1] ^ 2 < math.exp(-chance) do states = states + 1 end
-  if states > 0 and states < #rho and rho[states + 1] ^ 2 > CONJUGATE * rho[states] ^ 2 then
+  while states < #rho and 1 - rho[states + 1] ^ 2 < math.exp(-chance) do states = states + 1 end
+  if not covariance.is_complex and states > 0 and states < #rho and rho[states + 1] ^ 2 > CONJUGATE
+    * rho[states] ^ 2 then
     states = states + 1
   end
   return { past = of_past, future = of_future, chance = chance, states = states }
@@ -57,17 +60,19 @@ end
 ---@field depth integer
 ---@field order integer of the strict autoregression
 ---@field is_closed boolean whether the inputs answer the outputs
+---@field is_crowded boolean whether it has more states, or a longer memory, than its windows can tell
 ---@field clean fun(weights: skoop.Array): skoop.Array takes the future's inputs out of a combination
 ---@private
 
 ---@param s skoop.Series
 ---@param outputs integer
+---@param room? integer the states that the windows should have room for, whatever the series needs
 ---@return skoop.Analysis? # absent if the series is too short for any window
-function pencil.analyse(s, outputs)
+function pencil.analyse(s, outputs, room)
   local deepest = windows.deepest(s)
   if deepest == 0 then return nil end
   local generous, strict = windows.orders(s, outputs, deepest)
-  local depth = math.min(math.ceil(windows.DEEPER * generous) + 1, deepest)
+  local depth = math.min(math.max(math.ceil(windows.DEEPER * generous), (room or 0) // outputs) + 1, deepest)
   local w = windows.new(s, outputs, windows.span_for(depth), BATCHES)
   local is_closed = feedback.is_present(w, depth)
   local covariance, clean = windows.without_inputs(w, depth, is_closed and depth or windows.span_for(depth) - 1)
@@ -81,6 +86,7 @@ function pencil.analyse(s, outputs)
   end
   analysis.windows, analysis.depth, analysis.order, analysis.clean = w, depth, strict, clean
   analysis.is_closed = is_closed
+  analysis.is_crowded = analysis.states > CROWD or analysis.states > 0 and generous >= deepest
   return analysis
 end
 
@@ -122,7 +128,18 @@ end
 ---@return number
 local function jackknife(moves) return series.ALLOWANCE * radius.jackknife(moves) end
 
----The eigenvalues of one pencil, and how each moves when a batch is left out.
+---@param moves skoop.Array
+---@return number[] # as series.shares
+local function shares_of(moves)
+  local re, im = moves.re - moves.re:mean(), moves.im - moves.im:mean()
+  local own = series.shares((re * re):sum(), (re * im):sum(), (im * im):sum())
+  if im:norm() <= 1e-8 * re:norm() then return { 1, 0 } end
+  -- The error of an oscillation is round in the long run, and a few batches easily make it look flat.
+  local round = series.shares(1, 0, 1)
+  return { math.max(own[1], round[1]), math.max(own[2], round[2]) }
+end
+
+---The eigenvalues of one pencil, and how the logarithm of each moves when a batch is left out.
 ---@class skoop.PencilEstimate
 ---@field values skoop.Array
 ---@field vectors skoop.Array of the states, a column each
@@ -139,13 +156,16 @@ local function estimate(w, z, before, after)
   local first = dense.columns(list[1], 1, n)
   local whole = eigenproblem.solve(first, dense.columns(list[1], n + 1, n), 0)
   if not whole then return nil end
-  local moves = core.zeros({ n, #list - 1 }, true)
+  -- To first order a value stays the quotient of the two matrices between its own left and right vectors.
+  local left, moves = whole.left:t():conj(), {}
   for b = 2, #list do
-    local values = eigenproblem.values(dense.columns(list[b], 1, n), dense.columns(list[b], n + 1, n))
-    for k = 1, n do moves[k][b - 1] = values and move_to(values, whole.values[k]) or 1 end
+    local old = core.column_dots(left, multiply(dense.columns(list[b], 1, n), whole.right))
+    local new = core.column_dots(left, multiply(dense.columns(list[b], n + 1, n), whole.right))
+    moves[b - 1] = dense.column((new - old * whole.values) / (old * whole.values + 1e-300))
   end
   local vectors = multiply(first, whole.right)
-  return { values = whole.values, vectors = vectors / operations.sqrt(dense.squares(vectors)), moves = moves }
+  return { values = whole.values, vectors = vectors / operations.sqrt(dense.squares(vectors)),
+    moves = core.concat(moves, 2) }
 end
 
 ---How far another estimate of a rate lies from this one, and the radius that chance allows that distance.
@@ -203,7 +223,7 @@ local function open_loop(analysis, z, states)
   local plain = known > 0 and known <= states and regression(analysis, dense.identity(known))
   -- The share of the whitened future that each mode foretells, as a squared canonical correlation is.
   local foretold = dense.least_squares(own.vectors, multiply(multiply(z, w.covariance, "C"), u(0)))
-  local shares, terms = dense.squares(foretold:t()), {}
+  local strengths, terms = dense.squares(foretold:t()), {}
   for k = 1, states do
     local rate, spread = rate_of(own.values[k]), jackknife(own.moves[k])
     local distance, allowed = compare(own, k, later)
@@ -215,10 +235,11 @@ local function open_loop(analysis, z, states)
         spread = math.min(plain_spread + shift:abs(), math.max(spread, plain_spread))
       end
     end
-    terms[k] = { rate = rate, radius = spread + bias + dense.epsilon }
+    terms[k] = { rate = rate, radius = spread + bias + dense.epsilon, shares = bias == 0 and shares_of(own.moves[k])
+      or nil }
     if bias > math.max(spread, math.abs(rate.re) / 4) then
       terms[k].fault = "poor fit"
-    elseif shares[k] < analysis.chance / 2 and -rate.re * depth < 2 then
+    elseif strengths[k] < analysis.chance / 2 and -rate.re * depth < 2 then
       terms[k].fault = "below the noise"
     end
   end
@@ -266,6 +287,7 @@ function pencil.model(analysis, states)
   return {
     terms = terms, series = w.series, depth = depth, weights = weights / sizes,
     centre = dense.columns(w.mean, 1, width), is_markov = is_markov, is_closed = analysis.is_closed,
+    is_crowded = analysis.is_crowded,
   }
 end
 

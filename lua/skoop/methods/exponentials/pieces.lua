@@ -1,0 +1,179 @@
+-- A record that breaks cut into pieces. Each piece is a trajectory, with its own zero and amplitudes under the same
+-- rates. Two pieces are joined again if one sum of terms runs through both, perhaps after a jump of the zero.
+local breaks = require "skoop.records.breaks"
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
+local fit = require "skoop.methods.exponentials.fit"
+local lists = require "skoop.engine.lists"
+local search = require "skoop.methods.exponentials.search"
+local series = require "skoop.records.series"
+
+local operations = core.operations
+
+local pieces = {}
+
+-- A piece with fewer samples adds next to nothing to what its own amplitudes cost.
+local SHORTEST = 16
+
+-- A first piece is silence if it swings by less than this share of the start of the next.
+local SILENT = 0.2
+
+---@class skoop.Piece
+---@field rows skoop.Array of the whole record, from 0
+---@field from? number the time, in steps, of the break before it
+---@field shift? skoop.Array what a jump took from each of its samples
+---@field jumps? number[] the times of those jumps
+---@private
+
+---The record of some pieces.
+---@param whole skoop.Record
+---@param list skoop.Piece[]
+---@return skoop.Record
+function pieces.record_of(whole, list)
+  local rows, times, values = {}, {}, {}
+  for k, piece in ipairs(list) do
+    local t = series.take(whole.t, piece.rows)
+    rows[k], times[k] = piece.rows, t - t[1]
+    values[k] = core.take_rows(whole.y, piece.rows) + (piece.shift or 0)
+  end
+  rows = core.concat(rows, 1)
+  local record = lists.copy(whole)
+  record.y, record.t, record.trajectories = core.concat(values, 1), core.concat(times, 1), #list
+  record.span, record.unshifted = math.max(record.t:max(), 1), core.take_rows(whole.y, rows)
+  record.head = whole.head + whole.t[math.tointeger(rows[1]) + 1]
+  record.tail = whole.tail + whole.t[#whole.t] - whole.t[math.tointeger(rows[#rows]) + 1]
+  record.linear, record.fault = nil, nil
+  record.shown = lists.copy(whole.shown)
+  record.shown.rows = whole.shown.rows and series.take(whole.shown.rows, rows) or rows
+  record.with_clipped = nil
+  ---@param own skoop.Array
+  ---@return skoop.Array
+  function record.samples(own) return whole.samples(series.take(rows, own)) end
+  return record
+end
+
+---@param whole skoop.Record
+---@param steps number
+---@return string # the user's time
+local function time_text(whole, steps)
+  return ("t = %.6g"):format(whole.shown.times[1] + (whole.head + steps) * whole.step)
+end
+
+---@param whole skoop.Record
+---@param first skoop.Piece
+---@param second skoop.Piece
+---@return boolean
+local function is_silence(whole, first, second)
+  local before = series.centred(core.take_rows(whole.y, first.rows))
+  local after = series.centred(core.take_rows(whole.y, second.rows))
+  after = dense.rows(after, 1, #after // 4)
+  return before:norm() ^ 2 / #before < SILENT ^ 2 * after:norm() ^ 2 / #after
+end
+
+---@param whole skoop.Record
+---@return skoop.Piece[]? list absent if the record is one piece
+---@return string? note on what was left out at its start
+function pieces.of(whole)
+  if whole.trajectories > 1 or whole.holes then return nil end
+  local list, from, start, note = {}, nil, -1, nil
+  local found = breaks.find(whole)
+  for _, next_one in ipairs(lists.joined(found, { { from = math.huge } })) do
+    local rows = core.places(operations.lt(start, whole.t) * operations.lt(whole.t, next_one.from))
+    if #rows >= SHORTEST then list[#list + 1] = { rows = rows, from = from } end
+    from, start = next_one.from, math.max(next_one.to or start, start)
+  end
+  if #list == 0 then return nil end
+  if list[2] and is_silence(whole, list[1], list[2]) then table.remove(list, 1) end
+  local first = list[1]
+  if first.from then
+    note = "started after the blow at " .. time_text(whole, first.from)
+  else
+    local own = found[1] and pieces.record_of(whole, { first }) or whole
+    local settled, is_sudden = breaks.onset(own)
+    local rows = settled and core.places(operations.le(settled, own.t))
+    if rows and #rows >= SHORTEST then
+      first.rows = rows
+      note = (is_sudden and "started after a blow, at %s" or "started at %s, where the growth has saturated")
+        :format(time_text(whole, settled))
+    end
+  end
+  return (note or found[1]) and list or nil, note
+end
+
+---@param list skoop.Piece[]
+---@param k integer
+---@param jump? skoop.Array of the zero, from piece k to the next
+---@return skoop.Piece[] # with those two as one
+local function joined(list, k, jump)
+  local first, second = list[k], list[k + 1]
+  local piece = { rows = core.concat({ first.rows, second.rows }, 1), from = first.from }
+  piece.jumps = lists.joined(first.jumps or {}, { jump and second.from }, second.jumps or {})
+  if jump or first.shift or second.shift then
+    local zeros = core.zeros({ 1, jump and #jump or (first.shift or second.shift).shape[2] }, false)
+    piece.shift = core.concat({
+      dense.column(first.rows) * zeros + (first.shift or 0) + (jump or 0),
+      dense.column(second.rows) * zeros + (second.shift or 0),
+    }, 1)
+  end
+  local result = lists.joined(list)
+  result[k] = piece
+  table.remove(result, k + 1)
+  return result
+end
+
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param k integer
+---@return skoop.Array? # by how much the zero jumps after piece k; absent if slow terms leave that open
+local function jump_after(record, f, k)
+  for _, rate in ipairs(f.rates) do
+    if search.is_slow(record, rate) then return nil end
+  end
+  local coefficients = fit.coefficients(f)
+  local jump = coefficients[k + 1][1] - coefficients[k][1]
+  if f.degree > 0 then return nil end
+  return record.y.is_complex and jump or jump.re
+end
+
+---Joins the pieces between which nothing happened but a jump of the zero, or nothing at all.
+---@param whole skoop.Record
+---@param list skoop.Piece[]
+---@param f skoop.ExponentialFit of their record
+---@return skoop.Piece[]
+---@return skoop.ExponentialFit
+function pieces.rejoin(whole, list, f)
+  local record = pieces.record_of(whole, list)
+  f = search.polish(record, f)
+  for k = #list - 1, 1, -1 do
+    for _, jump in ipairs { false, jump_after(record, f, k) } do
+      local fewer = joined(list, k, jump or nil)
+      local other = pieces.record_of(whole, fewer)
+      local trial = search.polish(other, f)
+      local freed = (fit.freedom(other, f) - fit.freedom(record, f)) * record.y.shape[2]
+      local loss = (trial.white_cost - f.white_cost) * #record.y * (record.y.is_complex and 2 or 1)
+      if loss < series.threshold(freed, -math.log(fit.FALSE_ALARM)) then
+        list, record, f = fewer, other, trial
+        break
+      end
+    end
+  end
+  return list, f
+end
+
+---@param whole skoop.Record
+---@param list skoop.Piece[]
+---@return string[] # what the model made of the breaks
+function pieces.notes(whole, list)
+  local notes = {}
+  for k, piece in ipairs(list) do
+    if k > 1 then
+      notes[#notes + 1] = "fitted new amplitudes after a blow or a jump at " .. time_text(whole, piece.from)
+    end
+    for _, time in ipairs(piece.jumps or {}) do
+      notes[#notes + 1] = "took out a jump of the zero at " .. time_text(whole, time)
+    end
+  end
+  return notes
+end
+
+return pieces
