@@ -31,7 +31,7 @@ static double number_field(lua_State *L, int table, const char *name, double lea
     return value;
 }
 
-/* Reads the table { nodes, lower, upper, period? } on top of the stack. */
+/* Reads the table { nodes, lower, upper, period?, joints? } on top of the stack. */
 static sk_axis read_axis(lua_State *L, int reach) {
     static const char *const ends[] = {"open", "natural", "reflect", "pinned", "wrap", "discrete", NULL};
     luaL_checktype(L, -1, LUA_TTABLE);
@@ -47,6 +47,9 @@ static sk_axis read_axis(lua_State *L, int reach) {
         (is_paired && axis.ends[0] != axis.ends[1]))
         sk_bind_error(L, "the grid is damaged: an axis has too few nodes, or ends that do not match");
     axis.period = axis.ends[0] == SK_END_WRAP ? number_field(L, -1, "period", 0, INFINITY) : 0;
+    if (lua_getfield(L, -1, "joints") != LUA_TNIL)
+        axis.joints = check_reals(L, -1, axis.count, "joints")->data;
+    lua_pop(L, 1);
     return axis;
 }
 
@@ -165,17 +168,18 @@ static int roughness(lua_State *L) {
     return 1;
 }
 
-/* core.grid_flow(lattice, coefficients, is_correlated) -> entries, loss, walls; see sk_assemble_flow */
+/* core.grid_flow(lattice, coefficients, is_correlated, is_central) -> entries, loss, walls; see
+ * sk_assemble_flow */
 static int flow(lua_State *L) {
     sk_lattice lattice = read_lattice(L);
     size_t n = lattice.size;
     const sk_array *given = check_reals(L, 2, (ptrdiff_t)n * lattice.dim * (lattice.dim + 1), "coefficients");
-    bool is_correlated = lua_toboolean(L, 3);
+    bool is_correlated = lua_toboolean(L, 3), is_central = lua_toboolean(L, 4);
     sk_array *entries = sk_bind_new_matrix(L, n * sk_flow_room(&lattice, is_correlated) + 1, 3, false);
     sk_rows rows = {entries->data, 0, sk_bind_new_vector(L, n, false)->data};
     double *walls = sk_bind_new_vector(L, n, false)->data;
-    sk_bind_check(L,
-                  sk_assemble_flow(sk_bind_context(L), &lattice, given->data, is_correlated, &rows, walls));
+    sk_bind_check(L, sk_assemble_flow(sk_bind_context(L), &lattice, given->data, is_correlated, is_central,
+                                      &rows, walls));
     entries->shape[0] = rows.count;
     return 3;
 }
@@ -294,11 +298,13 @@ static sk_sparse_job read_job(lua_State *L) {
         job.vectors[k] = sk_bind_new_matrix(L, job.most, n, false)->data;
         lua_setfield(L, table, sides[k]);
     }
+    job.scales = sk_bind_new_vector(L, n, false)->data;
+    lua_setfield(L, table, "scales");
     return job;
 }
 
 /* core.sparse_solve(jobs): each has the fields of sk_generator and sk_sparse_job, and gains right, left,
- * steps, fill and is_settled */
+ * scales, steps, fill and is_settled */
 static int sparse_solve(lua_State *L) {
     luaL_checktype(L, 1, LUA_TTABLE);
     size_t n = lua_rawlen(L, 1);

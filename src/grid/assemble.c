@@ -1,13 +1,15 @@
 #include "grid/assemble.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 /* A node, seen along one axis. */
 typedef struct {
     const sk_axis *axis;
     ptrdiff_t place;
-    int room[2];     /* nodes in use below and above it, up to the width of a stencil */
-    bool is_wall[2]; /* whether they end at a wall, where a stencil may lean inwards */
+    int room[2];      /* nodes in use below and above it, up to the width of a stencil */
+    bool is_wall[2];  /* whether they end at a wall or a joint, where a stencil may lean inwards */
+    bool is_joint[2]; /* whether the node itself lies at a joint */
 } line;
 
 /* Weights for the nodes from `low` to `high` steps along a line, at index SK_MOST_WIDTH + step. That of the
@@ -27,7 +29,7 @@ static ptrdiff_t offset(const line *l, int step) {
 
 static line line_through(const sk_lattice *lattice, size_t cell, int a) {
     const sk_axis *axis = &lattice->axes[a];
-    line l = {axis, sk_axis_place(axis, cell), {0, 0}, {false, false}};
+    line l = {.axis = axis, .place = sk_axis_place(axis, cell)};
     for (int side = 0; side < 2 && axis->ends[0] != SK_END_DISCRETE; side++)
         for (int step = 2 * side - 1; l.room[side] < 2 * lattice->reach; step += 2 * side - 1) {
             if (axis->ends[side] != SK_END_WRAP && (l.place + step < 0 || l.place + step >= axis->count)) {
@@ -36,6 +38,11 @@ static line line_through(const sk_lattice *lattice, size_t cell, int a) {
             }
             if (lattice->numbers[(ptrdiff_t)cell + offset(&l, step)] == 0)
                 break;
+            if (sk_axis_breaks(axis, l.place + step - side)) {
+                l.is_wall[side] = true;
+                l.is_joint[side] = l.room[side] == 0;
+                break;
+            }
             l.room[side]++;
         }
     return l;
@@ -45,9 +52,9 @@ static double distance(const line *l, int step) {
     return sk_axis_node(l->axis, l->place + step) - l->axis->nodes[l->place];
 }
 
-/* The distance to the nearer neighbour on the axis. */
+/* The distance to a neighbour on the axis. */
 static double spacing(const line *l) {
-    return fabs(distance(l, l->place > 0 ? -1 : 1));
+    return fabs(distance(l, l->place > 0 && !sk_axis_breaks(l->axis, l->place - 1) ? -1 : 1));
 }
 
 /* Adds `factor` times the first or second derivative of the polynomial through `below` and `above`
@@ -92,7 +99,7 @@ static void add_central(const line *l, int order, int reach, double factor, diff
 }
 
 /* The terms of one axis. Returns the rate at which the drift leaves the lattice. */
-static double add_axis(const line *l, int reach, double b, double a, difference *d) {
+static double add_axis(const line *l, int reach, bool is_central, double b, double a, difference *d) {
     int ahead = b > 0, window[2];
     double h = spacing(l);
     bool is_edge = open_room(l, 0, reach) == 0 || open_room(l, 1, reach) == 0;
@@ -108,7 +115,9 @@ static double add_axis(const line *l, int reach, double b, double a, difference 
     window[ahead] = least(open_room(l, ahead, reach), window[!ahead] + 2);
     window[!ahead] = least(window[!ahead], window[ahead] - 1);
     fit_window(l, window);
-    double ratio = a / (b * h), upwind = is_edge ? 1 : 1 / (1 + ratio * ratio);
+    double ratio = a / (b * h), upwind = is_central ? 0 : 1 / (1 + ratio * ratio);
+    if (is_edge)
+        upwind = 1;
     add_derivative(l, 1, window[0], window[1], upwind * b, d);
     add_central(l, 1, reach, (1 - upwind) * b, d);
     return 0;
@@ -155,28 +164,79 @@ static void add_mixed(const sk_lattice *lattice, size_t cell, const line *u, con
     }
 }
 
-/* A wall sets a condition where the noise or the drift takes paths to it. Returns what `walls` receives. */
-static int add_condition(const sk_lattice *lattice, size_t cell, const line *lines, const double *b,
-                         const double *a, sk_rows *out) {
+/* Adds to the row of `node` the derivative at the end of a line, away from that end. */
+static void add_slope(const sk_lattice *lattice, size_t cell, const line *l, double factor, double node,
+                      sk_rows *out) {
+    difference d = {0};
+    add_derivative(l, 1, l->room[0], l->room[1], l->room[0] ? -factor : factor, &d);
+    for (int j = d.low; j <= d.high; j++)
+        add_entry(out, node, lattice->numbers[(ptrdiff_t)cell + offset(l, j)] - 1,
+                  d.weights[SK_MOST_WIDTH + j]);
+}
+
+/* Where paths reach a joint, a function is continuous across it. Where they do so from both sides, and with
+ * noise, so is its slope; the row of one of the two nodes says that. Returns whether the row is a condition.
+ */
+static bool add_joint(const sk_lattice *lattice, size_t cell, const line *l, int axis,
+                      const double *coefficients, sk_rows *out) {
+    int side = l->is_joint[1], dim = lattice->dim;
+    size_t cells[2] = {cell, (size_t)((ptrdiff_t)cell + offset(l, 2 * side - 1))};
+    double nodes[2], noises[2], drifts[2];
+    bool is_reached[2];
+    for (int k = 0; k < 2; k++) {
+        nodes[k] = lattice->numbers[cells[k]] - 1;
+        const double *b = coefficients + (size_t)nodes[k] * (size_t)(dim + dim * dim);
+        noises[k] = b[dim + axis * (dim + 1)];
+        drifts[k] = side == k ? -b[axis] : b[axis];
+        is_reached[k] = noises[k] > 0 || drifts[k] > 0;
+    }
+    double h = spacing(l);
+    bool is_second =
+        is_reached[1] && (noises[1] > 0 ? noises[0] > 0 && side == 0 : noises[0] > 0 || side == 0);
+    /* Paths that drift to it from both sides slide along it. */
+    if (!is_reached[0] || (is_second && noises[0] == 0))
+        return false;
+    if (!is_second) {
+        add_entry(out, nodes[0], nodes[1], noises[0] / (h * h) + fabs(drifts[0]) / h);
+        return true;
+    }
+    line beyond = line_through(lattice, cells[1], axis);
+    add_slope(lattice, cell, l, noises[0] / h, nodes[0], out);
+    if (noises[1] > 0)
+        add_slope(lattice, cells[1], &beyond, noises[0] / h, nodes[0], out);
+    return true;
+}
+
+/* A wall or a joint sets a condition where the noise or the drift takes paths to it. Returns what `walls`
+ * receives. */
+static int add_condition(const sk_lattice *lattice, size_t cell, const line *lines,
+                         const double *coefficients, sk_rows *out) {
     int mirror = -1;
+    double node = lattice->numbers[cell] - 1;
+    const double *b = coefficients + (size_t)node * (size_t)(lattice->dim * (lattice->dim + 1));
+    const double *a = b + lattice->dim;
     for (int i = 0; i < lattice->dim; i++)
         for (int side = 0; side < 2; side++) {
             bool is_noisy = a[i * lattice->dim + i] > 0;
-            if (lines[i].room[side] > 0 || !lines[i].is_wall[side])
+            if (lines[i].room[side] > 0 || !lines[i].is_wall[side] || lines[i].is_joint[side])
                 continue;
             if (lines[i].axis->ends[side] == SK_END_PINNED && (is_noisy || (side ? b[i] > 0 : b[i] < 0)))
                 return 1 + 2 * i + side;
             if (lines[i].axis->ends[side] == SK_END_REFLECT && is_noisy && lines[i].room[!side] > 0)
                 mirror = i;
         }
-    if (mirror < 0)
-        return 0;
-    const line *l = &lines[mirror];
-    difference d = {0};
-    add_derivative(l, 1, l->room[0], l->room[1],
-                   (l->room[0] ? -1 : 1) * a[mirror * (lattice->dim + 1)] / spacing(l), &d);
-    add_line(lattice, cell, l, &d, out);
-    return -1;
+    if (mirror >= 0) {
+        const line *l = &lines[mirror];
+        add_slope(lattice, cell, l, a[mirror * (lattice->dim + 1)] / spacing(l), node, out);
+        return -1;
+    }
+    for (int i = 0; i < lattice->dim; i++) {
+        const line *l = &lines[i];
+        bool is_at_joint = (l->is_joint[0] && l->room[1] > 0) || (l->is_joint[1] && l->room[0] > 0);
+        if (is_at_joint && add_joint(lattice, cell, l, i, coefficients, out))
+            return -1;
+    }
+    return 0;
 }
 
 size_t sk_flow_room(const sk_lattice *lattice, bool is_correlated) {
@@ -185,7 +245,7 @@ size_t sk_flow_room(const sk_lattice *lattice, bool is_correlated) {
 }
 
 sk_status sk_assemble_flow(sk_context *cx, const sk_lattice *lattice, const double *coefficients,
-                           bool is_correlated, sk_rows *out, double *walls) {
+                           bool is_correlated, bool is_central, sk_rows *out, double *walls) {
     int dim = lattice->dim;
     for (size_t cell = 0; cell < lattice->cells; cell++) {
         if (lattice->numbers[cell] == 0)
@@ -196,12 +256,12 @@ sk_status sk_assemble_flow(sk_context *cx, const sk_lattice *lattice, const doub
         line lines[SK_LATTICE_AXES];
         for (int i = 0; i < dim; i++)
             lines[i] = line_through(lattice, cell, i);
-        walls[node] = add_condition(lattice, cell, lines, b, a, out);
+        walls[node] = add_condition(lattice, cell, lines, coefficients, out);
         for (int i = 0; i < dim && walls[node] == 0; i++) {
             if (lattice->axes[i].ends[0] == SK_END_DISCRETE)
                 continue;
             difference d = {0};
-            out->loss[node] += add_axis(&lines[i], lattice->reach, b[i], a[i * dim + i], &d);
+            out->loss[node] += add_axis(&lines[i], lattice->reach, is_central, b[i], a[i * dim + i], &d);
             add_line(lattice, cell, &lines[i], &d, out);
             for (int j = 0; j < i && is_correlated; j++)
                 if (a[i * dim + j] != 0)
@@ -247,6 +307,15 @@ sk_status sk_assemble_jumps(sk_arena *arena, const sk_lattice *lattice, size_t f
     return SK_OK;
 }
 
+/* About how much worse a stencil is than the central one. Its error constant is the product of its distances,
+ * and its second derivative loses the order that symmetry gains. */
+static double leaning_penalty(const int window[2], int reach) {
+    double ratio = 1;
+    for (int k = 1; k <= abs(window[0] - reach); k++)
+        ratio *= (double)(reach + k) / (reach + 1 - k);
+    return 1 + 8 * reach * (ratio - 1);
+}
+
 void sk_lattice_roughness(const sk_lattice *lattice, const sk_array *f, double *out) {
     const double rounding = 1e-13; /* of a computed eigenvector's entries */
     for (size_t cell = 0; cell < lattice->cells; cell++)
@@ -271,6 +340,6 @@ void sk_lattice_roughness(const sk_lattice *lattice, const sk_array *f, double *
                 gross += fabs(creal(term)) + fabs(cimag(term));
             }
             out[((size_t)*number - 1) * (size_t)lattice->dim + (size_t)a] =
-                fmax(cabs(sum) - rounding * gross, 0);
+                fmax(cabs(sum) - rounding * gross, 0) * leaning_penalty(window, reach);
         }
 }

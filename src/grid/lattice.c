@@ -21,29 +21,45 @@ static ptrdiff_t locate(const sk_axis *axis, double *x) {
     return low;
 }
 
-/* Lagrange's weights on up to `reach` nodes to each side. The window moves inwards at a wall, and narrows at
- * an open end, where extrapolating weights would be unstable. */
+/* The farthest place, at most `most` steps up or down from one, before an end or a joint. */
+static ptrdiff_t farthest(const sk_axis *axis, ptrdiff_t place, int way, ptrdiff_t most) {
+    for (; most > 0; most--, place += way) {
+        bool is_end = !wraps(axis) && place == (way > 0 ? axis->count - 1 : 0);
+        if (is_end || sk_axis_breaks(axis, way > 0 ? place : place - 1))
+            break;
+    }
+    return place;
+}
+
+/* Lagrange's weights on up to `reach` nodes to each side. The window moves inwards at a wall or a joint, and
+ * narrows at an open end, where extrapolating weights would be unstable. */
 static void find_window(const sk_axis *axis, double x, int reach, struct sk_axis_window *w) {
     w->x = x;
     w->reach = reach;
     w->count = 0;
+    if (!isfinite(x))
+        return;
     ptrdiff_t place = locate(axis, &x), last = axis->count - 1;
-    if (x == axis->nodes[place]) {
+    if (!wraps(axis) && (x < axis->nodes[0] || x > axis->nodes[last]))
+        return;
+    if (x == axis->nodes[place] || sk_axis_breaks(axis, place)) {
         w->offsets[0] = place * axis->stride;
         w->weights[w->count++] = 1;
         return;
     }
-    if (!isfinite(x) || axis->ends[0] == SK_END_DISCRETE ||
-        (!wraps(axis) && (x < axis->nodes[0] || x > axis->nodes[last])))
+    if (axis->ends[0] == SK_END_DISCRETE)
         return;
     ptrdiff_t half = reach;
     if (axis->ends[0] == SK_END_OPEN && half > place + 1)
         half = place + 1;
     if (axis->ends[1] == SK_END_OPEN && half > last - place)
         half = last - place;
-    ptrdiff_t count = 2 * half < axis->count ? 2 * half : axis->count, first = place + 1 - half;
-    if (!wraps(axis))
-        first = first < 0 ? 0 : first + count > axis->count ? axis->count - count : first;
+    ptrdiff_t low = farthest(axis, place, -1, 2 * half), high = farthest(axis, place, 1, 2 * half);
+    ptrdiff_t count = 2 * half <= high - low ? 2 * half : high - low + 1, first = place + 1 - half;
+    if (first < low)
+        first = low;
+    if (first + count > high + 1)
+        first = high + 1 - count;
     double nodes[SK_MOST_WIDTH], unit = 1 / (sk_axis_node(axis, place + 1) - axis->nodes[place]);
     for (ptrdiff_t j = 0; j < count; j++)
         nodes[j] = (sk_axis_node(axis, first + j) - x) * unit;

@@ -22,6 +22,9 @@ typedef struct {
     const double *nodes;
     sk_end ends[2];
     double period; /* if it wraps; it then has more than 2 * reach nodes */
+    /* NULL, or for each node 1 if the coefficients break between it and the next, which lies a few rounding
+     * units away. No stencil crosses such a joint. */
+    const double *joints;
 } sk_axis;
 
 typedef struct {
@@ -39,6 +42,11 @@ static inline ptrdiff_t sk_axis_place(const sk_axis *axis, size_t cell) {
 /* A place, taken round an axis that wraps. */
 static inline ptrdiff_t sk_axis_wrap(const sk_axis *axis, ptrdiff_t place) {
     return place < 0 ? place + axis->count : place >= axis->count ? place - axis->count : place;
+}
+
+/* Whether there is a joint between a place and the next. */
+static inline bool sk_axis_breaks(const sk_axis *axis, ptrdiff_t place) {
+    return axis->joints && axis->joints[sk_axis_wrap(axis, place)] != 0;
 }
 
 /* The coordinate of a place, which may be up to one turn beyond an axis that wraps. */

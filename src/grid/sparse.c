@@ -11,8 +11,9 @@ enum {
     LEFT,
     MOST_SOLVES = 600,    /* a search that needs more has a poor shift, or a matrix without a gap */
     MOST_PRODUCTS = 6000, /* the same for a map, whose steps are cheaper */
-    SPREADS = 3,          /* steps that spread the source into an estimate of the density */
+    SPREADS = 3,          /* the fewest steps that spread the source into an estimate of the density */
     MAP_SPREADS = 12,
+    FEW_MODES = 10,
 };
 
 /* Rates further from the shift than this many shifts lose merit, since rounding decides their real parts. */
@@ -23,7 +24,7 @@ static const double far_behind = 1e6;
 /* Merits within this share of the shift are tied: rounding splits a defective eigenvalue by about so much. */
 static const double tie = 1e-5;
 /* Below this share of its peak the density no longer lowers a state's weight. */
-static const double least_density = 1e-40;
+static const double least_density = 1e-200;
 /* A start vector is at most the inverse of this at any state, so that eigenvectors keep their digits in the
  * tails. A mode that lives where the root of the density is far below this may go unseen. */
 static const double faintest_start = 1e-5;
@@ -99,7 +100,7 @@ static sk_status prepare(sk_arena *arena, solver *s) {
     const sk_sparse_job *job = s->job;
     size_t n = job->generator.size;
     SK_TRY(sk_generator_make_room(arena, &job->generator, &s->a));
-    s->scales = sk_arena_take(arena, n, sizeof(double));
+    s->scales = job->scales;
     s->envelope = sk_arena_take(arena, n, sizeof(double));
     for (int k = RIGHT; k <= LEFT; k++) {
         side *d = &s->sides[k];
@@ -142,7 +143,12 @@ static void weigh_states(solver *s) {
         s->scales[i] = 1;
         density[i] = s->job->source[i];
     }
-    for (int k = 0; k < (s->job->shift > 0 ? SPREADS : MAP_SPREADS); k++)
+    /* A step lasts 1 / shift, and the tails in which the last mode lives fill in a few times that of the
+     * first. */
+    size_t steps = s->job->shift > 0 ? SPREADS : MAP_SPREADS;
+    if (s->job->wanted > FEW_MODES)
+        steps += SPREADS * (s->job->wanted - FEW_MODES);
+    for (size_t k = 0; k < steps; k++)
         apply(&s->sides[LEFT], density, density);
     for (size_t i = 0; i < n; i++)
         peak = fmax(peak, fabs(density[i]));
@@ -237,6 +243,7 @@ static sk_status share(sk_context *cx, sk_sparse_job *jobs, size_t count, sk_sta
         return sk_fail(cx, SK_NO_MEMORY, "another rank could not solve its grid");
     for (sk_sparse_job *job = jobs; job < jobs + count; job++) {
         ranks->share(ranks->user, &job->outcome, sizeof job->outcome);
+        ranks->share(ranks->user, job->scales, job->generator.size * sizeof(double));
         for (int k = RIGHT; k <= LEFT; k++)
             ranks->share(ranks->user, job->vectors[k],
                          job->outcome.found[k] * job->generator.size * sizeof(double));

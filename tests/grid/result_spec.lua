@@ -44,10 +44,12 @@ describe("a grid's spectrum", function()
     { "continuous", line(function(x) return -sk.tanh(x) end, 1), { count = 2 } },
     { "below rounding", line(well, 0.7), { tolerance = 1e-18 } },
     { "too slow to tell from 0", line(well, 0.05), {} },
-    { "discontinuous", line(function(x) return x < 0.3 and 2 - x or -1 - x end, 1), { tolerance = 1e-10 } },
+    { "discontinuous", sk.sde { dim = 2, diffusion = 1,
+      drift = function(x) return { (x[1] + x[2] < 0.3 and 0.05 or 0) - x[1], -2 * x[2] } end },
+      { x0 = { 0, 0 }, tolerance = 1e-10 } },
   } do
     it("is not converged, and says: " .. case[1], function()
-      case[3].x0, case[3].method = 1, "grid"
+      case[3].x0, case[3].method = case[3].x0 or 1, "grid"
       local said, s = warnings(case[2].spectrum, case[2], case[3])
       assert.matches(case[1], said)
       assert.is_false(s.info.converged)

@@ -26,6 +26,7 @@ local SHARP, HOPELESS = 1e-3, 2
 ---@class skoop.OperatorTrial: skoop.Trial
 ---@field operator skoop.Operator
 ---@field quantities skoop.Measurement empty if the measurement failed
+---@field coarser? { operator: skoop.Operator, quantities: skoop.Measurement } the last with a wider spacing
 ---@field worst? skoop.Quantity the one furthest from its goal
 ---@private
 
@@ -119,6 +120,11 @@ function Refinement:try()
     end
   end
   if not quantities.is_incomplete then trial.excess = excess end
+  local last = self.last
+  if last then
+    local is_finer = self.step.ratio > 1 or operator.mesh.is_exact
+    trial.coarser = is_finer and { operator = last.operator, quantities = last.quantities } or last.coarser
+  end
   self.last, self.step = trial, { ratio = 1, has_widened = false }
   return trial
 end
@@ -134,16 +140,25 @@ local function wanted(trial)
   return list
 end
 
+---@param quantity skoop.Quantity
+---@return boolean
+local function has_a_digit(quantity)
+  local change = math.min(quantity.move, quantity.expected_error or math.huge)
+  return change < math.max(operations.abs(quantity.value), quantity.goal) / 2
+end
+
 ---Whether a wider domain is what a quantity lacks. A coarse lattice has tails of its own, which a finer one loses.
 ---@param quantity skoop.Quantity
 ---@return boolean
 function Refinement:lacks_domain(quantity)
-  local edge = quantity.edge_error
-  if edge <= math.max(EDGE_SHARE * quantity.goal, quantity.rounding, quantity.least_error) then return false end
-  if self.operator.mesh.is_exact then return true end
+  local edge, least = quantity.edge_error, math.min(quantity.least_error, quantity.expected_error or math.huge)
+  if edge <= math.max(EDGE_SHARE * quantity.goal, quantity.rounding, least) then return false end
+  if self.operator.mesh.is_exact or quantity.unevenness < quantity.goal and self.plan.axes == 1 then
+    return true
+  end
   if not quantity.edge_gain then return false end
-  return self.edge_excess ~= nil
-    or accuracy.is_known(quantity) and (edge > quantity.spacing_error or quantity.edge_gain < STALLED ^ 2)
+  if self.edge_excess then return true end
+  return has_a_digit(quantity) and (edge > quantity.spacing_error or quantity.edge_gain < STALLED ^ 2)
 end
 
 ---The nodes around which the domain is to grow.
@@ -177,22 +192,21 @@ end
 function Refinement:spacing_ratio(trial)
   local least, most = table.unpack(self.plan.ratios)
   local list, is_widening = wanted(trial), self.edge_excess ~= nil
-  local worst, excess = nil, #list > 0 and 0 or math.huge
+  if #list == 0 then return math.sqrt(least * most) end
+  local worst, ratio = nil, 0
   for _, quantity in ipairs(list) do
     local room = math.max(quantity.goal - quantity.edge_error - quantity.rounding, EDGE_SHARE * quantity.goal,
       quantity.rounding)
-    if is_widening or self.is_stuck then room = math.max(room, quantity.edge_error) end
-    -- While the domain grows, a move says little of the spacing.
-    local miss = is_widening and quantity.least_error or quantity.spacing_error
-    if miss / room > excess then worst, excess = quantity, miss / room end
+    if is_widening and quantity.follows_widening or self.is_stuck then room = math.max(room, quantity.edge_error) end
+    local miss, order = accuracy.outlook(quantity, self.plan, is_widening)
+    if miss > room or not is_widening and quantity.spacing_error > room then
+      -- It aims at half the room, since the order is not sure.
+      local needed = miss < math.huge and (2 * miss / room) ^ (1 / order) or math.sqrt(least * most)
+      if needed > ratio or not worst then worst, ratio = quantity, needed end
+    end
   end
-  if excess <= 1 then return nil end
-  local ratio = math.sqrt(least * most)
-  if excess < math.huge then
-    -- It aims at half the room, since the order is not sure.
-    ratio = (2 * excess) ^ (1 / math.min(worst.order or math.huge, self.plan.order))
-  end
-  return math.min(math.max(ratio, least), most), worst and accuracy.is_known(worst) and worst.roughness or nil
+  if not worst then return nil end
+  return math.min(math.max(ratio, least), most), accuracy.is_known(worst) and worst.roughness or nil
 end
 
 ---Whether more nodes are of no use: even the first number keeps moving, or the goal is far beyond the budget.
@@ -201,7 +215,7 @@ end
 function Refinement:is_hopeless(trial)
   local list, plan = wanted(trial), self.plan
   local first = list[1]
-  if first and first.move < math.max(operations.abs(first.value), first.goal) / 2 then
+  if first and has_a_digit(first) then
     self.blind_steps = 0
   elseif not (first and self.edge_excess) then
     self.blind_steps = self.blind_steps + 1
@@ -210,8 +224,9 @@ function Refinement:is_hopeless(trial)
   local growth = 1
   for _, quantity in ipairs(list) do
     if quantity.spacing_error < SHARP * operations.abs(quantity.value) then
-      local excess = quantity.spacing_error / math.max(quantity.goal, quantity.rounding)
-      growth = math.max(growth, excess ^ (plan.axes / (plan.order + 1)))
+      local miss, order = accuracy.outlook(quantity, plan, false)
+      local excess = miss / math.max(quantity.goal, quantity.rounding)
+      growth = math.max(growth, excess ^ (plan.axes / math.max(order, plan.order + 1)))
     end
   end
   return growth > HOPELESS and not self:affords(#trial.operator.points * growth / HOPELESS)
@@ -231,11 +246,14 @@ function Refinement:improve(trial)
     mesh = mesh:wider(trial.operator, marks)
     self.widenings, self.step.has_widened = self.widenings + 1, true
   end
-  if ratio then
-    mesh = mesh:finer(ratio, roughness)
-    self.step.ratio = self.step.ratio * ratio
+  if not ratio then return self:prepare(mesh) end
+  -- The last step takes what the budget has left.
+  local least = self.plan.ratios[1]
+  while ratio > least and not self:affords(#trial.operator.points * (1.02 * ratio) ^ self.plan.axes) do
+    ratio = math.max(0.95 * ratio, least)
   end
-  return self:prepare(mesh)
+  self.step.ratio = self.step.ratio * ratio
+  return self:prepare(mesh:finer(ratio, roughness))
 end
 
 ---@class skoop.Convergence

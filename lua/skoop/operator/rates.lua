@@ -19,8 +19,12 @@ local RARE = 1e-2
 -- The tolerance of the eigenvectors, where it costs little and where it costs much. A map's eigenvalue below the first
 -- is rounding.
 local FINE, COARSE = 1e-12, 1e-5
+-- The edge bends the constant, so its loss to first order may be as little as this share of the whole.
+local EXPLAINED = 1e-3
 -- Each search on an exact mesh takes another shift, so that its rounding differs as well.
 local OTHER_SHIFT = 1.3
+
+local rates = {}
 
 ---Its value is the matrix's rate, which for a map is the eigenvalue less 1.
 ---@class skoop.Mode: skoop.Quantity
@@ -42,6 +46,7 @@ local OTHER_SHIFT = 1.3
 ---@field problem skoop.Problem
 ---@field wanted integer rates of the matrix
 ---@field shift number
+---@field is_bare? boolean whether states are weighed by the density of settled paths alone
 ---@field is_frugal? boolean whether rates beyond those asked for have made trouble
 ---@private
 local Search = {}
@@ -151,7 +156,7 @@ local function mode_of(operator, found, k)
   return {
     index = k, value = value, rate = is_flip and core.complex(rate.re, half) or rate, unit = unit,
     is_counted = value.im <= 0 or is_flip, rounding = found.errors[k], shift = value:abs(),
-    right = found.right[k], left = found.left[k],
+    correction = found.corrections[k], right = found.right[k], left = found.left[k],
     sensitivity = not operator.mesh.is_exact and rare_sensitivity(operator, found, k) or nil,
   }
 end
@@ -160,7 +165,9 @@ end
 ---@param request skoop.SparseRequest
 ---@return skoop.Modes?
 function Search:find(operator, request)
+  if self.is_bare then request.source, request.core = operator.mesh:visits(operator), 0 * operator.rim end
   local found = operator:search(request)
+  request.source, request.core = nil, nil
   if not (found and found.is_settled) then return nil end
   local modes = { found = found, is_unordered = true, leak = 0, count = 0, rounding = 0 }
   for k in ipairs(found.rates) do modes[#modes + 1] = mode_of(operator, found, k) end
@@ -169,11 +176,18 @@ function Search:find(operator, request)
     modes[k].is_counted = false
     modes.leak = math.max(modes.leak, modes[k].value:abs())
   end
+  -- What the strays do not explain of that is rounding.
+  local blur = 0
+  if operator.zeros == 1 then
+    local explained = ((modes[1].left * modes[1].right):abs() * operator.strays):sum()
+    blur = math.max(modes.leak - explained / EXPLAINED, 0)
+    modes.leak = modes.leak - blur
+  end
   local last = span(modes, self.problem.options.count)
   modes.last = last or #modes
   modes.is_incomplete = not last and not (operator.mesh.is_exact and operator.rim:max() == 0)
   for k, mode in ipairs(modes) do
-    mode.leak = modes.leak
+    mode.leak, mode.rounding = modes.leak, mode.rounding + blur
     if k > operator.zeros and k <= modes.last then
       mode.goal = math.max(self.problem.goal(mode.rate) / mode.unit, 1e-300)
       modes.count = modes.count + (mode.is_counted and 1 or 0)
@@ -181,6 +195,26 @@ function Search:find(operator, request)
     end
   end
   return modes
+end
+
+---Whether a search has failed, or its rounding takes much of a goal.
+---@param modes? skoop.Modes
+---@return boolean
+local function is_spoilt(modes)
+  return not modes or modes.rounding > 0.1
+end
+
+---Searches again with a remedy, and keeps that from then on if it helps.
+---@param operator skoop.Operator
+---@param request skoop.SparseRequest
+---@param remedy "is_bare"|"is_frugal"
+---@param modes? skoop.Modes without it
+---@return skoop.Modes? # the better
+function Search:retry(operator, request, remedy, modes)
+  self[remedy] = true
+  local other = self:find(operator, request)
+  self[remedy] = other ~= nil and not (modes and modes.rounding <= 2 * other.rounding)
+  return self[remedy] and other or modes
 end
 
 ---@param operator skoop.Operator
@@ -191,14 +225,17 @@ function Search:measure(operator, last)
   local request = self:request(mesh, before)
   local modes = self:find(operator, request)
   self.has_begun = true
+  -- High modes live where the density is low, and are ill conditioned if a search gives other states weight too.
+  if is_spoilt(modes) and not (self.is_bare or mesh.is_exact) and (modes or mesh.plan.axes == 1) then
+    modes = self:retry(operator, request, "is_bare", modes)
+  end
   -- Rates beyond those asked for may be too sensitive to settle, or to leave the leading ones their digits.
   local known = modes or before
   local needed = known and not known.is_incomplete and known[known.last].index or count + operator.zeros
-  if not (modes and (modes.rounding <= 0.1 or not mesh.is_exact)) and needed < request.wanted
-    and (known or mesh.is_exact) and not self.is_frugal then
+  local is_worth_it = mesh.is_exact and is_spoilt(modes) or known and not modes
+  if is_worth_it and needed < request.wanted and not self.is_frugal then
     request.wanted = needed
-    local frugal = self:find(operator, request)
-    if frugal and not (modes and modes.rounding <= frugal.rounding) then modes, self.is_frugal = frugal, true end
+    modes = self:retry(operator, request, "is_frugal", modes)
   end
   if not modes then
     -- The cut may lie between two that are almost tied.
@@ -210,7 +247,8 @@ function Search:measure(operator, last)
   self.wanted = beyond and modes[beyond].index or #modes.found.rates + 2
   if operator.points.shape[2] == 1 and not self.is_frugal then self.wanted = math.max(self.wanted, count + 5) end
   if self.shift > 0 then
-    self.shift = math.max(mesh.frequency, modes[beyond or #modes].value:abs() / 2)
+    self.shift = mesh.frequency
+    for k = 1, beyond or #modes do self.shift = math.max(self.shift, modes[k].value:abs() / 2) end
     if mesh.is_exact and self.shift < OTHER_SHIFT * request.shift and request.shift < OTHER_SHIFT * self.shift then
       self.shift = OTHER_SHIFT * request.shift
     end
@@ -232,15 +270,27 @@ local function converge_rates(problem, mesh, is_frugal)
   elseif mesh.frequency > 0 then
     search.wanted = 2 * count + 4
   end
+  -- In a harmonic well the k-th rate is about k / 2 times the pace.
+  search.shift = mesh.pace * math.max(count ^ (1 / mesh.model.dim) / 4, 1)
   if hint and mesh.pace > 0 then search.shift = math.max(hint.shift, mesh.frequency) end
   return converge(mesh, function(operator, last) return search:measure(operator, last) end, problem.note)
+end
+
+---Whether the slowest rate is known at all, or known to be lost in rounding.
+---@param outcome skoop.Convergence
+---@return boolean
+function rates.has_a_digit(outcome)
+  local best = outcome.best
+  local slowest = best and not best.quantities.is_incomplete and best.quantities[best.operator.zeros + 1]
+  if not slowest or slowest.error == math.huge then return false end
+  return slowest.error <= math.max(slowest.rate:abs() / slowest.unit, slowest.goal) or outcome.limit == "rounding"
 end
 
 ---Refines an operator until its `count` leading rates meet their goals.
 ---@param problem skoop.Problem
 ---@return skoop.Convergence? # whose quantities are skoop.Modes
 ---@return skoop.Shortfall? why there is no mesh
-local function rates(problem)
+function rates.converge(problem)
   local mesh, shortfall = meshes.first(problem, NODES_A_RATE * problem.options.count)
   if not mesh then return nil, shortfall end
   if mesh.approach then
@@ -250,6 +300,10 @@ local function rates(problem)
     if not outcome.reason then return outcome end
   end
   local outcome = converge_rates(problem, mesh)
+  if mesh.partial and not rates.has_a_digit(outcome) then
+    local other = converge_rates(problem, mesh.partial)
+    if rates.has_a_digit(other) then return other end
+  end
   local best = outcome.best
   if outcome.limit == "rounding" and mesh.is_exact then
     -- Eigenfunctions are huge at states that paths hardly reach, and their rounding there can spoil the rates.

@@ -2,6 +2,7 @@
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
+local match = require "skoop.numerics.match"
 local pencil = require "skoop.numerics.pencil"
 
 local multiply = dense.multiply
@@ -20,6 +21,7 @@ local ROUNDING, DEEPEST = 1e-13, 1e-21
 ---@field source skoop.Array not negative, and positive at typical states
 ---@field core? skoop.Array 0 in tails where no mode lives, and 1 elsewhere; all 1 if left out
 ---@field mass skoop.Array 0 where the row is a condition (L v)[i] = 0, and 1 elsewhere
+---@field sharper? fun(): skoop.SparseGenerator one of a higher order on the same nodes, which need not be stable
 ---@private
 
 ---@class skoop.SparseRequest
@@ -29,11 +31,14 @@ local ROUNDING, DEEPEST = 1e-13, 1e-21
 ---@field tolerance? number of the eigenvectors; 1e-11 if left out
 ---@field band? number rates of a larger imaginary part are passed over
 ---@field crowd? integer about how many rates outside the band are nearer to the shift than the last one
+---@field source? skoop.Array in place of the generator's, as is the next
+---@field core? skoop.Array
 ---@field is_hasty? boolean do not look for further copies of multiple rates
 ---@private
 
 ---@class skoop.SparseModes
 ---@field rates skoop.Complex[] from the right; conjugates are exact, and the upper comes first
+---@field corrections table<integer, skoop.Complex> the part of each that comes from the sharper generator
 ---@field errors number[] what rounding and the iteration leave in each
 ---@field right skoop.Array one eigenvector a row
 ---@field left skoop.Array likewise, with left[j] . right[k] = 1 if j = k, else 0, without conjugation
@@ -99,6 +104,22 @@ local function project(generator, right, left)
   return lists.joined(modes, slow)
 end
 
+---Corrects the rates by projecting a sharper generator on the same subspaces. What is left is its own error, and the
+---square of the subspaces'. A mode that would change by much is not resolved, and keeps the damping that it has.
+---@param modes table[]
+---@param sharper table[] its modes
+local function correct(modes, sharper)
+  local partners = match.pairs(#modes, #sharper, function(i, j)
+    local rate, other = modes[i].rate, sharper[j].rate
+    local change = (other - rate):abs()
+    return (rate.im == 0) == (other.im == 0) and change < rate:abs() / 4 and change or nil
+  end)
+  for i, j in pairs(partners) do
+    modes[i].correction = sharper[j].rate - modes[i].rate
+    modes[i].rate = sharper[j].rate
+  end
+end
+
 ---@param modes table[]
 ---@param is_map boolean
 local function sort(modes, is_map)
@@ -120,8 +141,8 @@ function sparse.solve(generator, request)
   local size, mass, tolerance = #generator.loss, generator.mass, request.tolerance or 1e-11
   local free = math.tointeger(mass:sum())
   local job = {
-    entries = generator.entries, loss = generator.loss, source = generator.source, mass = mass, shift = request.shift,
-    core = generator.core or core.zeros { size } + 1,
+    entries = generator.entries, loss = generator.loss, mass = mass, shift = request.shift,
+    source = request.source or generator.source, core = request.core or generator.core or core.zeros { size } + 1,
     band = request.band or math.huge, wanted = math.min(request.wanted, free), tolerance = tolerance,
     most = math.min(request.wanted + TIES + (request.crowd or 0), free), is_thorough = not request.is_hasty,
   }
@@ -134,13 +155,17 @@ function sparse.solve(generator, request)
     and not (core.find_nonfinite(job.right) or core.find_nonfinite(job.left))
   local modes = is_sound and project(generator, job.right, job.left)
   if not modes then return nil, job.fill, job.steps end
+  if generator.sharper then correct(modes, project(generator.sharper(), job.right, job.left) or {}) end
   sort(modes, request.shift == 0)
-  local result = { rates = {}, errors = {}, is_settled = job.is_settled }
+  local result = { rates = {}, errors = {}, corrections = {}, is_settled = job.is_settled }
   local unit = request.shift > 0 and request.shift or 1
   for k, mode in ipairs(modes) do
     local condition = (mode.left * mode.right):abs():sum()
-    result.rates[k] = mode.rate
+    result.rates[k], result.corrections[k] = mode.rate, mode.correction
+    -- The search's own rounding is small in its weighted norm, so the condition number in that norm multiplies it.
+    local weighted = (mode.left / job.scales):norm() * (mode.right * job.scales):norm()
     result.errors[k] = condition * (ROUNDING * mode.scale + (DEEPEST + tolerance ^ 2) * unit)
+      + weighted * dense.epsilon * mode.scale
   end
   for _, side in ipairs { "right", "left" } do
     result[side] = core.concat(lists.of(#modes, function(k) return modes[k][side]:reshape(1, size) end), 1)

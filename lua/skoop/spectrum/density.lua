@@ -5,6 +5,8 @@ local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local measure = require "skoop.spectrum.measure"
 local starts = require "skoop.engine.starts"
+local radius = require "skoop.numerics.radius"
+local verdict = require "skoop.verdict"
 
 local column, operations = dense.column, core.operations
 
@@ -18,6 +20,9 @@ local NODES = { 256, 80 }
 -- The width of a kernel is Silverman's for one normal peak, times whichever power of SHRINK from 0 to TRIALS - 1 best
 -- predicts one half of the samples from the other. HALF of each are enough to tell.
 local SHRINK, TRIALS, HALF = 0.7, 7, 1000
+
+-- The error of a density from samples comes from so many stretches of them.
+local BATCHES = 8
 
 -- Kernels are summed over this many pairs of a point and a sample at a time, 2 MB.
 local PAIRS_AT_A_TIME = 1 << 18
@@ -51,20 +56,22 @@ local function tally(states, weights)
   end
 end
 
----The density integrated over the coordinates that are not chosen; summed, over those that count.
----@param whole fun(points: skoop.Array): skoop.Array
+---A density at some points; and, if that costs little or is asked for, its error.
+---@alias skoop.DensityFunction fun(points: skoop.Array, wants_errors: boolean?): skoop.Array, skoop.Array?
+
+---A rule over the coordinates that are not chosen: Gauss's, or the sum over those that count.
 ---@param states skoop.Array that span the domain
----@param components integer[]
----@return fun(points: skoop.Array): skoop.Array
-local function marginal(whole, states, components)
+---@param is_chosen number[]
+---@param count integer nodes of each
+---@return skoop.Array nodes
+---@return skoop.Array weights
+local function rule_over(states, is_chosen, count)
   local dim = states.shape[2]
-  local axes, unit = dense.identity(dim), core.zeros({ #components, dim }, false)
-  for c, axis in ipairs(components) do unit[c] = axes[axis] end
-  local nodes, weights = core.zeros({ 1, dim }, false), core.zeros({ 1 }, false) + 1
-  for axis, is_chosen in ipairs(unit:sum(1):totable()) do
-    if is_chosen == 0 then
+  local axes, nodes, weights = dense.identity(dim), core.zeros({ 1, dim }, false), core.zeros({ 1 }, false) + 1
+  for axis = 1, dim do
+    if is_chosen[axis] == 0 then
       local least, greatest = core.extremes(states:slice(nil, axis))
-      local x, w = core.gauss_rule("legendre", NODES[dim - #components])
+      local x, w = core.gauss_rule("legendre", count)
       x, w = least + (x + 1) * ((greatest - least) / 2), w * (greatest - least)
       if is_whole(states:slice(nil, axis)) then
         x = least + core.range(math.tointeger(greatest - least) + 1)
@@ -74,10 +81,69 @@ local function marginal(whole, states, components)
       weights = (column(weights) * w):reshape(#nodes)
     end
   end
-  return function(points)
+  return nodes, weights
+end
+
+---The density integrated over the coordinates that are not chosen. A rule of half the nodes shows what that adds to
+---the error.
+---@param whole skoop.DensityFunction
+---@param states skoop.Array that span the domain
+---@param components integer[]
+---@return skoop.DensityFunction
+local function marginal(whole, states, components)
+  local dim = states.shape[2]
+  local axes, unit = dense.identity(dim), core.zeros({ #components, dim }, false)
+  for c, axis in ipairs(components) do unit[c] = axes[axis] end
+  local is_chosen, count = unit:sum(1):totable(), NODES[dim - #components] or 2
+  local nodes, weights = rule_over(states, is_chosen, count)
+  return function(points, wants_errors)
     points = dense.multiply(points, unit)
-    local sums = lists.of(#points, function(j) return (whole(nodes + points[j]) * weights):sum() end)
-    return core.to_array(sums, "density")
+    local sums, errors = core.zeros { #points }, core.zeros { #points }
+    local fewer, their_weights
+    if wants_errors then fewer, their_weights = rule_over(states, is_chosen, count // 2) end
+    for j = 1, #points do
+      local values, own = whole(nodes + points[j])
+      if wants_errors and not own then return sums end
+      sums[j] = (values * weights):sum()
+      if wants_errors then
+        errors[j] = (own * weights):sum() + math.abs(sums[j] - (whole(fewer + points[j]) * their_weights):sum())
+      end
+    end
+    return sums, wants_errors and errors or nil
+  end
+end
+
+---The radius of an estimate from weighted samples, by its scatter over stretches of them.
+---@param samples skoop.Array
+---@param weights skoop.Array
+---@param estimate fun(samples: skoop.Array, weights: skoop.Array): skoop.Array
+---@return skoop.Array
+local function scatter(samples, weights, estimate)
+  local count = math.min(BATCHES, #samples)
+  local batches = core.concat(lists.of(count, function(k)
+    local range = { (k - 1) * #samples // count + 1, k * #samples // count }
+    local own = weights:slice(range)
+    return column(estimate(samples:slice(range), own / math.max(own:sum(), 1e-300)))
+  end), 2)
+  local variances = ((batches - column(batches:mean(2))) ^ 2):sum(2) / (count * math.max(count - 1, 1))
+  return radius.student(math.max(count - 1, 1)) * operations.sqrt(variances)
+end
+
+---@param states skoop.Array
+---@param law skoop.Measure
+---@param basis skoop.Basis
+---@return skoop.DensityFunction
+local function probabilities(states, law, basis)
+  local of_points = tally(states, law.weights)
+  return function(points, wants_errors)
+    if not wants_errors then return of_points(points) end
+    if basis.density then
+      local _, errors = basis:density(law.points, "density: the points")
+      return of_points(points), errors and tally(states, errors)(points)
+    end
+    local errors = scatter(states, law.weights, function(some, weights) return tally(some, weights)(points) end)
+    -- A count that no sample has may still have a probability of 3 in as many.
+    return of_points(points), errors + 3 / #states
   end
 end
 
@@ -102,7 +168,7 @@ end
 
 ---@param samples skoop.Array in the order of time or of paths, so that the two halves are nearly independent
 ---@param weights skoop.Array
----@return fun(points: skoop.Array): skoop.Array
+---@return skoop.DensityFunction
 local function kernel_estimate(samples, weights)
   local m, dim = table.unpack(samples.shape)
   local spreads = operations.sqrt(((samples - (samples * column(weights)):sum(1)) ^ 2 * column(weights)):sum(1))
@@ -120,7 +186,13 @@ local function kernel_estimate(samples, weights)
     if cost < least then best, least = widths, cost end
   end
   best = best * (count / m) ^ (1 / (dim + 4))
-  return function(points) return kernel_sum(samples, weights, best, points) end
+  return function(points, wants_errors)
+    local values = kernel_sum(samples, weights, best, points)
+    if not wants_errors then return values end
+    -- The bias goes as the square of the width, and at a wall not even so: twice the width shows at least all of it.
+    local bias = (kernel_sum(samples, weights, 2 * best, points) - values):abs()
+    return values, bias + scatter(samples, weights, function(some, own) return kernel_sum(some, own, best, points) end)
+  end
 end
 
 ---@param value any
@@ -139,26 +211,42 @@ end
 ---@param options any
 ---@return fun(points: any): skoop.Array
 local function density(s, options)
-  options = check.options(options, "density", { components = check.any })
+  options = check.options(options, "density", { components = check.any, errors = check.boolean })
   local law, basis = measure.of(s, "density"), s._source.basis
   if law.points.is_complex then check.fail "density: the samples are complex; give their parts as two channels" end
   local dim = law.points.shape[2]
   local components = check_components(options.components, dim)
   local states = coordinates(law.points, components)
-  ---@param points skoop.Array
-  ---@return skoop.Array
-  local function whole(points)
-    local values = measure.within(basis, points, function(x) return basis:density(x, "density: the points") end, 0)
-    return operations.max(values:reshape(#points), 0)
+  ---@type skoop.DensityFunction
+  local function whole(points) return basis:density(points, "density: the points") end
+  local is_counted = is_whole(states) and basis.delays == nil
+  -- Far in the tails a density has no digits, and needs none.
+  local least_notable = 1e-3
+  for c = 1, #components do
+    local least, greatest = core.extremes(states:slice(nil, c))
+    least_notable = least_notable / math.max(greatest - least, 1e-300)
   end
-  local is_counted = is_whole(states) and s._source.basis.delays == nil
-  local evaluate = is_counted and tally(states, law.weights)
-    or basis.density and dim <= MOST_DIMENSIONS
-      and (options.components and marginal(whole, law.points, components) or whole)
-    or kernel_estimate(states, law.weights)
+  local evaluate
+  if is_counted then
+    evaluate = probabilities(states, law, basis)
+  elseif basis.density and dim <= MOST_DIMENSIONS then
+    evaluate = options.components and marginal(whole, law.points, components) or whole
+  else
+    evaluate = kernel_estimate(states, law.weights)
+  end
   ---@param points any
   ---@return skoop.Array
-  local function result(points) return evaluate(check.points(points, "density: the points", #components)) end
+  ---@return skoop.Array? errors
+  local function result(points)
+    local values, errors = evaluate(check.points(points, "density: the points", #components), options.errors)
+    if options.errors then
+      return values, errors or check.fail "density: this result was saved without errors"
+    end
+    if errors and verdict.is_wide { error = errors:max(), scale = values:max(), goal = least_notable } then
+      check.warn("density: it may be off by %.2g here; the option errors gives a radius at each point", errors:max())
+    end
+    return values
+  end
   measure.origins[result] = { s = s, components = components, is_counted = is_counted }
   starts.densities[result] = { points = states, weights = law.weights,
     is_smooth = not is_counted and basis.density ~= nil and dim <= MOST_DIMENSIONS }

@@ -20,7 +20,7 @@ local ENTRIES_AT_A_TIME = 1 << 18
 ---m x k, for k rows of coefficients; `name` is for errors about the points
 ---@field pack fun(self): table<string, skoop.Array>, table its arrays and plain settings, for sk.save
 ---@field name? string by which files/saved.lua finds the `restore` that reverses `pack`
----@field density? fun(self, points: any, name: string): skoop.Array the stationary density
+---@field density? fun(self, points: any, name: string): skoop.Array, skoop.Array? the stationary density, and its error
 ---@field covers? fun(self, points: skoop.Array): skoop.Array 1 inside the domain, and 0 outside
 ---@field check? fun(self, method: string) raises if a loaded basis lacks its functions
 ---@field start? fun(self, x0: any, rows: skoop.Expansion): skoop.Array?, skoop.Array?, skoop.Array? where a forecast

@@ -293,12 +293,13 @@ end
 
 ---@class skoop.DensityOptions
 ---@field components? integer[] the one or two coordinates whose density is wanted; required above three dimensions
+---@field errors? boolean whether the function also returns a radius at each point
 
 ---The stationary density, of integral 1; with absorption, the quasi-stationary one; for counts, the probabilities. From
----a grid it is as exact as the rates, and from samples it is a kernel estimate.
+---a grid it is interpolated, and from samples it is a kernel estimate.
 ---```lua
 ---local s = sk.models.ou({ mu = -1, sigma = 1 }):spectrum { x0 = { 0 } }
----print(s:density() { -1, 0, 1 })
+---print(s:density { errors = true } { -1, 0, 1 })
 ---```
 ---@param options? skoop.DensityOptions
 ---@return fun(points: skoop.Array|table): skoop.Array density a value for each point

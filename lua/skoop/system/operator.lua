@@ -45,7 +45,7 @@ function methods.operator(self, options)
   problem.goal = function(rate) return o.tolerance or SHARE * rate:abs() end
   local objection = require("skoop.operator.mesh").objection(problem)
   if objection then check.fail("%s: this system has none, because %s", CALLER, objection) end
-  local outcome, shortfall = require "skoop.operator.rates"(problem)
+  local outcome, shortfall = require("skoop.operator.rates").converge(problem)
   if not (outcome and outcome.best) then check.fail("%s: %s", CALLER, (outcome or shortfall).reason) end
   local operator = outcome.best.operator
   operator.info.history = problem.history

@@ -1,5 +1,6 @@
 -- The grid method: the leading rates of a small system's operator, which is refined until they stay.
 local accuracy = require "skoop.operator.accuracy"
+local lists = require "skoop.engine.lists"
 local meshes = require "skoop.operator.mesh"
 local rates = require "skoop.operator.rates"
 local source_of = require "skoop.methods.grid.result"
@@ -23,6 +24,12 @@ local function is_leaking(outcome)
   local worst, modes = outcome.best.worst, outcome.best.quantities
   return outcome.limit == "edge" and worst ~= nil and modes.leak > worst.edge_error / 2
     and modes[1].move < UNRESOLVED * -modes[1].value.re
+end
+
+---@param state skoop.Array
+---@return string
+local function text_of(state)
+  return table.concat(lists.of(#state, function(i) return ("%.4g"):format(state[i]) end), ", ")
 end
 
 ---@param reason string a format
@@ -92,6 +99,12 @@ local function shortfall_of(problem, outcome)
   elseif best and best.operator.mesh.outline.is_leaky and not is_leaking(outcome) then
     return final("paths can leave these states for good, though rarely, so there is no stationary state within reach; "
       .. "the rates are those of paths that stay")
+  elseif best and best.operator.mesh.outline.omitted then
+    return final("paths can also linger near (%s), which no affordable grid joins to x0; the rates are those of paths "
+      .. "that stay away from there", text_of(best.operator.mesh.outline.omitted))
+  elseif best and best.operator.mesh.unresolved then
+    return { reason = ("the coefficients have a narrow feature near (%s) that no affordable grid resolves; it is too "
+      .. "narrow, or lies across the axes"):format(text_of(best.operator.mesh.unresolved)) }
   elseif outcome.reason then
     return shortfall_of_lattice(outcome)
   end
@@ -102,14 +115,10 @@ end
 ---@return skoop.SpectrumSource?
 ---@return skoop.Shortfall?
 function grid.solve(problem)
-  local outcome, shortfall = rates(problem)
+  local outcome, shortfall = rates.converge(problem)
   if not outcome then return nil, shortfall end
   shortfall = shortfall_of(problem, outcome)
-  local best = outcome.best
-  local slowest = best and not best.quantities.is_incomplete and best.quantities[best.operator.zeros + 1]
-  if not slowest or slowest.error == math.huge then return nil, shortfall end
-  local has_a_digit = slowest.error <= math.max(slowest.rate:abs() / slowest.unit, slowest.goal)
-  if not (has_a_digit or outcome.limit == "rounding") then return nil, shortfall end
+  if not rates.has_a_digit(outcome) then return nil, shortfall end
   return source_of(problem, outcome, is_leaking(outcome)), shortfall
 end
 

@@ -3,7 +3,6 @@ local LatticeBasis = require "skoop.operator.lattice.basis"
 local StateBasis = require "skoop.operator.counts.basis"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
-local density = require "skoop.operator.lattice.density"
 local lists = require "skoop.engine.lists"
 
 local operations = core.operations
@@ -54,18 +53,23 @@ local function safe_counts(operator, right, left)
   return core.range(#operator.points)
 end
 
----The lattice of the state alone, at the time of the start.
----@param operator skoop.LatticeOperator
----@return skoop.Lattice
+---The law of the state alone, at the time of the start.
+---@param trial { operator: skoop.LatticeOperator, quantities: skoop.Modes }
+---@return skoop.GridWeights
 ---@return skoop.Array places of its nodes among the operator's, from 0
-local function at_start(operator)
+local function at_start(trial)
+  local operator = trial.operator
   local whole, dim = operator.lattice, operator.mesh.model.dim
   local times = whole.axes[dim + 1] and #whole.axes[dim + 1].nodes or 1
   local places = core.grid_where(operations.eq(whole.cells % times, 0))
+  ---@param values skoop.Array
+  ---@return skoop.Array
+  local function kept(values) return core.take_rows(dense.column(values), places):reshape(#places) end
   local lattice = { axes = table.move(whole.axes, 1, dim, 1, {}), reach = whole.reach,
-    cells = core.take_rows(dense.column(whole.cells), places):reshape(#places) / times }
+    cells = kept(whole.cells) / times }
   lattice.numbers, lattice.points = core.grid_nodes(lattice, lattice.cells)
-  return lattice, places
+  local law = kept(trial.quantities[1].left)
+  return { lattice = lattice, weights = (law / law:sum()).re, rim = kept(operator.rim) }, places
 end
 
 ---Solves again for an eigenfunction outside the core, given its values inside. The search weighs a state by its
@@ -138,6 +142,8 @@ local function evidence_of(problem, outcome, mode)
   evidence.cause = mode.rounding > mode.error / 2 and "lost in rounding" or "moves with the grid"
   if outcome.limit == "edge" and mode.edge_error > math.max(goal / mode.unit, 2 * best.quantities.leak) then
     evidence.fault = "moves with the domain"
+  elseif best.operator.mesh.unresolved then
+    evidence.fault = "a narrow feature is not resolved"
   end
   return evidence
 end
@@ -149,43 +155,56 @@ local function take_columns(a, places)
   return core.take_rows(a:t(), places):t()
 end
 
+---Where the paths from x0 end up; or, if they are absorbed, those that survive.
+---@param trial { operator: skoop.CountOperator, quantities: skoop.Modes }
+---@param points skoop.Array
+---@param x0 skoop.Array
+---@return skoop.Array # the probability of each point
+local function law_from(trial, points, x0)
+  local operator, law = trial.operator, 0
+  local start = math.max(math.tointeger(core.find_states(operator.points, x0)[1]) + 1, 1)
+  for k = 1, math.max(operator.zeros, 1) do
+    local mode = trial.quantities[k]
+    law = law + mode.left * (operator.zeros > 1 and mode.right[start] or 1 / mode.left:sum())
+  end
+  law = StateBasis.new(operator.points, operations.max(law.re, 0)):density(points, "the states")
+  return law / math.max(law:sum(), 1e-300)
+end
+
 ---@param source skoop.SpectrumSource gains its basis and its measure
----@param operator skoop.CountOperator
+---@param trial skoop.OperatorTrial
 ---@param right skoop.Array
 ---@param left skoop.Array
 ---@param x0 skoop.Array
-local function on_counts(source, operator, right, left, x0)
+local function on_counts(source, trial, right, left, x0)
+  local operator = trial.operator
   local zeros, kept = operator.zeros, safe_counts(operator, right, left)
   local points = core.take_rows(operator.points, kept)
   right, left = take_columns(right, kept), take_columns(left, kept)
   local absorbing = core.grid_where(operations.eq(core.take_rows(dense.column(operator.total), kept), 0))
   if zeros > 1 and #absorbing == zeros then by_fate(right, left, absorbing) end
   if zeros > 0 and not operator.absorbs then put_constant_first(right, left, zeros) end
-  local start = math.tointeger(core.find_states(points, x0)[1]) + 1
-  if start == 0 then
+  if core.find_states(points, x0)[1] < 0 then
     source.trust.advice = { "x0 lies far from where paths settle, and is left out of the states; so is any slow "
       .. "stretch of the way from it at which the rate equations do not linger." }
   end
-  -- Where the start's paths end up; or, if they are absorbed, those that survive.
-  local lasting = math.max(zeros, 1)
-  local shares = dense.part(right, 1, lasting, math.max(start, 1), 1)
-  local law = operations.max((dense.rows(left, 1, lasting) * shares):sum(1).re, 0)
-  law = law / math.max(law:sum(), 1e-300)
+  local law, errors = law_from(trial, points, x0), nil
+  if trial.coarser then errors = (law - law_from(trial.coarser, points, x0)):abs() + #law * dense.epsilon * law end
   source.measure = { points = points, weights = law, values = right, duals = left }
-  source.basis, source.info = StateBasis.new(points, law), { states = #operator.points }
+  source.basis, source.info = StateBasis.new(points, law, errors), { states = #operator.points }
 end
 
 ---@param source skoop.SpectrumSource gains its basis and its measure
----@param operator skoop.LatticeOperator
+---@param trial skoop.OperatorTrial
 ---@param right skoop.Array
 ---@param left skoop.Array
-local function on_lattice(source, operator, right, left)
-  local process, lattice, kept = operator.mesh.process, at_start(operator)
+local function on_lattice(source, trial, right, left)
+  local operator, law, kept = trial.operator, at_start(trial)
+  local process = operator.mesh.process
   right, left = take_columns(right, kept), take_columns(left, kept)
   if source.rates[1]:abs() == 0 then right[1] = right[1] * 0 + 1 end
-  local law = (left[1] / left[1]:sum()).re
-  source.measure = { points = lattice.points, weights = law, values = right, duals = left }
-  source.basis = LatticeBasis.new(lattice, density(process, lattice, law):reshape(1, #law))
+  source.measure = { points = law.lattice.points, weights = law.weights, values = right, duals = left }
+  source.basis = LatticeBasis.of_weights(process, law, trial.coarser and at_start(trial.coarser))
   source.dt = process.model.period or process.is_map and process.dt or nil
   local axes = operator.lattice.axes
   source.info = { rows = #operator.points, shape = lists.of(#axes, function(i) return #axes[i].nodes end),
@@ -215,9 +234,9 @@ local function source_of(problem, outcome, is_leaking)
     end
   end
   if operator.mesh.is_exact then
-    on_counts(source, operator, right, left, problem.options.x0)
+    on_counts(source, outcome.best, right, left, problem.options.x0)
   else
-    on_lattice(source, operator, right, left)
+    on_lattice(source, outcome.best, right, left)
   end
   local measure = source.measure
   normalise(measure.values, measure.duals, measure.weights)

@@ -10,6 +10,7 @@ local operations = core.operations
 ---@class skoop.StateBasis: skoop.Basis
 ---@field states skoop.Array n x dim
 ---@field law? skoop.Array the probability of each
+---@field errors? skoop.Array of those
 ---@private
 local Basis = { name = "master" }
 Basis.__index = Basis
@@ -45,22 +46,29 @@ end
 ---@param points any
 ---@param name string
 ---@return skoop.Array
+---@return skoop.Array? errors
 function Basis:density(points, name)
-  local places = places_of(self, points, name)
-  return core.take_rows(dense.column(self.law), operations.max(places, 0)):reshape(#places) * operations.le(0, places)
+  local rows = places_of(self, points, name) + 1
+  ---@param values skoop.Array
+  ---@return skoop.Array
+  local function at_points(values)
+    return core.take_rows(dense.column(core.concat({ core.zeros { 1 }, values }, 1)), rows):reshape(#rows)
+  end
+  return at_points(self.law), self.errors and at_points(self.errors)
 end
 
 ---@return table<string, skoop.Array>
 ---@return table
 function Basis:pack()
-  return { states = self.states, law = self.law }, {}
+  return { states = self.states, law = self.law, law_errors = self.errors }, {}
 end
 
 ---@param states skoop.Array
 ---@param law? skoop.Array
+---@param errors? skoop.Array
 ---@return skoop.StateBasis
-function Basis.new(states, law)
-  return setmetatable({ states = states, law = law }, Basis)
+function Basis.new(states, law, errors)
+  return setmetatable({ states = states, law = law, errors = errors }, Basis)
 end
 
 ---@return string
@@ -81,7 +89,8 @@ end
 function Basis.restore(arrays, _, source)
   local count = source.coefficients.shape[2]
   return Basis.new(stored.array(arrays, "states", { count, source.dim or false }, "real"),
-    stored.array(arrays, "law", { count }, "real"))
+    stored.array(arrays, "law", { count }, "real"),
+    arrays.law_errors and stored.array(arrays, "law_errors", { count }, "real"))
 end
 
 return Basis

@@ -102,15 +102,25 @@ local function assemble(mesh, lattice)
     entries = lists.joined(entries, part.entries)
     strays, absorbed = strays + part.loss, absorbed + part.absorbed
   end
-  local outlined = core.grid_count(lattice, outline.domain.cloud)
-  core.grid_cover(lattice, outlined, outline.domain:margins(mesh.density, 0) + 1)
+  local loss, others = strays + absorbed, table.move(entries, 2, #entries, 1, {})
+  ---@return skoop.SparseGenerator
+  local function sharper()
+    local wide = lists.copy(lattice)
+    wide.reach = mesh.plan.sharp_reach
+    local central = core.grid_flow(wide, coefficients * timeless, process.is_correlated, true)
+    return { entries = others[1] and core.concat(lists.joined({ central }, others), 1) or central, loss = loss }
+  end
+  local inner = outline.inner or outline.domain
+  local outlined = core.grid_count(lattice, inner.cloud)
+  core.grid_cover(lattice, outlined, inner:margins(mesh.density, 0) + 1)
   local rim, interior = mesh.domain:rim(lattice, mesh.density)
   return Operator.new {
     mesh = mesh, lattice = lattice, points = lattice.points, basis = Basis.new(lattice), coefficients = coefficients,
     strays = strays, rim = rim, interior = interior, zeros = process.model:has_rule "absorb" and 0 or 1,
     has_void = #lattice.cells < size or mesh.domain:meets "void",
     generator = {
-      entries = #entries > 1 and core.concat(entries, 1) or flow, loss = strays + absorbed, mass = mass,
+      entries = #entries > 1 and core.concat(entries, 1) or flow, loss = loss, mass = mass,
+      sharper = mesh.plan.sharp_reach and not process.is_map and sharper or nil,
       core = pick(outlined, lattice.cells), source = pick(core.grid_count(lattice, outline.typical), lattice.cells),
     },
   }

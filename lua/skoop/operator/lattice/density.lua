@@ -1,6 +1,7 @@
--- The density at the nodes, from their probabilities. Inside, that is a division by the cell's volume. Beside a wall
--- the leaning stencils make the probabilities a quadrature rule that zigzags, so the density is fitted to its moments
--- there.
+-- The density at the nodes, from their probabilities. Inside, that is a division by the cell's volume. Beside a wall or
+-- a joint the leaning stencils make the probabilities a quadrature rule that zigzags, so the density is fitted to its
+-- moments there. Where the noise vanishes at a wall, the density goes as a power of the distance, and may be infinite.
+-- That factor is kept apart, so that what is interpolated is smooth.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
@@ -32,17 +33,19 @@ local function up_to_last(count)
 end
 
 ---The matrix from the probabilities of the nodes nearest a wall to the density at them: that of the form
----distance ^ power times a polynomial which has the same moments.
+---distance ^ power times a polynomial which has the same moments. At a natural wall itself the power is left out.
 ---@param distances skoop.Array of the nodes from the wall
 ---@param power number
 ---@param least_moment integer
+---@param is_natural boolean
 ---@return skoop.Array
-local function fit(distances, power, least_moment)
+local function fit(distances, power, least_moment, is_natural)
   local length, degrees = distances[#distances], core.range(math.min(TERMS, #distances // 3))
   local s, moments = distances / length, dense.column(degrees + least_moment)
   local terms = core.solve(length / (moments + degrees + power + 1), s ^ moments * up_to_last(#s))
-  if power < 0 then s[1] = s[2] / 4 end
-  return multiply(dense.column(s) ^ (degrees + power), terms)
+  local factors = s ^ power
+  if is_natural then factors[1] = length ^ -power end
+  return multiply(dense.column(s) ^ degrees * dense.column(factors), terms)
 end
 
 ---The power of the distance that the density goes as, at a wall.
@@ -56,39 +59,90 @@ local function power_at(process, axis, i, side, state)
   local wall = axis.nodes[side == 1 and 1 or #axis.nodes]
   local gap = NEAR * (axis.nodes[side == 1 and 2 or #axis.nodes - 1] - wall)
   state = lists.joined(state, { process.clock and 0 })
-  state[i] = wall + gap
-  local values = process:coefficients(core.to_array({ state }, "state"))[1]
-  local a, rule = values[i * process.dim + i], side == 1 and axis.lower or axis.upper
-  if a <= 0 or a ~= a or rule == "reflect" then return 0 end
-  return rule == "pinned" and 1 or math.min(math.max(values[i] * gap / a - 1, LEAST_POWER), GREATEST_POWER)
+  local rule, powers = side == 1 and axis.lower or axis.upper, {}
+  for k = 1, 2 do
+    state[i] = wall + k * gap
+    local values = process:coefficients(core.to_array({ state }, "state"))[1]
+    local a = values[i * process.dim + i]
+    if a <= 0 or a ~= a or rule == "reflect" then return 0 end
+    powers[k] = values[i] * (state[i] - wall) / a - 1
+  end
+  return rule == "pinned" and 1 or math.min(math.max(2 * powers[1] - powers[2], LEAST_POWER), GREATEST_POWER)
+end
+
+---The density along a stretch of an axis that has no joint.
+---@param lines skoop.Array the probabilities, a row for each node
+---@param nodes skoop.Array
+---@param widths skoop.Array
+---@param ends { rule: string, power: number, least_moment: integer? }[]
+---@param reach integer
+---@return skoop.Array
+local function along_stretch(lines, nodes, widths, ends, reach)
+  local heights, n = lines / dense.column(widths), #nodes
+  local zone = math.min(ZONE * reach, n // 2)
+  local mended = zone * MENDED // ZONE
+  for side, wall in ipairs(ends) do
+    if wall.least_moment then
+      local rows = side == 1 and core.range(zone) or n - 1 - core.range(zone)
+      local places = core.take_rows(dense.column(nodes), rows):reshape(zone)
+      local matrix = fit((places - places[1]):abs(), wall.power, wall.least_moment, wall.rule == "natural")
+      local fitted = multiply(matrix, core.take_rows(lines, rows))
+      for k = 1, mended do heights[side == 1 and k or n + 1 - k] = fitted[k] end
+    end
+  end
+  return heights
+end
+
+---@param process skoop.Process
+---@param lattice skoop.Lattice
+---@param i integer an axis
+---@param lines skoop.Array the probabilities, a row for each of its nodes
+---@param likeliest number[] a state
+---@return skoop.Array heights
+---@return number[] powers by side
+local function along_axis(process, lattice, i, lines, likeliest)
+  local axis, parts, powers = lattice.axes[i], {}, { 0, 0 }
+  local count = #axis.nodes
+  local lasts = axis.joints and (core.grid_where(axis.joints) + 1):totable() or {}
+  local closes = lasts[#lasts] == count
+  if not closes then lasts[#lasts + 1] = count end
+  for k, last in ipairs(lasts) do
+    local range = { math.tointeger(lasts[k - 1] or 0) + 1, math.tointeger(last) }
+    local ends = lists.of(2, function(side)
+      -- Functions that vanish to second order at a joint obey its conditions, as they do a mirror's.
+      local is_joint = closes or range[side] ~= (side == 1 and 1 or count)
+      local rule = is_joint and "reflect" or side == 1 and axis.lower or axis.upper
+      local wall = { rule = rule, power = 0, least_moment = LEAST_MOMENT[rule] }
+      if wall.least_moment and not is_joint then wall.power = power_at(process, axis, i, side, likeliest) end
+      if wall.least_moment and process.is_map then wall.least_moment = 0 end
+      if rule == "natural" then powers[side] = wall.power end
+      return wall
+    end)
+    parts[k] = along_stretch(lines:slice(range), axis.nodes:slice(range), axis.widths:slice(range), ends, lattice.reach)
+  end
+  local heights = core.concat(parts, 1)
+  for side, power in ipairs(powers) do
+    local distances = (axis.nodes - axis.nodes[side == 1 and 1 or count]):abs()
+    heights = heights / dense.column((distances + core.operations.eq(distances, 0)) ^ power)
+  end
+  return heights, powers
 end
 
 ---@param process skoop.Process
 ---@param lattice skoop.Lattice
 ---@param weights skoop.Array the probability of each node
----@return skoop.Array
+---@return skoop.Array heights the density at each, without the factors distance ^ power
+---@return number[][] powers for each axis, at its two ends
 local function density(process, lattice, weights)
-  local likeliest = lattice.points[math.tointeger(core.grid_where(core.operations.eq(weights, weights:max()))[1]) + 1]
+  local likeliest, powers = lattice.points[core.place_of_largest(weights)]:totable(), {}
   local cells = core.take_rows(dense.column(core.concat({ core.zeros { 1 }, weights }, 1)), lattice.numbers)
   for i, axis in ipairs(lattice.axes) do
     -- The axis in hand comes first, and then moves to the end.
     local n = #axis.nodes
-    local lines = cells:reshape(n, #lattice.numbers // n)
-    cells = lines / dense.column(axis.widths)
-    for side, rule in ipairs { axis.lower, axis.upper } do
-      if LEAST_MOMENT[rule] then
-        local zone = math.min(ZONE * lattice.reach, n // 2)
-        local nodes, mended = side == 1 and core.range(zone) or n - 1 - core.range(zone), zone * MENDED // ZONE
-        local places = core.take_rows(dense.column(axis.nodes), nodes):reshape(zone)
-        local heights = multiply(fit((places - places[1]):abs(), power_at(process, axis, i, side, likeliest:totable()),
-          process.is_map and 0 or LEAST_MOMENT[rule]), core.take_rows(lines, nodes))
-        cells = core.concat(side == 1 and { dense.rows(heights, 1, mended), dense.rows(cells, mended + 1, n - mended) }
-          or { dense.rows(cells, 1, n - mended), heights:slice { mended, 1, -1 } }, 1)
-      end
-    end
+    cells, powers[i] = along_axis(process, lattice, i, cells:reshape(n, #lattice.numbers // n), likeliest)
     cells = cells:t()
   end
-  return core.take_rows(cells:reshape(#lattice.numbers, 1), lattice.cells):reshape(#weights)
+  return core.take_rows(cells:reshape(#lattice.numbers, 1), lattice.cells):reshape(#weights), powers
 end
 
 return density

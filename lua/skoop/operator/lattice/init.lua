@@ -1,29 +1,37 @@
 -- The mesh of a system with continuous states: a domain, and a spacing along each axis.
 local assemble = require "skoop.operator.lattice.assemble"
+local axes = require "skoop.operator.lattice.axes"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local outline = require "skoop.operator.lattice.outline"
 
 -- By the number of axes that have a spacing. Beyond skoop.MeshPlan: the nodes of each axis at first; a stencil's nodes
--- to each side; and the multiple of a number's roughness that its error may reach.
+-- to each side, and those of the stencil that corrects the rates; and the multiple of a number's roughness that its
+-- error may reach.
 local PLANS = {
-  { axes = 1, first = 40, reach = 5, order = 9, roughness = 10, ratios = { 1.4, 2 }, widenings = 16, patience = 10,
+  { axes = 1, first = 56, reach = 5, order = 9, roughness = 50, ratios = { 1.4, 2 }, widenings = 16, patience = 10,
     power = 1, most_nodes = 3e4, most_bytes = 9e8, most_work = 2e9 },
   { axes = 2, first = 20, reach = 4, order = 7, roughness = 1, ratios = { 1.2, 1.6 }, widenings = 8, patience = 6,
-    power = 1.35, most_nodes = 1.5e5, most_bytes = 9e8, most_work = 8e9 },
+    sharp_reach = 6, power = 1.35, most_nodes = 1.5e5, most_bytes = 9e8, most_work = 8e9 },
   { axes = 3, first = 9, reach = 3, order = 5, roughness = 1, ratios = { 1.15, 1.35 }, widenings = 4, patience = 3,
-    power = 1.7, most_nodes = 5e4, most_bytes = 9e8, most_work = 6e9 },
+    sharp_reach = 5, power = 1.7, most_nodes = 5e4, most_bytes = 9e8, most_work = 6e9 },
 }
 -- Under a slowly falling density, what lies beyond the edge outweighs the rim: some 10 times if it is log-normal.
 local BEYOND = 16
+-- Narrow features may multiply the nodes of an axis by this factor, where there are others. One that needs more lies
+-- across the axes, and no grading of them resolves it.
+local MOST_GRADING = 8
 
 ---@class skoop.LatticeMesh: skoop.Mesh
 ---@field process skoop.Process
 ---@field outline skoop.Outline
 ---@field domain skoop.Domain
 ---@field density number[] for each axis, the nodes for a unit of its even coordinate
+---@field details skoop.AxisDetails[] by axis
 ---@field fineness number 1 at first; it grows as the nodes of an axis do
+---@field unresolved? skoop.Array a state at a narrow feature that the nodes are not graded for
+---@field partial? skoop.LatticeMesh see skoop.Outline
 ---@field approach? skoop.Array the way from x0, if the domain lacks it and it costs few nodes
 ---@private
 local Mesh = {}
@@ -67,8 +75,81 @@ function Mesh.new(process, found, least)
   return setmetatable({
     model = process.model, process = process, plan = plan, outline = found, domain = found.domain, fineness = 1,
     density = found.domain:density(math.max(plan.first, least ^ (1 / plan.axes))), approach = found.approach,
+    details = lists.of(process.dim, function() return { spots = {}, breaks = {} } end),
     pace = process.is_map and 0 or math.max(found.pace, found.frequency), frequency = found.frequency,
   }, Mesh)
+end
+
+---The breaks that follow a level of one coordinate: with several axes, those that more than one line has met.
+---@param features skoop.NarrowFeature[]
+---@param process skoop.Process
+---@return { axis: integer, at: number }[]
+local function level_breaks(features, process)
+  local breaks = {}
+  for _, feature in ipairs(features) do
+    local lines = 0
+    for _, other in ipairs(feature.width == 0 and features or {}) do
+      local is_same = other.width == 0 and other.axis == feature.axis
+        and math.abs(other.at - feature.at) <= 1e-12 * (math.abs(feature.at) + 1e-3)
+      if is_same then lines = lines + 1 end
+    end
+    if lines >= math.min(process.dim, 2) then breaks[#breaks + 1] = feature end
+  end
+  return breaks
+end
+
+---Where a coordinate wraps, coefficients that are not periodic break.
+---@param mesh skoop.LatticeMesh
+---@param axis integer
+---@return boolean
+local function breaks_where_it_wraps(mesh, axis)
+  local limits, typical = mesh.process.limits[axis], mesh.outline.typical
+  if not (limits[1] and limits[1].rule == "wrap") then return false end
+  local states = core.take_rows(typical, core.zeros { 3 })
+  local nudge = 1e-9 * (limits[2].at - limits[1].at)
+  states[1][axis], states[2][axis] = limits[1].at + nudge, limits[2].at - nudge
+  local values = mesh.process:coefficients(states)
+  return (values[1] - values[2]):norm() > 1e-6 * values:norm()
+end
+
+---@param features skoop.NarrowFeature[]
+---@return skoop.LatticeMesh # one that resolves them
+function Mesh:with_features(features)
+  local process, details = self.process, {}
+  local breaks, unresolved = level_breaks(features, process), nil
+  for i, span in ipairs(self.domain.spans) do
+    local own = {}
+    for _, feature in ipairs(features) do
+      if feature.axis == i and i ~= process.clock then own[#own + 1] = feature end
+    end
+    details[i] = { spots = {}, breaks = {} }
+    if own[1] then
+      local spots, growth = axes.spots(span, process.limits[i], own)
+      if growth <= MOST_GRADING or self.plan.axes == 1 and growth < math.huge then
+        details[i].spots = spots
+      else
+        unresolved = own[1].point
+      end
+    end
+    if breaks_where_it_wraps(self, i) then breaks[#breaks + 1] = { axis = i, at = process.limits[i][1].at } end
+  end
+  return self:changed({ details = details, unresolved = unresolved }):with_breaks(breaks)
+end
+
+---A mesh with a joint at each of some levels: two nodes a few rounding units to either side, which no stencil crosses.
+---@param breaks { axis: integer, at: number }[]
+---@return skoop.LatticeMesh
+function Mesh:with_breaks(breaks)
+  local details = lists.of(#self.details, function(i)
+    local places = lists.copy(self.details[i].breaks)
+    for _, level in ipairs(breaks) do
+      local has_spacing = i ~= self.process.clock and not self.process.limits[i].values
+      if level.axis == i and has_spacing then places[#places + 1] = level.at end
+    end
+    table.sort(places)
+    return { spots = self.details[i].spots, breaks = places }
+  end)
+  return self:changed { details = details }
 end
 
 ---@param problem skoop.Problem
@@ -76,10 +157,15 @@ end
 ---@return skoop.LatticeMesh?
 ---@return skoop.Shortfall?
 function Mesh.first(problem, least)
-  local found, shortfall = outline(problem.survey)
+  local spaced = math.max(count_axes(problem.model), 1)
+  local found, shortfall = outline(problem.survey, (problem.options.count or 1) ^ (1 / spaced))
   for _, kernel in ipairs(problem.model.kernels) do kernel:warn_if_slow() end
   if not found then return nil, shortfall end
   local mesh, hint = Mesh.new(problem.survey:process(), found, least), problem.hint
+  mesh = mesh:with_features(problem.survey:features())
+  if found.partial then
+    mesh.partial = Mesh.new(mesh.process, found.partial, least):with_features(problem.survey:features())
+  end
   -- With more axes, the coarse lattices are the cheap way to make sure that no rate is missing.
   if hint and hint.counts and #hint.counts == #mesh.density and mesh.plan.axes == 1 then
     for i, span in ipairs(mesh.domain.spans) do
@@ -137,13 +223,22 @@ end
 function Mesh:assemble(affords)
   local cells = 1.0
   for i, span in ipairs(self.domain.spans) do
-    if span.scale then cells = cells * self.density[i] * span.length end
+    local details = self.details[i]
+    cells = cells * ((span.scale and self.density[i] * span.length or 1) + 10 * (#details.breaks + #details.spots))
   end
   -- Cells that are not in use cost little, but not nothing.
   if not affords(cells / 100) then return nil end
-  local lattice = self.domain:lattice(self.density, self.plan.reach)
+  local lattice = self.domain:lattice(self.density, self.plan.reach, self.details, self.fineness)
   if not affords(#lattice.cells) then return nil end
   return assemble(self, lattice)
+end
+
+---For each node, how many of the settled states are nearest to it.
+---@param operator skoop.LatticeOperator
+---@return skoop.Array
+function Mesh:visits(operator)
+  local counts = core.grid_count(operator.lattice, self.outline.settled)
+  return core.take_rows(dense.column(counts), operator.lattice.cells):reshape(#operator.points)
 end
 
 ---For each axis, about how far its spacing moves a number: what the stencils cannot follow of the right vector,

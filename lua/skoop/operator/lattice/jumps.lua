@@ -1,5 +1,6 @@
 -- The entries of a jump on a lattice: a quadrature over its noise, and interpolation at each target.
 local Process = require "skoop.survey.process"
+local axes = require "skoop.operator.lattice.axes"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
@@ -74,9 +75,12 @@ local function cells_crossed(self, j, typical)
   for i, axis in ipairs(self.lattice.axes) do
     local n = #axis.nodes
     local places = targets:reshape(PROBES * #values, dim):slice(nil, { i, i })
-    local line = { axes = { axis }, reach = 1, numbers = core.range(n) + 1 }
-    local index = axis.period and places * (n / axis.period) or core.grid_interpolate(line, core.range(n):reshape(1, n),
-      operations.max(axis.nodes[1], operations.min(axis.nodes[n], places)))
+    local index = places * 0
+    if axis.period then
+      index = places / axis.widths:min()
+    elseif axis.lower ~= "discrete" then
+      index = axes.along(axis.nodes, core.range(n), places)
+    end
     index = index:reshape(PROBES, #values)
     local crossed = (index:slice(nil, { 2 }) - index:slice(nil, { 1, -2 })):abs():sum(2):max()
     if crossed > most then most = math.min(crossed, 4 * n) end
@@ -84,11 +88,20 @@ local function cells_crossed(self, j, typical)
   return most
 end
 
----The places along each coordinate at which a wall bends or breaks what follows a jump.
+---The places along each coordinate at which a wall or a joint bends or breaks what follows a jump.
 ---@param process skoop.Process
----@return { axis: integer, at: number }[]
-local function creases(process)
-  local list = {}
+---@param lattice skoop.Lattice
+---@return { axis: integer?, at: number?, height: function? }[] # the process may add some, as the zeros of a height
+local function creases(process, lattice)
+  local list = lists.copy(process.creases or {})
+  for i, axis in ipairs(lattice.axes) do
+    for _, place in ipairs(axis.joints and core.grid_where(axis.joints):totable() or {}) do
+      local turns = axis.period and FOLDS or 0
+      for k = -turns, turns do
+        list[#list + 1] = { axis = i, at = axis.nodes[math.tointeger(place) + 1] + k * (axis.period or 0) }
+      end
+    end
+  end
   for _, wall in ipairs(process.model.walls) do
     local other = process.model.bounds[wall.axis][wall.sign > 0 and "lower" or "upper"]
     local folds = wall.rule ~= "reflect" and 0 or not other and 0 or other.rule == "reflect" and FOLDS or 1
@@ -106,11 +119,14 @@ end
 local function cuts_of(self, j)
   local law, points = self.laws[j], self.lattice.points
   local cuts = { core.zeros { #points, 1 } + law.from }
-  for _, crease in ipairs(creases(self.process)) do
+  for _, crease in ipairs(creases(self.process, self.lattice)) do
     local cut = Process.tabulator(self.process.dim, function(graph, x)
       ---@param u any
       ---@return any
-      local function height(u) return aim_with(self, graph, x, j, law.value(u))[crease.axis] - crease.at end
+      local function height(u)
+        local y = aim_with(self, graph, x, j, law.value(u))
+        return crease.height and crease.height(graph, y) or y[crease.axis] - crease.at
+      end
       local u, first, width = law.from, height(law.from), law.to - law.from
       for k = 1, HALVINGS do u = choose(lt(0, height(u + width / 2 ^ k) * first), u + width / 2 ^ k, u) end
       return { choose(lt(first * height(law.to), 0), u, law.from) }
