@@ -5,6 +5,7 @@
 #include <lauxlib.h>
 #include <limits.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,6 +21,7 @@ enum { HISTORY_LENGTH = 2000 };
 
 static lua_State *reader; /* readline's callbacks take no argument of ours */
 static char history_path[PATH_MAX];
+static struct sigaction own_interrupt; /* the action for SIGINT outside readline */
 
 bool sk_console_is_terminal(void) {
     return isatty(fileno(stdin));
@@ -41,10 +43,16 @@ static ssize_t read_if_typed(int terminal, unsigned char *key) {
  * "Display all 200 possibilities?" or "--More--", so Ctrl-G first aborts whatever waits for more input. */
 static int read_key(FILE *input) {
     enum { RECHECK_MS = 50 }; /* a signal may come just before poll */
+    /* Readline 8.3 crashes if its own handler gets Ctrl-C during a search. */
+    sigaction(SIGINT, &own_interrupt, NULL);
     for (;;) {
         rl_check_signals();
-        if (sk_interrupt_pending())
-            return RL_ISSTATE(RL_STATE_MOREINPUT) ? CTRL('G') : '\r';
+        if (sk_interrupt_pending() && RL_ISSTATE(RL_STATE_MOREINPUT))
+            return CTRL('G');
+        if (sk_interrupt_pending()) {
+            rl_echo_signal_char(SIGINT);
+            return '\r';
+        }
         int ready = poll(&(struct pollfd){.fd = fileno(input), .events = POLLIN}, 1, RECHECK_MS);
         unsigned char key = 0;
         ssize_t count = ready > 0 ? read_if_typed(fileno(input), &key) : -1;
@@ -143,6 +151,7 @@ static bool push_typed_line(lua_State *L) {
     if (!reader)
         start_readline();
     reader = L;
+    sigaction(SIGINT, NULL, &own_interrupt);
     char *line = readline(luaL_checkstring(L, 1));
     if (!line) {
         fputc('\n', rl_outstream);

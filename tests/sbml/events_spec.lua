@@ -29,7 +29,7 @@ describe("an event of an SBML model", function()
         reactions = { { "r reversible=false", to = { "A" }, law = "4" } },
         events = { { "e", when = "(geq time 1)", set = { { "A", "25" } } } } }
       local system, x0 = load(model)
-      assert.equal("reactions", system.kind)
+      assert.same({ "reactions", { "A" } }, { system.kind, system.names })
       support.assert_moments(system, x0, "A", 1, 50, 0)
       support.assert_moments(system, x0, "A", 1.5, 52, 2)
       -- A Poisson number modulo 2.
@@ -67,10 +67,14 @@ describe("an event of an SBML model", function()
     }, ODE)
   end)
 
-  it("takes its values from before any event with the same trigger", function()
-    local system, x0 = load(clock { { "e", when = "(gt A 1)", set = { { "n", "m" } } },
-      { "f", when = "(gt A 1)", set = { { "m", "n" } } } }, ODE)
-    assert.same({ 5, 0 }, { value_at(system, x0, "n", 2), value_at(system, x0, "m", 2) })
+  it("takes its values from before any event at the same instant", function()
+    for _, triggers in ipairs { { "(gt A 1)", "(lt 1 A)" }, { "(geq time 2)", "(gt time T)" } } do
+      local system, x0 = load(clock { { "e", when = triggers[1], set = { { "n", "m" } } },
+        { "f", when = triggers[2], set = { { "m", "n" } } } }, ODE)
+      assert.same({ 5, 0 }, { value_at(system, x0, "n", 3), value_at(system, x0, "m", 3) })
+    end
+    local doses = clock { { "e", when = "(geq time 1)", set = COUNT }, { "f", when = "(geq time 2)", set = COUNT } }
+    assert.same({ "A", "n" }, load(doses, ODE).names)
   end)
 
   it("waits for its delay, with the values of either end of it", function()

@@ -139,9 +139,13 @@ describe("sk.sbml", function()
         assert_moments(system, x0, "B", 1, 100, 75 * (1 - exp(-8)))
       end
     end
-    local system, x0 = load { level = 2.4, species = { "A initialAmount=2", "B initialAmount=0" }, reactions = {
-      { "r", from = { "A stoichiometry=2" }, to = { "B" }, law = "(divide (times A (minus A 1)) 2)" } } }
-    assert_moments(system, x0, "B", 1, 1 - exp(-1), exp(-1) * (1 - exp(-1)))
+    for _, law in ipairs { "(divide (times A (minus A 1)) 2)", "(times (minus 1 B) (minus 1 (times 2 B)))" } do
+      local system, warnings = files.warnings(load, { level = 2.4,
+        species = { "A initialAmount=2", "B initialAmount=0" },
+        reactions = { { "r", from = { "A stoichiometry=2" }, to = { "B" }, law = law } } })
+      assert.matches("the reversible 'r' is taken as one direction", warnings)
+      assert_moments(system, { 2, 0 }, "B", 1, 1 - exp(-1), exp(-1) * (1 - exp(-1)))
+    end
   end)
 
   it("counts molecules by `scale`, and asks for it where amounts are not counts", function()

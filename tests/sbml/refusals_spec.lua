@@ -93,6 +93,17 @@ describe("sk.sbml refuses", function()
     files.refuses("larger than 64 MiB", sk.sbml, path "large.xml")
   end)
 
+  it("nothing for rules that share their parts", function()
+    local parameters, rules = { "v0 constant=false" }, { { "assignment", "v0", "A" } }
+    for k = 1, 60 do
+      parameters[k + 1] = ("v%d constant=false"):format(k)
+      rules[k + 1] = { "assignment", "v" .. k, ("(plus v%d v%d)"):format(k - 1, k - 1) }
+    end
+    local system, x0 = load(decay { parameters = parameters, rules = rules,
+      reactions = { { "r", from = { "A" }, law = "v60" } } })
+    assert.equal(10 * 2 ^ 60, system.variables.r(x0))
+  end)
+
   it("nothing for its encoding, notes or annotations", function()
     local notes = "<model><notes>caf\233 <b>not XHTML</b></notes><annotation><a/><a/></annotation>"
     local utf16 = "\255\254" .. TEXT:gsub("UTF%-8", "UTF-16"):gsub(".", "%0\0")

@@ -2,11 +2,14 @@
 -- and the values that were computed at the trigger.
 local document = require "skoop.sbml.document"
 local formula = require "skoop.sbml.formula"
+local lists = require "skoop.engine.lists"
 
 local apply, children, holder, refuse = formula.apply, document.children, document.holder, document.refuse
 
 -- Events that set each other off at the start more often than this are taken to do so without end.
 local MOST_ROUNDS = 1000
+-- As many as a system takes.
+local MOST_EVENTS = 1000
 -- An event may be triggered again while it waits. Each wait costs coordinates, and published models need one or two.
 local MOST_WAITS = 4
 
@@ -17,6 +20,7 @@ local events = {}
 ---@field element skoop.SbmlElement
 ---@field trigger skoop.Formula
 ---@field was_true boolean the trigger, just before time 0
+---@field schedule? table<number, boolean> the times at which it fires, if they are known
 ---@field sets table<integer, skoop.Formula> by coordinate
 ---@private
 
@@ -78,6 +82,27 @@ local function limits_of(trigger)
   return limits
 end
 
+---The times at which such a trigger turns true, but for time 0 itself. It is constant between its limits.
+---@param trigger skoop.Formula
+---@param limits skoop.Formula[]
+---@param p table
+---@return number[]
+local function times_of(trigger, limits, p)
+  local marks, seen, times = { 0 }, {}, {}
+  for _, time in ipairs(formula.callback(limits)(nil, p)) do
+    if time > 0 and time < math.huge and not seen[time] then marks[#marks + 1], seen[time] = time, true end
+  end
+  table.sort(marks)
+  local before = true
+  for k, time in ipairs(marks) do
+    local at = formula.evaluator(nil, p, time)(trigger)
+    local after = formula.evaluator(nil, p, marks[k + 1] and (time + marks[k + 1]) / 2 or math.huge)(trigger)
+    if at and not before or after and not at then times[#times + 1] = time end
+    before = after
+  end
+  return times
+end
+
 ---Adds the coordinates of one wait of a delayed event.
 ---@param model skoop.SbmlModel
 ---@param element skoop.SbmlElement
@@ -99,10 +124,10 @@ local function add_wait(model, element, stem, speeds, rounds)
   return { flag = flag, left = left, start = start, finish = finish }
 end
 
----The events that start, cancel and end the waits of a delayed one. A trigger takes the first wait that is free.
+---Makes a delayed event start a wait, and gives the events that end or cancel them. It takes the first free one.
 ---If none is, it gives NaN, which is an error that shows the name of the event.
 ---@param model skoop.SbmlModel
----@param event skoop.SbmlEvent without `sets`
+---@param event skoop.SbmlEvent whose `sets` this fills
 ---@param speeds table<integer, skoop.Formula>
 ---@param rounds boolean
 ---@return skoop.SbmlEvent[]
@@ -116,7 +141,7 @@ local function delayed(model, event, speeds, rounds)
   if not element.persistent then count = 1 end -- its trigger cancels a wait before it can turn true again
   event.name = ("%s, whose delay must not be negative, nor hold more than %d of its triggers"):format(name, count)
   event.sets = {}
-  local list, are_taken, wait = { event }, formula.constant(true), nil
+  local list, are_taken, wait = {}, formula.constant(true), nil
   for k = 1, count do
     wait = add_wait(model, element, count == 1 and name or name .. "." .. k, speeds, rounds)
     local is_waiting = apply("lt", 0.5, wait.flag)
@@ -126,7 +151,7 @@ local function delayed(model, event, speeds, rounds)
       event.sets[index] = apply("where", is_chosen, value, formula.coordinate(index))
     end
     are_taken = apply("both", are_taken, is_waiting)
-    list[k + 1] = { name = name, element = element, sets = wait.finish,
+    list[k] = { name = name, element = element, sets = wait.finish,
       trigger = apply("both", is_waiting, apply("le", wait.left, 0)) }
   end
   local flag, left = wait.flag.index, wait.left.index
@@ -138,56 +163,81 @@ local function delayed(model, event, speeds, rounds)
   return list
 end
 
----Whether two formulas of a file are written alike.
----@param a skoop.SbmlElement
----@param b skoop.SbmlElement
----@return boolean
-local function alike(a, b)
-  if a.kind ~= b.kind or a.id ~= b.id or a.value ~= b.value or #a ~= #b then return false end
-  for k = 1, #a do
-    if not alike(a[k], b[k]) then return false end
-  end
-  return true
+---The set of times at which an event fires, if its trigger is one of the time alone.
+---@param event skoop.SbmlEvent
+---@param p table
+---@return table<number, boolean>?
+local function schedule_of(event, p)
+  local limits = limits_of(event.trigger)
+  if not limits then return nil end
+  local times = { [0] = not event.was_true and formula.evaluator(nil, p, 0)(event.trigger) or nil }
+  for _, time in ipairs(times_of(event.trigger, limits, p)) do times[time] = true end
+  return times
 end
 
----An earlier event with the same trigger and no delay. Both take their values from the state before either.
----@param list skoop.SbmlEvent[]
----@param element skoop.SbmlElement
+---Whether two events may fire at one instant.
+---@param a skoop.SbmlEvent
+---@param b skoop.SbmlEvent
+---@return boolean
+local function may_coincide(a, b)
+  if not (a.schedule and b.schedule) then return true end
+  for time in pairs(a.schedule) do
+    if b.schedule[time] then return true end
+  end
+  return false
+end
+
+---The event that keeps those values of an undelayed one which an earlier event could spoil at the same instant.
+---@param model skoop.SbmlModel
+---@param event skoop.SbmlEvent whose `sets` this fills
+---@param earlier skoop.SbmlEvent[]
+---@param rounds boolean
 ---@return skoop.SbmlEvent?
-local function partner_of(list, element)
-  if not element.uses_trigger_values then return nil end
-  for _, event in ipairs(list) do
-    local other = event.element
-    if not holder(other, "delay") and other.was_true == element.was_true
-      and alike(holder(other, "trigger"), holder(element, "trigger")) then
-      return event
+local function undelayed(model, event, earlier, rounds)
+  event.schedule = schedule_of(event, model.params)
+  local spoiled, keeper = {}, lists.copy(event)
+  for _, other in ipairs(earlier) do
+    if event.element.uses_trigger_values and may_coincide(event, other) then
+      for index in pairs(other.sets) do spoiled[index] = true end
     end
   end
-  return nil
+  keeper.sets = {}
+  event.sets = assignments_of(model, event.element, function(value, id)
+    for part in pairs(formula.parts(value)) do
+      if spoiled[part.index] then
+        local kept = add_coordinate(model, event.name .. ".for." .. id)
+        keeper.sets[kept.index] = value
+        return kept
+      end
+    end
+    return value
+  end, rounds)
+  return next(keeper.sets) and keeper
 end
 
----Reads the events, and adds the coordinates and speeds that their delays need.
+---Reads the events, and adds the coordinates and speeds that they need. Those that keep values come first, so that
+---they see the state before any assignment.
 ---@param model skoop.SbmlModel
 ---@param speeds table<integer, skoop.Formula>
 ---@param rounds boolean whether amounts become whole counts
 ---@return skoop.SbmlEvent[]
 function events.read(model, speeds, rounds)
-  local list = {}
+  local keepers, list = {}, {}
   for k, element in ipairs(children(model.root, "event")) do
-    local name, trigger = element.id or "event " .. k, holder(element, "trigger")
+    local name, trigger = element.id or "#" .. k, holder(element, "trigger")
+    if k > MOST_EVENTS then refuse(element, "it has more than %d events", MOST_EVENTS) end
     if element.has_priority then refuse(element, "'%s' has a priority, and those are not supported", name) end
     local event = trigger and { name = name, element = element, was_true = element.was_true,
       trigger = formula.as_condition(model:compile(trigger, "now")) }
     if event and holder(element, "delay") then
-      for _, part in ipairs(delayed(model, event, speeds, rounds)) do list[#list + 1] = part end
+      list = lists.joined(list, delayed(model, event, speeds, rounds))
+      keepers[#keepers + 1] = event
     elseif event then
-      event.sets = assignments_of(model, element, function(value) return value end, rounds)
-      local partner = partner_of(list, element)
-      for index, value in pairs(partner and event.sets or {}) do partner.sets[index] = value end
-      if not partner then list[#list + 1] = event end
+      keepers[#keepers + 1] = undelayed(model, event, list, rounds)
+      list[#list + 1] = event
     end
   end
-  return list
+  return lists.joined(keepers, list)
 end
 
 ---@param event skoop.SbmlEvent
@@ -220,27 +270,6 @@ function events.settle(list, x0, params)
     if not fired then return x0 end
   end
   return refuse(fired.element, "at time 0, '%s' and other events set each other off without end", fired.name)
-end
-
----The times at which such a trigger turns true, but for time 0 itself. It is constant between its limits.
----@param trigger skoop.Formula
----@param limits skoop.Formula[]
----@param p table
----@return number[]
-local function times_of(trigger, limits, p)
-  local marks, seen, times = { 0 }, {}, {}
-  for _, time in ipairs(formula.callback(limits)(nil, p)) do
-    if time > 0 and time < math.huge and not seen[time] then marks[#marks + 1], seen[time] = time, true end
-  end
-  table.sort(marks)
-  local before = true
-  for k, time in ipairs(marks) do
-    local at = formula.evaluator(nil, p, time)(trigger)
-    local after = formula.evaluator(nil, p, marks[k + 1] and (time + marks[k + 1]) / 2 or math.huge)(trigger)
-    if at and not before or after and not at then times[#times + 1] = time end
-    before = after
-  end
-  return times
 end
 
 local STEPWISE = { floor = true, ceil = true, trunc = true, where = true }

@@ -188,6 +188,9 @@ local function variables_of(model, system)
   return variables
 end
 
+---@class skoop.System
+---@field variables? table<string, function> of an SBML model: the function (x, p) of each species, rule and reaction
+
 ---@class skoop.SbmlOptions
 ---@field as? "reactions"|"langevin"|"ode" exact paths of whole counts (the default), the chemical Langevin equation, or
 ---the rate equations
@@ -232,6 +235,7 @@ function sbml.sbml(path, options)
   for _, reaction in ipairs(parts.reactions) do
     for i in pairs(reaction.change) do parts.reacting[i] = true end
   end
+  if o.as ~= "ode" then network.warn_of_net_rates(parts.reactions) end
   local model_events = events.read(model, parts.speeds, parts.is_scaled and o.as == "reactions")
   if #model.coordinates == 0 then refuse(model.root, "no reaction, rate rule or event changes anything") end
   local x0 = events.settle(model_events, start_of(parts, o.as), model.params)
@@ -239,6 +243,7 @@ function sbml.sbml(path, options)
   local variables = variables_of(model, function() return system end)
   local kind, given = forms[o.as](parts)
   given.events = events.option(model_events, #x0)
+  given.names = lists.of(#x0, function(i) return model.coordinates[i].id end)
   given.dim, given.name, given.params = #x0, model.root.id, model.params
   system = constructors[kind](given)
   system.variables = variables

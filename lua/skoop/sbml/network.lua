@@ -1,4 +1,5 @@
 -- The reactions of a model: what each does to the coordinates, and how fast it runs forward and backward.
+local check = require "skoop.values.check"
 local document = require "skoop.sbml.document"
 local formula = require "skoop.sbml.formula"
 
@@ -14,20 +15,21 @@ local network = {}
 ---@field backward? skoop.Formula rate = forward - backward
 ---@private
 
----Sorts the terms of a sum by their signs.
+---Sorts the terms of a sum by their signs. A sum that comes twice is opened once, or their number could explode.
 ---@param node skoop.Formula
 ---@param added skoop.Formula[]
 ---@param subtracted skoop.Formula[]
-local function sort_terms(node, added, subtracted)
-  if node.operation == "add" or node.operation == "sub" then
-    sort_terms(node[1], added, subtracted)
-    if node.operation == "sub" then added, subtracted = subtracted, added end
-    sort_terms(node[2], added, subtracted)
-  elseif node.operation == "neg" then
-    sort_terms(node[1], subtracted, added)
-  elseif node.operation == "mul" and node[1].value and node[1].value < 0 then
-    table.insert(subtracted, apply("neg", node))
-  elseif node.operation == "mul" and node[1].operation == "neg" then
+---@param opened table<skoop.Formula, boolean>
+local function sort_terms(node, added, subtracted, opened)
+  local operation, first = node.operation, node[1]
+  if (operation == "add" or operation == "sub") and not opened[node] then
+    opened[node] = true
+    sort_terms(first, added, subtracted, opened)
+    if operation == "sub" then added, subtracted = subtracted, added end
+    sort_terms(node[2], added, subtracted, opened)
+  elseif operation == "neg" then
+    sort_terms(first, subtracted, added, opened)
+  elseif operation == "mul" and (first.operation == "neg" or first.value and first.value < 0) then
     table.insert(subtracted, apply("neg", node))
   else
     table.insert(added, node)
@@ -45,8 +47,8 @@ local function mentions(node, species)
   return false
 end
 
----Splits a law of the form c (f - b) / d into c f / d and c b / d. A difference counts if what is subtracted depends on
----a product, or if neither it nor c depends on a reactant. So n (n - 1), the number of pairs, stays whole.
+---Splits a law of the form c (f - b) / d into c f / d and c b / d, where c depends on no product. A difference counts
+---if b depends on a product, or if neither b nor c depends on a reactant. So n (n - 1), a count of pairs, stays whole.
 ---@param node skoop.Formula
 ---@param sides { reactant: skoop.Formula[], product: skoop.Formula[] }
 ---@param has_reactant boolean whether the factors around the node depend on a reactant
@@ -59,14 +61,17 @@ local function split(node, sides, has_reactant, tried)
   if node.operation == "mul" or node.operation == "div" then
     for k = 1, node.operation == "mul" and 2 or 1 do
       local other = node[3 - k]
-      local factor_has_reactant = node.operation == "mul" and mentions(other, sides.reactant)
-      local forward, backward = split(node[k], sides, has_reactant or factor_has_reactant, tried)
-      if forward then return apply(node.operation, forward, other), apply(node.operation, backward, other) end
+      local is_factor = node.operation == "mul"
+      if not (is_factor and mentions(other, sides.product)) then
+        local now_has_reactant = has_reactant or is_factor and mentions(other, sides.reactant)
+        local forward, backward = split(node[k], sides, now_has_reactant, tried)
+        if forward then return apply(node.operation, forward, other), apply(node.operation, backward, other) end
+      end
     end
     return nil
   end
   local added, subtracted = {}, {}
-  sort_terms(node, added, subtracted)
+  sort_terms(node, added, subtracted, {})
   if #added == 0 or #subtracted == 0 then return nil end
   local forward, backward = formula.fold("add", added), formula.fold("add", subtracted)
   if not (forward.has_state or backward.has_state) then return nil end
@@ -103,6 +108,23 @@ function network.reactions(model)
   local reactions = {}
   for k, element in ipairs(children(model.root, "reaction")) do reactions[k] = reaction_of(model, element) end
   return reactions
+end
+
+---Warns of the reversible reactions whose laws subtract something, but have not been split.
+---@param reactions skoop.SbmlReaction[]
+function network.warn_of_net_rates(reactions)
+  local ids = {}
+  for _, reaction in ipairs(reactions) do
+    local may_be_net = false
+    for part in pairs(reaction.element.reversible and not reaction.backward and formula.parts(reaction.rate) or {}) do
+      may_be_net = may_be_net or part.has_state and (part.operation == "sub" or part.operation == "neg")
+    end
+    if may_be_net then ids[#ids + 1] = reaction.element.id end
+  end
+  if #ids == 0 then return end
+  check.warn("%s: the law of the reversible '%s' is taken as one direction, since it is no plain difference. If it is "
+    .. 'a net rate, the noise is too small: write it as two reactions. If not, mark it reversible="false"',
+    reactions[1].element.path, table.concat(ids, "', '"))
 end
 
 ---The speed of each coordinate that has a rate rule.
