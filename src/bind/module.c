@@ -8,6 +8,7 @@ static void (*const openers[])(lua_State *) = {
     sk_bind_open_graph,    sk_bind_open_watch,           sk_bind_open_native,    sk_bind_open_callback,
     sk_bind_open_ensemble, sk_bind_open_matrix,          sk_bind_open_integrate, sk_bind_open_dmd,
     sk_bind_open_grid,     sk_bind_open_learned,         sk_bind_open_records,   sk_bind_open_progress,
+    sk_bind_open_sets,
 };
 
 /* core.sources() -> the text of every module, by name */

@@ -177,6 +177,7 @@ end
 
 local result_tables = {
   ["skoop.spectrum"] = spectrum_table, ["skoop.spectrum.sweep"] = sweep_table, ["skoop.spectrum.modal"] = modal_table,
+  ["skoop.questions.result"] = function(answer) return require("skoop.questions.packing").columns(answer) end,
 }
 
 ---The entries for a value, and whether their names are the user's own.

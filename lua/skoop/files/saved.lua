@@ -5,23 +5,24 @@ local errors = require "skoop.values.errors"
 
 local saved = {}
 
--- The newest version of the format. Only a method's own basis needs it; other results are written in version 1.
-local VERSION = 2
+-- The newest version of the format, which only the answers to questions need. A method's own basis needs version 2, and
+-- other results are written in version 1.
+local VERSION = 3
 
 -- The settings are parsed in Lua, so a damaged file must not be able to make them endless.
 local MAX_SETTINGS = 1 << 24
 
 -- The modules that take a result apart and put it together again.
-local kinds = { spectrum = "skoop.spectrum.packing", snapshots = "skoop.snapshots" }
+local kinds = { spectrum = "skoop.spectrum.packing", snapshots = "skoop.snapshots", answer = "skoop.questions.packing" }
 
----Saves a spectrum or snapshots, with the settings and the seed that made them, as a .npz file that NumPy opens too.
----The file is replaced atomically: after any failure, it is as it was.
+---Saves a spectrum, snapshots or the answer to a question, with the settings and the seed that made them, as a .npz
+---file that NumPy opens too. The file is replaced atomically: after any failure, it is as it was.
 ---```lua
 ---local s = sk.dmd(sk.data.series({ 8, 4, 2, 1 }, { dt = 1 }))
 ---sk.save("decay.npz", s)
 ---```
 ---@param path string
----@param result skoop.Spectrum|skoop.Snapshots
+---@param result skoop.Spectrum|skoop.Snapshots|table
 function saved.save(path, result)
   local extension = check.string(path, "sk.save: path"):sub(-5):lower():match "%.(%a+)$"
   for format, extensions in pairs(core.file_formats) do
@@ -30,15 +31,17 @@ function saved.save(path, result)
   end
   local kind
   for name, module in pairs(kinds) do kind = require(module).is(result) and name or kind end
-  check.that(kind, result, "sk.save: result", "a spectrum or snapshots (sk.write takes arrays)")
+  check.that(kind, result, "sk.save: result",
+    "a spectrum or snapshots, or the answer to a question (sk.write takes arrays)")
   local arrays, settings = require(kinds[kind]).pack(result)
   settings.result, settings.written_by = kind, "skoop " .. core.version
   local text = require("skoop.files.json").encode(settings)
   if #text > MAX_SETTINGS then
     check.fail("sk.save: the settings take %d bytes, over the limit of %d; remove some from .info", #text, MAX_SETTINGS)
   end
+  local version = kind == "answer" and VERSION or settings.basis and 2 or 1
   local entries = {
-    { name = "format_version", array = check.array({ settings.basis and 2 or 1 }, "the version"), scalar = true },
+    { name = "format_version", array = check.array({ version }, "the version"), scalar = true },
     { name = "settings", text = text .. "\0", scalar = true },
   }
   for name, array in pairs(arrays) do entries[#entries + 1] = { name = name, array = array } end
@@ -92,7 +95,7 @@ local load_rules = {
   end,
 }
 
----Loads a spectrum or snapshots that sk.save wrote. Loading never runs code from the file.
+---Loads what sk.save wrote. Loading never runs code from the file.
 ---```lua
 ---local observables = sk.dict.monomials { degree = 1 }
 ---sk.save("decay.npz", sk.dmd(sk.data.series({ 8, 4, 2, 1 }, { dt = 1, observables = observables })))
@@ -101,7 +104,7 @@ local load_rules = {
 ---```
 ---@param path string
 ---@param options? skoop.LoadOptions
----@return skoop.Spectrum|skoop.Snapshots
+---@return skoop.Spectrum|skoop.Snapshots|table
 function saved.load(path, options)
   check.string(path, "sk.load: path")
   options = check.options(options, "sk.load", load_rules)

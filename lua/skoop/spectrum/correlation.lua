@@ -1,5 +1,7 @@
--- s:correlation and s:power. With f less its mean = the sum of a_k phi_k, the autocovariance at the lag t >= 0 is
+-- s:correlation and s:power. They are whole where the system behind the spectrum can be asked, and otherwise the
+-- entries' part. With f less its mean = the sum of a_k phi_k, the autocovariance at the lag t >= 0 is
 -- E conj(f(X_0)) f(X_t) = the sum of a_k E[conj(f) phi_k] exp(rate_k t): one term for each entry.
+local behind = require "skoop.spectrum.behind"
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
@@ -22,6 +24,7 @@ local ROUNDING = 1e-6
 ---@field sizes skoop.Array rates x observables
 ---@field share number
 ---@field is_real boolean
+---@field whole? fun(places: skoop.Array): skoop.Array, skoop.Array the system's own curve and its radii
 ---@private
 
 ---@param s skoop.Spectrum
@@ -52,18 +55,26 @@ local function terms_of(s, f, caller)
   for _, own in ipairs((sizes:sum(1).re / variances):totable()) do
     if math.abs(own - 1) >= math.abs(share - 1) then share = own end
   end
-  if math.abs(share - 1) > TOLERATED_MISS then
+  local is_filtered = #s < #(s._source.rates or s._source.values)
+  local whole = s._source.call and not is_filtered and behind.curve(s, caller, f) or nil
+  if not whole and math.abs(share - 1) > TOLERATED_MISS then
     check.warn("%s: the listed modes hold %.0f%% of the variance of f, so this is only their part; a larger count "
       .. "lists more", caller, 100 * share)
   end
-  return { rates = core.to_array(rates, "rates"), sizes = sizes, share = share, is_real = not values.is_complex }
+  return { rates = core.to_array(rates, "rates"), sizes = sizes, share = share, is_real = not values.is_complex,
+    whole = whole }
 end
 
 ---@param values skoop.Array
 ---@param name string
+---@param radii? skoop.Array
 ---@return skoop.Array
-local function finish(values, name)
-  return check.finite_array(values.shape[2] == 1 and values:reshape(#values) or values, name)
+---@return skoop.Array? radii
+local function finish(values, name, radii)
+  local shape = values.shape[2] == 1 and { #values } or values.shape
+  values = check.finite_array(values:reshape(shape), name)
+  if radii then return values, radii:reshape(shape) end
+  return values
 end
 
 ---@param s skoop.Spectrum
@@ -77,6 +88,10 @@ function correlation.correlation(s, f)
     if not s._source.is_continuous and s._source.basis.delays == nil then
       check.that(((lags / s.dt + 0.5) % 1 - 0.5):abs():max() < 1e-6, lags, "correlation: the lags",
         ("whole multiples of dt = %g, the time of one step"):format(s.dt))
+    end
+    if terms.whole then
+      local values, radii = terms.whole(lags:abs():reshape(#lags))
+      return finish(values, "correlation: the result", radii)
     end
     local values = multiply(operations.exp(lags:abs() * terms.rates), terms.sizes)
     if not terms.is_real then values = core.join_parts(values.re, values.im * (1 - 2 * operations.lt(lags, 0))) end
@@ -93,7 +108,14 @@ function correlation.power(s, f)
   ---@param frequencies any
   ---@return skoop.Array
   local function power(frequencies)
-    local exponents = terms.rates - column(check.vector(frequencies, "power: the frequencies")) * core.complex(0, 1)
+    frequencies = check.vector(frequencies, "power: the frequencies")
+    if terms.whole then
+      -- It is even; in discrete time it is periodic too.
+      local turn = not s._source.is_continuous and 2 * math.pi / s.dt
+      local values, radii = terms.whole((turn and (frequencies + turn / 2) % turn - turn / 2 or frequencies):abs())
+      return finish(operations.max(values, 0), "power: the result", radii)
+    end
+    local exponents = terms.rates - column(frequencies) * core.complex(0, 1)
     -- The integral over the lags from 0; in discrete time the sum, of which the lag 0 has half.
     local halves = s._source.is_continuous and -1 / exponents
       or (1 / (1 - operations.exp(exponents * s.dt)) - 0.5) * s.dt

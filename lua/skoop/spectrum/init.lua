@@ -307,7 +307,9 @@ function Spectrum:density(options)
   return require "skoop.spectrum.density"(self_of(self, "density"), options)
 end
 
----The stationary autocovariance of an observable, summed over the entries.
+---The stationary autocovariance of an observable. Of a system it is whole, and the function gives 95% radii as a second
+---result. Of a record, a forced system, a complex f, or a spectrum that was filtered or loaded, it is the entries'
+---part.
 ---```lua
 ---local s = sk.models.ou({ mu = -1, sigma = 1 }):spectrum { x0 = { 0 } }
 ---local covariance, share = s:correlation(function(x) return x[1] end)
@@ -332,6 +334,16 @@ end
 ---@return number share as for `correlation`
 function Spectrum:power(f)
   return require("skoop.spectrum.correlation").power(self_of(self, "power"), f)
+end
+
+---The derivative of each entry's rate by a parameter of the system, from spectra at four neighbouring values.
+---```lua
+---print(sk.models.double_well():spectrum({ x0 = { 1 } }):sensitivity("sigma")[2])
+---```
+---@param param string the name of one of the system's `params`
+---@return skoop.Estimates # one for each entry
+function Spectrum:sensitivity(param)
+  return require "skoop.spectrum.sensitivity"(self_of(self, "sensitivity"), param)
 end
 
 ---The n sets of states that last longest, by PCCA+ on the constant and the next n - 1 eigenfunctions.

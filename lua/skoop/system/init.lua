@@ -1,6 +1,7 @@
 -- The front door for equations: the constructors of systems, and the one table of their methods.
 local class = require "skoop.engine.class"
 local paths = require "skoop.system.paths"
+local questions = require "skoop.system.questions"
 local snapshots = require "skoop.system.snapshots"
 
 class.metatable.__index = {
@@ -17,6 +18,11 @@ class.metatable.__index = {
   operator = require("skoop.system.operator").operator,
   spectrum = require("skoop.system.spectrum").spectrum,
   sweep = require("skoop.system.sweep").sweep,
+  passage = questions.passage,
+  transition = questions.transition,
+  average = questions.average,
+  response = questions.response,
+  evolve = questions.evolve,
 }
 
 return require "skoop.system.constructors"

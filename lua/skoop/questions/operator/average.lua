@@ -1,0 +1,156 @@
+-- Stationary means on an operator, and their derivatives by a parameter. These are differences on one and the same
+-- mesh, so that its own error does not enter them.
+local assemble = require "skoop.operator.lattice.assemble"
+local core = require "skoop.core"
+local dense = require "skoop.values.dense"
+local differences = require "skoop.questions.differences"
+local errors = require "skoop.values.errors"
+local lists = require "skoop.engine.lists"
+local meshes = require "skoop.operator.mesh"
+local nodes = require "skoop.questions.operator.nodes"
+
+local average = {}
+
+-- A step of the parameter moves the law by about this much. The differences are then right to its square, and lose as
+-- many digits to rounding as it has.
+local EFFECT = 3e-4
+
+-- A mean that is less than this share of its observable's spread is held against that.
+local SMALL = 0.01
+
+---@class skoop.Means
+---@field left skoop.Array
+---@field law skoop.Array
+---@field means skoop.Array
+---@field spreads skoop.Array
+---@field rights skoop.Array a row for each observable: the solution of -L u = f less its mean
+---@field values skoop.Array
+---@field rounding number
+---@private
+
+---@param question skoop.Question
+---@param operator skoop.Operator
+---@return skoop.Means?
+function average.means(question, operator)
+  local resolvent <close>, left, rounding = nodes.stationary(operator)
+  if not resolvent or core.find_nonfinite(left) then return nil end
+  local mass, values = operator.generator.mass, question.values(operator.points)
+  local law = left * mass
+  local means = (dense.column(law) * values):sum(1)
+  local centred = (values - means):t()
+  local rights = lists.of(#means, function(k) return resolvent:solve(centred[k] * mass):reshape(1, #law) end)
+  return { left = left, law = law, means = means, values = values, rights = core.concat(rights, 1),
+    spreads = core.operations.sqrt((centred * centred * law):sum(2):abs()), rounding = rounding }
+end
+
+---@param found skoop.Means
+---@param k integer
+---@return skoop.Array # each node's share in the k-th mean, or in its spread
+local function sensitivity_of(found, k)
+  local shares = ((found.values:slice(nil, k) - found.means[k]) * found.law):abs()
+  return shares / (shares:sum() + 1e-300)
+end
+
+---@param question skoop.Question
+---@param measure skoop.Measurer
+---@return skoop.Findings?
+---@return skoop.Shortfall?
+local function solve(question, measure)
+  local mesh, shortfall = meshes.first(question)
+  if not mesh then return nil, shortfall end
+  local quantities, unmet = nodes.converge(question, mesh, measure)
+  if not quantities then return nil, unmet end
+  return nodes.described(quantities.operator, lists.of(#quantities, function(k)
+    return nodes.finding(quantities, k)
+  end)),
+    unmet
+end
+
+---@param question skoop.Question
+---@param operator skoop.Operator
+---@param quantity skoop.Quantity gains its goal, its scale and the error that the edge causes
+---@param spread number
+local function complete(question, operator, quantity, spread)
+  local size = math.max(math.abs(quantity.value), SMALL * spread)
+  quantity.goal, quantity.scale = question.goal(size) + 1e-300, size
+  -- The mesh judges its rim in proportion to the number, which may be 0 by symmetry.
+  quantity.leak = spread * (quantity.sensitivity * operator.rim):sum()
+end
+
+---@param question skoop.Question
+---@return skoop.Findings?
+---@return skoop.Shortfall?
+function average.solve(question)
+  return solve(question, function(operator)
+    local found = average.means(question, operator)
+    return found and lists.of(#found.means, function(k)
+      local quantity = { value = found.means[k], left = found.left, right = found.rights[k],
+        sensitivity = sensitivity_of(found, k), rounding = found.rounding
+          * (math.abs(found.means[k]) + found.spreads[k]) }
+      complete(question, operator, quantity, found.spreads[k])
+      return quantity
+    end)
+  end)
+end
+
+---The means of a neighbouring system on an operator's nodes.
+---@param near skoop.Question
+---@param operator skoop.Operator
+---@return skoop.Means?
+local function means_beside(near, operator)
+  local mesh = operator.mesh
+  local other
+  if operator.lattice then
+    local process = require("skoop.survey.process").new(near.model, near.options)
+    process.limits = mesh.process.limits
+    other = assemble(mesh:changed { process = process, model = near.model }, lists.copy(operator.lattice))
+  else
+    mesh = mesh:of(operator.points)
+    mesh.model = near.model
+    other = mesh:assemble(function() return true end)
+  end
+  if not other or #other.points ~= #operator.points then return nil end
+  return average.means(near, other)
+end
+
+---@param question skoop.Question
+---@return skoop.Findings?
+---@return skoop.Shortfall?
+function average.response(question)
+  local value, step, neighbours = question.given.params[question.options.param], nil, nil
+  ---@param operator skoop.Operator
+  ---@param own skoop.Means
+  ---@param near? skoop.Means
+  ---@return number?
+  local function effect(operator, own, near)
+    local moves = near and (near.means - own.means):abs() / (own.spreads + 1e-3 * own.means:abs() + 1e-300)
+    return near and math.max(((near.law - own.law) * operator.generator.mass):abs():sum(), moves:max())
+  end
+  local findings, shortfall = solve(question, function(operator)
+    local own = average.means(question, operator)
+    if not own then return nil end
+    local all = neighbours and lists.of(4, function(k) return means_beside(neighbours[k], operator) or false end)
+    if not (all and all[3]) or effect(operator, own, all[3]) > 3 * EFFECT then
+      step = differences.step(value, EFFECT, function(trial)
+        local ok, near = errors.try(function() return means_beside(question.shifted(trial), operator) end)
+        return ok and effect(operator, own, near) or nil
+      end)
+      neighbours = lists.of(4, function(k) return question.shifted(differences.OFFSETS[k] * step) end)
+      all = lists.of(4, function(k) return means_beside(neighbours[k], operator) or false end)
+    end
+    if not (all[1] and all[2] and all[3] and all[4]) then return nil end
+    local slopes, corrections = differences.slope(lists.of(4, function(k) return all[k].means end), step)
+    local rights = differences.slope(lists.of(4, function(k) return all[k].rights end), step)
+    return lists.of(#slopes, function(k)
+      local noise = own.rounding * (math.abs(own.means[k]) + own.spreads[k])
+      local quantity = { value = slopes[k], left = own.left, right = rights[k], sensitivity = sensitivity_of(own, k),
+        rounding = noise / step + math.abs(corrections[k]) / 2 }
+      complete(question, operator, quantity, own.spreads[k] * EFFECT / step)
+      return quantity
+    end)
+  end)
+  if findings then findings.info.step = step end
+  return findings, shortfall
+end
+
+return average
