@@ -9,8 +9,9 @@
 
 #include "spectral/cblas.h"
 
-/* OpenBLAS exports these without declaring them. Its builds without threads lack the first two. */
+/* OpenBLAS exports these without declaring them. Its builds without threads lack the variables. */
 extern int blas_cpu_number __attribute__((weak)), blas_num_threads __attribute__((weak));
+extern int blas_server_avail __attribute__((weak));
 void *blas_memory_alloc(int position);
 void blas_memory_free(void *buffer);
 
@@ -23,10 +24,17 @@ static const double share_for_threads = 0.4;
 #define AS_LINKED(name) cblas_##name,
 struct sk_cblas sk_cblas = {SK_CBLAS_FUNCTIONS(AS_LINKED)};
 
+/* Newer versions map a buffer even for a pool of one, and exit if they cannot. So while OpenBLAS is loaded,
+ * it is told that it has its pool already. */
+static bool is_pool_feigned;
+
 /* libskoop is linked so that its constructors run first. The command calls this from .preinit_array. */
 __attribute__((constructor, no_sanitize("address", "thread"))) void sk_blas_forestall_pool(void) {
-    if (&blas_cpu_number && &blas_num_threads && blas_cpu_number == 0)
-        blas_cpu_number = blas_num_threads = 1;
+    if (!&blas_cpu_number || !&blas_num_threads || blas_cpu_number != 0)
+        return;
+    blas_cpu_number = blas_num_threads = 1;
+    if (&blas_server_avail)
+        blas_server_avail = is_pool_feigned = true;
 }
 
 static void take_function(void *library, const char *name, void *slot) {
@@ -36,6 +44,8 @@ static void take_function(void *library, const char *name, void *slot) {
 }
 
 static void fill_table(void) {
+    if (is_pool_feigned)
+        blas_server_avail = false;
     Dl_info owner;
     void *library =
         dladdr(sk_blas_kernel(), &owner) ? dlopen(owner.dli_fname, RTLD_LAZY | RTLD_NOLOAD) : NULL;

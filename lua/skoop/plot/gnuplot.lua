@@ -12,7 +12,7 @@ gnuplot.screen = {
 
 local NOT_FOUND = 127 -- the shell's status for a missing command
 
----A gnuplot string that reads as `text`. All but letters, digits and spaces become octal escapes, which gnuplot
+---A gnuplot string that reads as `text`. All but letters and spaces become octal escapes, which gnuplot
 ---decodes only after it has looked for quotes, backticks, macros and line ends.
 ---@param text string
 ---@return string
@@ -23,8 +23,8 @@ function gnuplot.quote(text)
     text = text:sub(1, at - 1) .. "?" .. text:sub(at + 1)
   end
   text = text:gsub("[\0-\9\11-\31\127]", " ")
-  -- After a leading zero gnuplot reads four digits, so all four are written.
-  return '"' .. text:gsub("[^A-Za-z0-9 ]", function(c) return ("\\%04o"):format(c:byte()) end) .. '"'
+  -- After a leading zero gnuplot 5 reads four digits, and gnuplot 6 three. So no digit may follow an escape.
+  return '"' .. text:gsub("[^A-Za-z ]", function(c) return ("\\%03o"):format(c:byte()) end) .. '"'
 end
 
 ---A temporary file that is removed when its variable goes out of scope.
