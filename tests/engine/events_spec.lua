@@ -83,6 +83,19 @@ describe("an event on a condition", function()
     end
   end)
 
+  it("is not passed over by a step that the equation alone would allow", function()
+    local function count(x) return { x[1], x[2], x[3] + 1 } end
+    local clock = sk.ode { dim = 3, rhs = set { 1, 0, 0 },
+      events = { { when = function(x) return math.sin(x[1]) > 0.9 end, to = count } } }
+    assert.equal(16, clock:simulate({ x0 = { 0, 0, 0 }, dt = 100, steps = 1 })[2][3])
+    local stiff = sk.ode { dim = 3, rhs = function(x) return { 1, 1e6 * (math.sin(x[1]) - x[2]), 0 } end,
+      events = { { when = function(x) return x[2] > 0.999 end, to = count } } }
+    assert.equal(16, stiff:simulate({ x0 = { 0, 0, 0 }, dt = 100, steps = 1, scheme = "rosenbrock" })[2][3])
+    local rarely_false = sk.ode { dim = 3, rhs = set { 1, 0, 0 },
+      events = { { when = function(x) return math.sin(x[1]) < 0.9999 end, to = count } } }
+    assert.equal(16, rarely_false:simulate({ x0 = { 0, 0, 0 }, dt = 100, steps = 1 })[2][3])
+  end)
+
   it("waits if it holds at the start, unless at_start is set", function()
     for at_start, expected in pairs { [false] = { 1, 1 }, [true] = { 11, 11 } } do
       local still = sk.ode { dim = 1, rhs = set(0),

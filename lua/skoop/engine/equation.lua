@@ -22,6 +22,7 @@ local NUDGE, LEAST_SIZE = 6e-6, 1e-3
 ---@field correction? fun(x: any[], c: any): any[] the part of `drift` that Stratonovich's calculus adds
 ---@field given_drift fun(x: any[], c: any): any[] the rest of it
 ---@field jacobian fun(x: any[], c: any): table<integer, any>[] of the given drift, by rows, without its zeros
+---@field attempts? any that the stiff scheme has taken for the step, if there is no noise
 ---@field is_timed boolean whether the given drift depends on c
 ---@field moved fun(graph: userdata, import: fun(value: any): any): skoop.Equation the same in another graph, for which
 ---`import` gives the stand-in of a value of this one

@@ -15,6 +15,19 @@ local function noise_values(writer)
   return w
 end
 
+---One step of the scheme.
+---@param writer skoop.Writer
+---@param eq skoop.Equation
+---@param x any[]
+---@param h any
+---@param w? skoop.Increments
+---@return any[]
+local function take(writer, eq, x, h, w)
+  local y = edges.confirm(writer.model.edges, eq, x, writer.scheme.step(eq, x, h, w))
+  writer.attempts = eq.attempts
+  return y
+end
+
 ---@class skoop.Motion
 ---@field draw fun(writer: skoop.Writer, h: any): any the noise of one step
 ---@field join? fun(a: any, b: any, h: any): any the noise of two steps of h as one
@@ -42,8 +55,7 @@ motions.flow = {
   end,
   join = function(a, b) return { a[1], a[3], b[3] } end,
   step = function(writer, x, t, h, w)
-    local eq = equation(writer.model, writer.graph, t, h, w)
-    return edges.confirm(writer.model.edges, eq, x, writer.scheme.step(eq, x, h))
+    return take(writer, equation(writer.model, writer.graph, t, h, w), x, h)
   end,
 }
 
@@ -54,8 +66,7 @@ motions.diffusion = {
   end,
   join = wiener.join,
   step = function(writer, x, t, h, w)
-    local eq = equation(writer.model, writer.graph, t, h)
-    return edges.confirm(writer.model.edges, eq, x, writer.scheme.step(eq, x, h, w))
+    return take(writer, equation(writer.model, writer.graph, t, h), x, h, w)
   end,
 }
 

@@ -26,6 +26,9 @@ local OUTRUN_WEIGHT = 50
 -- Without noise, a step that meets a wall is taken again, shorter, down to this share of h. The straight line that then
 -- places the meeting is wrong by the square of that, which is rounding.
 local SHORTEST_STEP = 2 ^ -24
+-- Conditions are seen only between the stiff scheme's steps. This many of its attempts, each good to 1e-10 or better,
+-- cover a small part of a turn.
+local EASY_ATTEMPTS = 32
 
 -- Events accumulate if, after `patience` repeats of one step, a repeat covers less than `pace`. For walls that is a
 -- share of h, far below the 1 / 50 of a restart at every step. For jumps it is a share of the time between samples,
@@ -46,7 +49,9 @@ local STALLS = {
 ---@field faults skoop.Faults
 ---@field nominal number the run's step
 ---@field locates boolean whether steps are shortened to find where they meet a wall
----@field moves { from: skoop.Path, to: any[], t: any, h: any }[] each free step, before events and walls
+---@field moves { from: skoop.Path, to: any[], finish: skoop.Path, t: any, h: any }[] each step: its
+---free end, and where events and walls leave it
+---@field attempts? any of the stiff scheme in the last step
 ---@field met any see crossing.cross
 ---@field cut any
 ---@field is_wide any
@@ -78,9 +83,11 @@ local function move(writer, path, t, h, w, luck)
   local model = writer.model
   if not model.traits.motion then return path end
   local y = model.traits.motion.step(writer, path, t, h, w)
-  table.insert(writer.moves, { from = path, to = y, t = t, h = h })
+  local record = { from = path, to = y, t = t, h = h }
+  table.insert(writer.moves, record)
   if model.traits.is_discrete then
-    return outcome(path, bounds.settle(model, writer.graph, y, writer.faults:of(path)))
+    record.finish = outcome(path, bounds.settle(model, writer.graph, y, writer.faults:of(path)))
+    return record.finish
   end
   local passage, start, absorbed = crossing.passage(writer, t, h, luck), path, false
   if events.conditional(model)[1] then start, y, absorbed = locate.pass(passage, path, y) end
@@ -90,6 +97,7 @@ local function move(writer, path, t, h, w, luck)
     absorbed = conditions.either(absorbed, is_lost)
   end
   y = outcome(path, y, absorbed)
+  record.finish = y
   y.memory = events.note(writer, start.memory, y, t + h)
   -- A wall that wraps or restarts can make a condition true.
   if writer.locates and model.events then
@@ -310,9 +318,14 @@ local function write_step(job, writer, layout, plan)
   if job.repeats and (job.paces_itself or #model.walls > 0 or model.events) then
     local old, is_running = inputs(graph, 1, #values), lt(0, left)
     if limit then
-      local again = conditions.both(writer.met, lt(SHORTEST_STEP * plan.h, h))
+      local next_limit, met = operations.min(2 * limit, 2 * plan.h), writer.met
+      if writer.attempts and events.conditional(model)[1] then
+        next_limit = choose(lt(EASY_ATTEMPTS / 2, writer.attempts), h * EASY_ATTEMPTS / writer.attempts, next_limit)
+        met = conditions.either(met, lt(2 * EASY_ATTEMPTS, writer.attempts))
+      end
+      local again = conditions.both(met, lt(SHORTEST_STEP * plan.h, h))
       values, old[layout.limit] = choose_list(again, old, values), limit
-      values[layout.limit], h = choose(again, h / 4, operations.min(2 * limit, 2 * plan.h)), choose(again, 0, h)
+      values[layout.limit], h = choose(again, h / 4, next_limit), choose(again, 0, h)
     end
     -- A path that waits for the others has a step of 0, which a scheme may divide by.
     if writer.scheme then values = choose_list(is_running, values, old) end

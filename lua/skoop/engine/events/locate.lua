@@ -15,6 +15,8 @@ local both, either, eq, le, lt = conditions.both, conditions.either, conditions.
 local TINY = 1e-300
 -- The depth's tangent at an end of the step is taken over this share of it.
 local NEAR_END = 1 / 64
+-- At this share of the step, which no period favours, a parabola may miss the depth by this share of its size.
+local ODD_SHARE, MOST_MISFIT = math.sqrt(0.05), 0.01
 -- Without noise, an event that returns within this share of h is accumulating. Steps can still be 1000 times shorter.
 local LEAST_GAP = 2 ^ -14
 
@@ -27,8 +29,8 @@ local locate = {}
 ---@return fun(share: any): any[]
 local function curve_of(passage, x, y)
   local bend = lists.of(#x, function() return 0 end)
-  -- A stiff drift says nothing of a long step.
-  if not passage.writer.scheme.tolerance then
+  -- A stiff drift says nothing of a long step, unless the step is kept to what the flow follows with ease.
+  if passage.writer.locates or not passage.writer.scheme.tolerance then
     local first, last = crossing.drift_at(passage, x, 0), crossing.drift_at(passage, y)
     bend = lists.of(#x, function(j) return (first[j] - last[j]) * (passage.h / 2) end)
   end
@@ -42,29 +44,28 @@ end
 ---@field hit any whether it turns true
 ---@field share any of the step at which it does
 ---@field lean? any[] how the state goes with the depth, where they share noise
----@field comes_near? any whether a shorter step might show that it does
 ---@private
 
----@param passage skoop.Passage
----@param event skoop.Event
----@param curve fun(share: any): any[]
----@param a any the depth at the start
----@param b any and at the end
+---@param depth fun(share: number): any
 ---@return skoop.Approach
-local function by_parabola(passage, event, curve, a, b)
-  local graph, t, h = passage.writer.graph, passage.t, passage.h
-  ---@type fun(share: number): any
-  local function depth(share) return events.depth(event, graph, curve(share), t + h * share) end
-  local middle = depth(0.5)
+local function by_parabola(depth)
+  local a, middle, b = operations.max(depth(0), 0), depth(0.5), depth(1)
   local slope, bow = 4 * middle - 3 * a - b, 2 * (a + b) - 4 * middle
   local root = operations.sqrt(slope * slope - 4 * a * bow)
   local share = choose(le(slope, 0), 2 * a / (root - slope + TINY), -(slope + root) / (2 * bow))
-  return {
-    hit = lt(middle, 0), share = choose(both(le(0, share), le(share, 1)), share, 1),
-    -- A dip below 0 between the samples has tangents at both ends that reach 0 within the step.
-    comes_near = passage.writer.locates
-      and both(lt(a * NEAR_END, a - depth(NEAR_END)), lt(b * NEAR_END, b - depth(1 - NEAR_END))),
-  }
+  return { hit = lt(middle, 0), share = choose(both(le(0, share), le(share, 1)), share, 1) }
+end
+
+---Whether a depth that starts above 0 may go below it and come back between the samples. A dip has tangents at both
+---ends that reach 0 within the step; and a depth that no parabola follows may do anything.
+---@param depth fun(share: number): any
+---@return any
+local function may_dip(depth)
+  local a, middle, b, s = operations.max(depth(0), 0), depth(0.5), depth(1), ODD_SHARE
+  local has_dip = both(lt(a * NEAR_END, a - depth(NEAR_END)), lt(b * NEAR_END, b - depth(1 - NEAR_END)))
+  local misfit = depth(s) - (a * ((1 - s) * (1 - 2 * s)) + middle * (4 * s * (1 - s)) + b * (s * (2 * s - 1)))
+  local size = operations.max(operations.max(a, operations.abs(b)), operations.abs(middle))
+  return either(either(has_dip, both(lt(middle, 0), lt(0, b))), lt(size * MOST_MISFIT, operations.abs(misfit)))
 end
 
 ---@param passage skoop.Passage
@@ -107,14 +108,24 @@ local function approaches(passage, x, y, curve)
   local writer, t, all, first = passage.writer, passage.t, {}, 1
   for _, k in ipairs(events.conditional(writer.model)) do
     local event = writer.model.events[k]
-    local a = operations.max(events.depth(event, writer.graph, x, t), 0)
-    local b, axes = events.depth(event, writer.graph, y, t + passage.h), crossing.noisy_axes(writer.model, event.when)
-    local is_bridge = #axes > 0 and not event.when.external
-    local own = is_bridge and by_bridge(passage, event, curve(0.5), a, b, axes)
-      or by_parabola(passage, event, curve, a, b)
-    local is_armed = both(eq(x.memory[k], events.ARMED), not x.alive or lt(0, x.alive))
-    own.hit = both(is_armed, either(own.hit, events.holds(event, writer.graph, y, t + passage.h)))
-    if writer.locates then writer.met = either(writer.met, either(own.hit, both(is_armed, own.comes_near))) end
+    local axes, is_alive = crossing.noisy_axes(writer.model, event.when), not x.alive or lt(0, x.alive)
+    ---@type fun(share: number): any
+    local function depth(share)
+      return events.depth(event, writer.graph, share == 0 and x or share == 1 and y or curve(share), t + passage.h * share)
+    end
+    local own
+    if #axes > 0 and not event.when.external then
+      own = by_bridge(passage, event, curve(0.5), operations.max(depth(0), 0), depth(1), axes)
+    else
+      own = by_parabola(depth)
+    end
+    local is_armed = eq(x.memory[k], events.ARMED)
+    own.hit = both(both(is_alive, is_armed), either(own.hit, events.holds(event, writer.graph, y, t + passage.h)))
+    if writer.locates then
+      -- A spent event must not miss the moment that arms it again.
+      local sign = choose(is_armed, 1, -1)
+      writer.met = either(writer.met, either(own.hit, both(is_alive, may_dip(function(s) return depth(s) * sign end))))
+    end
     all[k], first = own, choose(own.hit, operations.min(own.share, first), first)
   end
   return all, first

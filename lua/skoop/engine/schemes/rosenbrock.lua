@@ -124,7 +124,10 @@ function rosenbrock.fitted(scheme, fit)
   ---@type fun(eq: skoop.Equation, x: any[], h: any, w: skoop.Increments): any[]
   scheme.step = function(eq, x, h, w)
     local flow = rosenbrock.flow(fit, h)
-    if eq.fields == 0 then return (follow(eq, x, flow)) end
+    if eq.fields == 0 then
+      x, eq.attempts = follow(eq, x, flow)
+      return x
+    end
     local lengths = scheme.closing(h)
     for _, length in ipairs(lengths) do flow.to = flow.to - length / h end
     flow.push, flow.bend = force(eq, x, flow, wiener.before_closing(w, h, lengths, flow.to), fit.is_frozen)
