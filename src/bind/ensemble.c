@@ -16,7 +16,7 @@ typedef struct sk_recipe {
     sk_times times;
 } recipe;
 
-enum { OBSERVE, START, STEP, DIAGNOSIS, REACT, FIRST_EVENT };
+enum { OBSERVE, START, STEP, DIAGNOSIS, REACT, HISTORY, FIRST_EVENT };
 
 static size_t size_field(lua_State *L, const char *name, size_t otherwise) {
     lua_getfield(L, JOB, name);
@@ -98,8 +98,62 @@ static const char *const *texts_field(lua_State *L, const char *name, size_t *co
     return texts;
 }
 
+/* A field of the table on top of the stack, which counts from 1 to `most`; as a count from 0. */
+static size_t place_field(lua_State *L, const char *name, size_t most) {
+    double value = number_field(L, -1, name);
+    luaL_argcheck(L, value >= 1 && value <= (double)most, JOB, name);
+    return (size_t)value - 1;
+}
+
+/* Pushes room for the entries of a list, and then the list. */
+static void *push_list(lua_State *L, int table, const char *name, size_t size, size_t *count) {
+    luaL_argcheck(L, lua_getfield(L, table, name) == LUA_TTABLE, JOB, name);
+    *count = lua_rawlen(L, -1);
+    void *room = lua_newuserdatauv(L, sk_product(*count, size), 0);
+    lua_insert(L, -2);
+    return room;
+}
+
+/* Reads { places, nodes, has_middles, columns, taps } on top of the stack. */
+static sk_track read_track(lua_State *L, sk_program *p) {
+    int table = lua_gettop(L);
+    sk_track track = {.places = place_field(L, "places", p->state) + 1,
+                      .nodes = place_field(L, "nodes", SK_MOST_NODES) + 1};
+    luaL_argcheck(L, track.places >= 2, JOB, "places");
+    track.has_middles = lua_getfield(L, table, "has_middles") == LUA_TBOOLEAN && lua_toboolean(L, -1);
+    sk_column *columns = push_list(L, table, "columns", sizeof *columns, &track.column_count);
+    for (size_t k = 0; k < track.column_count; k++) {
+        lua_rawgeti(L, -1, (lua_Integer)k + 1);
+        columns[k] = (sk_column){place_field(L, "slot", p->state), place_field(L, "middle_slot", p->state),
+                                 number_field(L, -1, "period")};
+        lua_pop(L, 1);
+    }
+    sk_tap *taps = push_list(L, table, "taps", sizeof *taps, &track.tap_count);
+    for (size_t k = 0; k < track.tap_count; k++) {
+        lua_rawgeti(L, -1, (lua_Integer)k + 1);
+        taps[k] = (sk_tap){number_field(L, -1, "delay"), place_field(L, "column", track.column_count),
+                           place_field(L, "slot", p->state + 1 - track.places)};
+        p->longest_delay = taps[k].delay > p->longest_delay ? taps[k].delay : p->longest_delay;
+        lua_pop(L, 1);
+    }
+    track.columns = columns;
+    track.taps = taps;
+    return track;
+}
+
+static void read_tracks(lua_State *L, sk_program *p) {
+    p->track_count = lua_getfield(L, JOB, "tracks") == LUA_TTABLE ? lua_rawlen(L, -1) : 0;
+    luaL_argcheck(L, p->track_count <= SK_MOST_TRACKS, JOB, "tracks");
+    int list = lua_gettop(L);
+    for (size_t v = 0; v < p->track_count; v++) {
+        luaL_checkstack(L, LUA_MINSTACK, NULL);
+        lua_rawgeti(L, list, (lua_Integer)v + 1);
+        p->tracks[v] = read_track(L, p);
+    }
+}
+
 static void read_program(lua_State *L, sk_bind_job *j) {
-    static const char *const names[] = {"observe", "start", "step", "diagnosis", "react"};
+    static const char *const names[] = {"observe", "start", "step", "diagnosis", "react", "history"};
     sk_program *p = &j->e.program;
     p->state = size_field(L, "state", p->dim);
     p->timed = flag_field(L, "timed");
@@ -115,6 +169,8 @@ static void read_program(lua_State *L, sk_bind_job *j) {
     p->due = size_field(L, "due", 1) - 1;
     luaL_argcheck(L, p->cuts > 0 && (p->due == 0 || p->due < p->state), JOB, "cuts or due");
     p->faults = texts_field(L, "faults", &p->fault_count);
+    read_tracks(L, p);
+    luaL_checkstack(L, LUA_MINSTACK, NULL);
     p->names = texts_field(L, "names", &p->name_count);
     p->event_count = lua_getfield(L, JOB, "events") == LUA_TTABLE ? lua_rawlen(L, -1) : 0;
     int events = lua_gettop(L);
@@ -166,7 +222,7 @@ sk_status sk_bind_compile_job(sk_arena *arena, sk_bind_job *j) {
     sk_event *events = sk_arena_take(arena, p->event_count, sizeof *events);
     SK_TRY(arena->status);
     p->events = events;
-    sk_tape *tapes[] = {&p->observe, &p->start, &p->step, &p->diagnosis, &p->react};
+    sk_tape *tapes[] = {&p->observe, &p->start, &p->step, &p->diagnosis, &p->react, &p->history};
     for (size_t k = 0; k < FIRST_EVENT + p->event_count; k++) {
         const recipe *r = &j->recipes[k];
         sk_tape *tape = k < FIRST_EVENT ? tapes[k] : &events[k - FIRST_EVENT].tape;

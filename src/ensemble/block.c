@@ -16,6 +16,7 @@ typedef struct {
     double before[SK_LANES], after[SK_LANES]; /* then, the times of worker->previous and of the state */
     size_t next_stop, next_break;
     double resume; /* the time just after the last break */
+    double quiet_until;
 } journey;
 
 static sk_status run_tape(const journey *j, const sk_tape *tape) {
@@ -191,6 +192,21 @@ static sk_status react(journey *j, bool is_forced) {
     return SK_OK;
 }
 
+static sk_status read_past(journey *j, double t, double h) {
+    for (size_t v = 0; v < j->program->track_count; v++)
+        sk_past_read(&j->worker->pasts[v], t, h);
+    if (!j->program->history.length || t >= j->e->t0 + j->program->longest_delay)
+        return SK_OK;
+    set_control(j, SK_TIME, t);
+    set_control(j, SK_STEP, h);
+    return run_tape(j, &j->program->history);
+}
+
+static void break_past(const journey *j, double t, bool is_first) {
+    for (size_t v = 0; v < j->program->track_count; v++)
+        sk_past_break(&j->worker->pasts[v], t, is_first);
+}
+
 /* Lets the state react between two steps. */
 static sk_status react_at(journey *j, double t) {
     if (!j->program->react.length)
@@ -229,7 +245,7 @@ static sk_status repeat_step(journey *j, double t, double h) {
     return SK_OK;
 }
 
-static sk_status take_step(journey *j, double t, double h) {
+static sk_status move(journey *j, double t, double h) {
     if (j->program->timed) {
         set_control(j, SK_TIME, t);
         set_control(j, SK_STEP, h);
@@ -248,6 +264,16 @@ static sk_status take_step(journey *j, double t, double h) {
     if (j->careful)
         SK_TRY(check(j, j->program->dim, t + h));
     return j->program->react.length ? react(j, false) : SK_OK;
+}
+
+static sk_status take_step(journey *j, double t, double h) {
+    if (j->program->track_count == 0)
+        return move(j, t, h);
+    SK_TRY(read_past(j, t, h));
+    SK_TRY(move(j, t, h));
+    for (size_t v = 0; v < j->program->track_count; v++)
+        sk_past_keep(&j->worker->pasts[v], t, h);
+    return SK_OK;
 }
 
 /* Times that differ by less than this are one: 3 * 0.1 is not 0.3. */
@@ -312,12 +338,29 @@ static sk_status arrive(journey *j, double t, double h, bool is_start) {
         j->resume = p->breaks.at[j->next_break] + rounding(j, p->breaks.at[j->next_break]) / 4;
         has_changed = has_changed || j->resume >= t;
     }
-    return has_changed ? react_at(j, fmax(t, j->resume)) : SK_OK;
+    if (!has_changed)
+        return SK_OK;
+    SK_TRY(react_at(j, fmax(t, j->resume)));
+    break_past(j, t / 2 + fmax(t, j->resume) / 2, false);
+    return SK_OK;
+}
+
+/* The time before which steps of h need no care. */
+static double next_disturbance(const journey *j, double h) {
+    const sk_program *p = j->program;
+    double next = fmin(time_at(p->stops, j->next_stop), time_at(p->breaks, j->next_break)), near;
+    if (j->next_stop > 0 && next - p->stops.at[j->next_stop - 1] < h * (double)p->cuts)
+        return -(double)INFINITY;
+    for (size_t k = 0; k < p->event_count; k++)
+        next = fmin(next, event_time(j, k, h, &near));
+    return next;
 }
 
 /* From t to `end`, stopping at every event, stop and break on the way. */
 static sk_status step_with_stops(journey *j, double t, double end) {
     double h = end - t;
+    if (j->resume <= t && end + h < j->quiet_until)
+        return take_step(j, t, h);
     t = fmax(t, j->resume);
     while (t < end) {
         double stop = end_of_step(j, t, end, h);
@@ -325,6 +368,7 @@ static sk_status step_with_stops(journey *j, double t, double end) {
         SK_TRY(arrive(j, stop, h, false));
         t = fmax(stop, j->resume);
     }
+    j->quiet_until = next_disturbance(j, h);
     return SK_OK;
 }
 
@@ -344,9 +388,9 @@ static sk_status advance(journey *j, size_t sample) {
     const sk_ensemble *e = j->e;
     bool has_stops =
         j->program->event_count > 0 || j->program->stops.count > 0 || j->program->breaks.count > 0;
-    if (!j->careful && !j->program->timed && !j->program->repeats && !has_stops)
+    if (!j->careful && !j->program->timed && !j->program->repeats && !has_stops && j->program->track_count == 0)
         return take_plain_steps(j, e->substeps);
-    size_t substeps = j->program->paces_itself ? 1 : e->substeps;
+    size_t substeps = j->program->paces_itself && j->program->track_count == 0 ? 1 : e->substeps;
     double from = e->t0 + (double)sample * e->dt, h = e->dt / (double)substeps;
     for (size_t i = 0; i < substeps; i++) {
         double t = from + (double)i * h;
@@ -377,9 +421,11 @@ static sk_status start(journey *j) {
         j->worker->next_events[k] = interval > 0 ? floor((e->t0 + slack(e->t0, interval)) / interval) + 1 : 0;
     }
     j->next_stop = j->next_break = 0;
-    j->resume = e->t0;
+    j->resume = j->quiet_until = e->t0;
     SK_TRY(count_steps(j->worker, 1));
     SK_TRY(run_tape(j, &program->start));
+    break_past(j, e->t0, true);
+    SK_TRY(read_past(j, e->t0, 0));
     return arrive(j, e->t0, 0, true);
 }
 

@@ -24,6 +24,7 @@ typedef struct {
     double (*previous)[SK_LANES]; /* the state before the last step, when that is wanted */
     double *next_events; /* for each event, the multiple of its interval or the place in its list that comes
                             next */
+    sk_past pasts[SK_MOST_TRACKS];
     bool reports;        /* progress; true on the calling thread only */
     size_t task, steps_unreported;
     sk_status status;

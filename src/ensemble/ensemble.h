@@ -4,7 +4,7 @@
 #ifndef SK_ENSEMBLE_ENSEMBLE_H
 #define SK_ENSEMBLE_ENSEMBLE_H
 
-#include "kernel/machine.h"
+#include "ensemble/past.h"
 
 /* The inputs that follow the state, which the driver sets. */
 enum {
@@ -47,9 +47,15 @@ typedef struct {
      * Like the diagnosis it may set SK_FAULT. */
     sk_tape react;
     size_t due;
+    /* The driver fills the taps before each step. For as long as one reads before the start, `history` then runs,
+     * with SK_TIME and SK_STEP set. */
+    sk_track tracks[SK_MOST_TRACKS];
+    size_t track_count;
+    double longest_delay;
+    sk_tape history;
     bool timed;        /* whether the step reads SK_TIME or SK_STEP */
     bool repeats;      /* the step lowers SK_LEFT, each path by its own amount, and runs until that is 0 */
-    bool paces_itself; /* it repeats over the whole time between two samples, whatever `substeps` is */
+    bool paces_itself; /* it repeats over the whole time between two samples, unless there are tracks */
     /* From `patience` repeats on, a path whose repeats cover less time than `least_pace` each has fault 1. */
     size_t patience;
     double least_pace;

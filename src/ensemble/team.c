@@ -1,5 +1,6 @@
 #include "ensemble/team.h"
 
+#include <math.h>
 #include <omp.h>
 #include <string.h>
 
@@ -24,6 +25,7 @@ static needs needs_of(const sk_program *program) {
     add_needs(&n, &program->step);
     add_needs(&n, &program->observe);
     add_needs(&n, &program->react);
+    add_needs(&n, &program->history);
     for (size_t k = 0; k < program->event_count; k++)
         add_needs(&n, &program->events[k].tape);
     return n;
@@ -48,6 +50,33 @@ static void equip(sk_arena *arena, const sk_program *program, needs n, sk_worker
         return;
     worker->machine->slots = sk_arena_take(arena, n.slots, sizeof *worker->machine->slots);
     worker->machine->call_blocks = sk_arena_take(arena, n.widest_call, sizeof(double *));
+}
+
+/* The most steps and breaks that lie within the longest delay. */
+static double nodes_within_delay(const sk_ensemble *e) {
+    const sk_program *p = &e->program;
+    double span = fmin(p->longest_delay, e->dt * (double)e->steps), nodes = span / e->dt * (double)e->substeps + 2;
+    size_t most_stops = 0;
+    for (size_t first = 0, k = 0; k < p->stops.count; k++) {
+        while (p->stops.at[k] - p->stops.at[first] > span)
+            first++;
+        most_stops = k + 1 - first > most_stops ? k + 1 - first : most_stops;
+    }
+    nodes += (double)(most_stops + 2) * (double)(p->cuts + 2);
+    for (size_t k = 0; k < p->event_count; k++)
+        nodes += p->events[k].interval > 0 ? span / p->events[k].interval + 2 : (double)p->events[k].times.count;
+    return nodes;
+}
+
+static void give_pasts(sk_arena *arena, sk_worker *worker) {
+    const sk_ensemble *e = worker->run->ensemble;
+    size_t lanes = sk_product(e->point_count, e->paths);
+    for (size_t v = 0; v < e->program.track_count; v++) {
+        const sk_track *track = &e->program.tracks[v];
+        worker->pasts[v] = (sk_past){track, worker->run->isa, .machine = worker->machine};
+        sk_past_open(arena, &worker->pasts[v], nodes_within_delay(e) * (track->has_middles ? 2 : 1),
+                     lanes < SK_LANES ? lanes : SK_LANES);
+    }
 }
 
 /* Pieces of different runs would join into a wrong result without any sign. */
@@ -96,6 +125,7 @@ sk_status sk_team_start(sk_arena *arena, const sk_ensemble *e, size_t tasks, dou
     for (int i = 0; i < team->threads && arena->status == SK_OK; i++) {
         team->workers[i] = (sk_worker){.run = &team->run, .reports = i == 0};
         equip(arena, &e->program, n, &team->workers[i]);
+        give_pasts(arena, &team->workers[i]);
     }
     SK_TRY(arena->status);
     SK_TRY(agree_on_run(team, e));

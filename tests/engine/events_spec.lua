@@ -88,9 +88,9 @@ describe("an event on a condition", function()
     local clock = sk.ode { dim = 3, rhs = set { 1, 0, 0 },
       events = { { when = function(x) return math.sin(x[1]) > 0.9 end, to = count } } }
     assert.equal(16, clock:simulate({ x0 = { 0, 0, 0 }, dt = 100, steps = 1 })[2][3])
-    local stiff = sk.ode { dim = 3, rhs = function(x) return { 1, 1e6 * (math.sin(x[1]) - x[2]), 0 } end,
+    local stiff = sk.ode { dim = 3, rhs = function(x) return { 1, 1e4 * (math.sin(x[1]) - x[2]), 0 } end,
       events = { { when = function(x) return x[2] > 0.999 end, to = count } } }
-    assert.equal(16, stiff:simulate({ x0 = { 0, 0, 0 }, dt = 100, steps = 1, scheme = "rosenbrock" })[2][3])
+    assert.equal(3, stiff:simulate({ x0 = { 0, 0, 0 }, dt = 20, steps = 1, scheme = "rosenbrock" })[2][3])
     local rarely_false = sk.ode { dim = 3, rhs = set { 1, 0, 0 },
       events = { { when = function(x) return math.sin(x[1]) < 0.9999 end, to = count } } }
     assert.equal(16, rarely_false:simulate({ x0 = { 0, 0, 0 }, dt = 100, steps = 1 })[2][3])

@@ -165,7 +165,7 @@ describe("a clear error", function()
   end)
 
   it("says what to do for delays and complex states", function()
-    assert.matches("delay equations are not supported. Put a chain",
+    assert.matches("List the delays as delays = ",
       error_of(sk.ode, { dim = 1, rhs = print, delay = 1 }))
     assert.matches("complex = true", failure(births, { x0 = { sk.i } }))
     assert.matches("complex = true", failure(sk.ode { dim = 1, rhs = function(x) return sk.i * x[1] end }))

@@ -37,7 +37,7 @@ metatable.__tostring = function(self)
         bound.upper or math.huge)
     end
   end
-  for _, key in ipairs { "jumps", "reactions", "events" } do
+  for _, key in ipairs { "jumps", "reactions", "events", "delays" } do
     local count = #(self[key] or {})
     if count > 0 then extras[#extras + 1] = ("; %d %s"):format(count, count == 1 and key:sub(1, -2) or key) end
   end

@@ -1,4 +1,5 @@
 -- What the diffusion's graph says about the noise of an SDE, and the equation that the schemes then see.
+local delays = require "skoop.engine.delays"
 local lists = require "skoop.engine.lists"
 
 local diffusion = {}
@@ -91,7 +92,7 @@ function diffusion.equation(model, graph, t, h)
   ---@return any[]
   local function arguments(x, c)
     local list = table.move(x, 1, dim, 1, {})
-    list[dim + 1] = t + h * c
+    list[dim + 1] = delays.stage_time(graph, t, h, c)
     return list
   end
 

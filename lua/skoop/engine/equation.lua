@@ -1,5 +1,6 @@
 -- A model over one step, as the schemes see it.
 local core = require "skoop.core"
+local delays = require "skoop.engine.delays"
 local diffusion = require "skoop.engine.diffusion"
 local lists = require "skoop.engine.lists"
 
@@ -23,6 +24,7 @@ local NUDGE, LEAST_SIZE = 6e-6, 1e-3
 ---@field given_drift fun(x: any[], c: any): any[] the rest of it
 ---@field jacobian fun(x: any[], c: any): table<integer, any>[] of the given drift, by rows, without its zeros
 ---@field attempts? any that the stiff scheme has taken for the step, if there is no noise
+---@field nominal? number the step that sets the stiff scheme's tolerance, where events make steps shorter
 ---@field is_timed boolean whether the given drift depends on c
 ---@field moved fun(graph: userdata, import: fun(value: any): any): skoop.Equation the same in another graph, for which
 ---`import` gives the stand-in of a value of this one
@@ -88,7 +90,7 @@ local function equation(model, graph, t, h, w)
   w = w or { {}, {}, {} }
   local eq = model.layout and diffusion.equation(model, graph, t, h) or { fields = 0 }
   ---@type fun(x: any[], c: any): any[]
-  local arguments = function(x, c) return lists.joined(x, noise_at(w, c), { t + h * c }) end
+  local arguments = function(x, c) return lists.joined(x, noise_at(w, c), { delays.stage_time(graph, t, h, c) }) end
 
   eq.graph, eq.is_timed = graph, model.drift:is_timed()
   for j, value in ipairs(w[1]) do eq.is_timed = eq.is_timed or not rawequal(value, w[3][j]) end

@@ -82,6 +82,17 @@ function Forcing.new(model, state, tolerance, paths)
   return setmetatable({ signals = signals, tolerance = tolerance, paths = paths, period = model.period }, Forcing)
 end
 
+---The same for the history of a delay equation.
+---@param history skoop.Kernel of t
+---@param tolerance number
+---@return skoop.Forcing
+function Forcing.of_history(history, tolerance)
+  local graph = core.graph()
+  local values = history:apply(graph, { graph:input(1), 0 })
+  local signal = { graph = graph, values = values, is_sampled = history.external ~= nil, known = {} }
+  return setmetatable({ signals = { signal }, tolerance = tolerance, paths = 1 }, Forcing)
+end
+
 ---@param times number[]
 ---@return skoop.Array?
 local function as_array(times)

@@ -4,6 +4,7 @@
 local bounds = require "skoop.engine.bounds"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
+local delays = require "skoop.engine.delays"
 local lists = require "skoop.engine.lists"
 
 local operations, choose, lt, le = core.operations, core.select, conditions.lt, conditions.le
@@ -25,7 +26,7 @@ function jumps.are_steady(model)
   end
   for _, jump in ipairs(model.jumps) do
     local rate = jump.rate
-    if rate:is_timed() or not rate.graph and not model.traits.is_counted then return false end
+    if model.delays or rate:is_timed() or not rate.graph and not model.traits.is_counted then return false end
     for i in pairs(not model.traits.is_counted and rate.graph:inputs_of(rate.values) or {}) do
       if moves[i] then return false end
     end
@@ -89,12 +90,13 @@ function jumps.tick(writer, paths, t, h, nominal)
   local model, graph, draws = writer.model, writer.graph, writer.draws
   local is_steady, tick, pace = jumps.are_steady(model), { sums = {}, marks = {} }, nil
   for v, path in ipairs(paths) do
+    delays.follow(graph, v)
     local sums, rates = jumps.rates(model, graph, path, t, writer.faults:of(path))
     local total = sums[#sums]
     tick.sums[v] = sums
     writer.faults:watch(path, lists.joined({ total }, rates))
     if not is_steady then
-      for _, later in ipairs(model:has_timed_callbacks() and { t + h / 2, t + h } or {}) do
+      for _, later in ipairs((model.delays or model:has_timed_callbacks()) and { t + h / 2, t + h } or {}) do
         total = operations.max(total, jumps.rates(model, graph, path, later)[#model.jumps])
       end
       local own = HEADROOM * total + IDLE_TICKS / nominal

@@ -4,6 +4,7 @@ local bytecode = require "skoop.engine.bytecode"
 local check = require "skoop.values.check"
 local complex_states = require "skoop.engine.complex_states"
 local core = require "skoop.core"
+local delays = require "skoop.engine.delays"
 local errors = require "skoop.values.errors"
 local lists = require "skoop.engine.lists"
 local native = require "skoop.engine.native"
@@ -110,6 +111,7 @@ end
 ---@param trusted? boolean the library's own, which is neither watched nor checked
 ---@return skoop.Kernel
 function Kernel.new(f, role, params, sample, trusted)
+  sample = delays.completed(role, sample)
   local kernel = setmetatable({ f = f, role = role, params = params, sample = sample, trusted = trusted,
     is_complex = false }, Kernel)
   if native.adopt(kernel) then return kernel end
@@ -151,6 +153,7 @@ end
 ---@param which? integer[] the values wanted; all if left out
 ---@return any[]
 function Kernel:apply(graph, arguments, which)
+  arguments = delays.completed(self.role, arguments, graph)
   if self.external then return pick(graph:call(self.external, lists.joined(arguments, self.constants)), which) end
   return graph:substitute(self.graph, pick(self.values, which), arguments)
 end
@@ -169,6 +172,7 @@ end
 ---@param which? integer[]
 ---@return any[]
 function Kernel:slope(graph, arguments, direction, which)
+  arguments = delays.completed(self.role, arguments, graph)
   local n, dim = #arguments, self.role.dim
   if self.graph then
     local rates, extended = {}, table.move(arguments, 1, n, 1, {})
@@ -238,6 +242,7 @@ end
 ---@param points skoop.Array
 ---@return skoop.Array
 function Kernel:at(points)
+  points = delays.completed_rows(self.role, points)
   local graph = self.graph or core.graph()
   local values = self.values or self:apply(graph, lists.inputs(graph, 1, points.shape[2]))
   return core.record({
@@ -250,7 +255,8 @@ end
 ---@return boolean kept
 function Kernel:verify(rows)
   if not self.graph or self.trusted or #rows == 0 then return true end
-  local points = core.to_array(rows, "samples")
+  local points = delays.completed_rows(self.role, core.to_array(rows, "samples"), true)
+  rows = points:totable()
   local taped = self:at(points):totable()
   local nearby = self:at(points * (1 + NUDGE * operations.cos(2 * core.range(#rows[1])))):totable()
   for i, row in ipairs(rows) do

@@ -4,6 +4,7 @@ local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
 local complex_states = require "skoop.engine.complex_states"
 local core = require "skoop.core"
+local delays = require "skoop.engine.delays"
 local diffusion = require "skoop.engine.diffusion"
 local events = require "skoop.engine.events"
 local kinds = require "skoop.engine.kinds"
@@ -21,6 +22,8 @@ local PERIOD_PROBES, PERIOD_NUDGE, PERIOD_TOLERANCE = 32, 1e-3, 1e-6
 
 -- Reactions whose rates depend on t need a step too: the time over which their clock bounds those rates.
 local THINNING = { name = "thinning", weak = 2, strong = 1, order = 2 }
+-- A line through the past lacks the variance between its nodes, which costs an order where a callback is not linear.
+local DELAYED_THINNING = { name = "thinning", weak = 1, strong = 1, order = 2 }
 
 ---An entry of `jumps`, which has `to`, or of `reactions`, which has `change`.
 ---@class skoop.Jump
@@ -47,6 +50,7 @@ local THINNING = { name = "thinning", weak = 2, strong = 1, order = 2 }
 ---@field bounds { lower: skoop.Wall?, upper: skoop.Wall? }[] for each coordinate
 ---@field jumps? skoop.Jump[] never empty
 ---@field events? skoop.Event[] never empty
+---@field delays? number[] never empty
 ---@field period? number
 ---@field levels? table<integer, integer> by coordinate: it takes only the values 1 to this; see engine/joint.lua
 ---@field kernels skoop.Kernel[] all of them
@@ -146,7 +150,8 @@ end
 ---@param noise? skoop.Noise[]
 ---@return skoop.Role
 function Model:role(make, name, noise)
-  return make(name, self.dim, noise)
+  local role = make(name, self.dim, noise)
+  return self.delays and delays.role(role, #self.delays, roles.takes_complex(role, self.params)) or role
 end
 
 ---A callback, or a constant in its place, as a kernel.
@@ -190,12 +195,16 @@ end
 ---@param start? skoop.Start if the caller takes every kind of start
 ---@return skoop.Model
 function Model.new(system, states, t0, start)
+  if system.delays and not start then
+    check.fail("this system has delays, so its state is a whole history and no point can start it anew; it takes "
+      .. "simulate, expect, series, spectrum and sweep")
+  end
   local dim, params = system.dim, check.table(system.params, "the system's params")
   params = roles.guard(params, system.complex and dim or nil)
   local model = setmetatable({
     kind = system.kind, traits = kinds[system.kind], dim = dim, params = params, sources = {}, kernels = {},
     is_stratonovich = system.calculus == "stratonovich", period = system.period, levels = system.levels,
-    names = complex_states.names(system),
+    names = complex_states.names(system), delays = delays.of(system, params),
   }, Model)
   for j, noise in ipairs(system.noise or {}) do model.sources[j] = sources.new(noise, params) end
   ---@return number
@@ -204,10 +213,10 @@ function Model.new(system, states, t0, start)
   states = samples.spread(states, CHECKED_STATES)
   local first, name = states:slice { 1, 1 }, model.traits.callback
   local sample = model:sample_rows(first, at_start)[1]
-  local role = roles.state(name or "drift", dim, system.noise)
+  local role = model:role(roles.state, name or "drift", system.noise)
   role.levels = system.levels
   model.drift = kernel_of(model, name and system[name] or core.zeros({ dim }):totable(), role, sample)
-  model.diffusion = system.diffusion and kernel_of(model, system.diffusion, roles.diffusion(dim), sample)
+  model.diffusion = system.diffusion and kernel_of(model, system.diffusion, model:role(roles.diffusion, "diffusion"), sample)
   bounds.trace(model, system.bounds, rows_of({}, first, at_start)[1])
   local key, drawn = system.reactions and "reactions" or "jumps", model.sources
   for k, given in ipairs(system[key] or {}) do
@@ -288,6 +297,7 @@ end
 ---@param dt number
 ---@return string?
 function Model:why_no_semigroup(t0, dt)
+  if self.delays then return "it has delays, so the state alone is not Markov" end
   if self:has_dated_events() then return "it has events at given times" end
   if self:is_timed() and not (self.period and is_multiple(dt, self.period)) then
     return "it depends on time"
@@ -303,16 +313,29 @@ function Model:why_no_semigroup(t0, dt)
   return nil
 end
 
+---The scheme of a reaction network; nil if it is exact.
+---@return skoop.Scheme?
+function Model:thinning()
+  if self.delays then return DELAYED_THINNING end
+  return self:has_timed_callbacks() and THINNING or nil
+end
+
 ---The scheme of that name if it is valid for this system, or without a name the best; nil for a map.
 ---@param name? string
 ---@return skoop.Scheme?
 function Model:scheme(name)
   if self.traits.is_counted and name then check.fail("reactions are simulated exactly, so they have no scheme") end
-  if self.traits.is_counted then return self:has_timed_callbacks() and THINNING or nil end
+  if self.traits.is_counted then return self:thinning() end
   if self.traits.is_discrete then return nil end
   local scheme = schemes.choose(self, name)
   if self.jumps and scheme.areas == "strong" and self.layout.structure == "general" then
     check.fail('the scheme "%s" draws Levy areas for a fixed step, but jumps end steps early; use "ri1"', name)
+  end
+  if self.delays and scheme.tolerance then
+    check.fail('the scheme "%s" takes steps of its own, so it cannot follow delays', name)
+  elseif self.delays and (self.jumps or self.layout and self.layout.processes > 0) then
+    scheme = lists.copy(scheme)
+    scheme.weak, scheme.strong = DELAYED_THINNING.weak, math.min(scheme.strong, DELAYED_THINNING.strong)
   end
   return require("skoop.engine.crossing").limit_orders(self, scheme)
 end

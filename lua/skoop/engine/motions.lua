@@ -23,6 +23,7 @@ end
 ---@param w? skoop.Increments
 ---@return any[]
 local function take(writer, eq, x, h, w)
+  eq.nominal = writer.locates and writer.model.events and writer.nominal or nil
   local y = edges.confirm(writer.model.edges, eq, x, writer.scheme.step(eq, x, h, w))
   writer.attempts = eq.attempts
   return y

@@ -22,6 +22,7 @@ end
 function native.adopt(kernel)
   local given, role = core.native(kernel.f), kernel.role
   if not given then return false end
+  if role.past then check.fail("%s: the native function '%s' cannot be given the past", role.name, given.name) end
   local is_diffusion = role.name == "diffusion"
   local results = role.size or is_diffusion and role.dim or given.results
   if given.dim ~= role.dim or given.noises ~= role.noises or given.results ~= results then

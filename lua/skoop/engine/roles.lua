@@ -13,6 +13,7 @@ local traced_kind = core.traced_kind
 ---@field call fun(f: function, x: any[], w: any[], p: table, t: any): any, any
 ---@field gives? "state"|"diffusion" what it returns, if that has an entry or a row for each coordinate
 ---@field is_wrapped? boolean whether `call` changes the arguments or the result
+---@field past? integer how many of its `noises` are the past of a delay equation
 ---@field time_argument? integer the place of t among the arguments
 ---@field size? integer how many values it returns, if that is known beforehand
 ---@field read fun(role: skoop.Role, result: any): any[]?, integer|string|nil the values and, for a matrix, its number
@@ -148,10 +149,11 @@ function roles.state(name, dim, noise)
   }
 end
 
+---@param name string
 ---@param dim integer
 ---@return skoop.Role
-function roles.diffusion(dim)
-  local role = roles.state("diffusion", dim)
+function roles.diffusion(name, dim)
+  local role = roles.state(name, dim)
   role.size, role.read, role.gives = nil, read_diffusion, "diffusion"
   return role
 end

@@ -3,6 +3,8 @@ local Forcing = require "skoop.engine.forcing"
 local Model = require "skoop.engine.model"
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local delays = require "skoop.engine.delays"
+local echoes = require "skoop.engine.delays.echoes"
 local edges = require "skoop.engine.edges"
 local errors = require "skoop.values.errors"
 local kinds = require "skoop.engine.kinds"
@@ -11,6 +13,7 @@ local observe = require "skoop.engine.observe"
 local schemes = require "skoop.engine.schemes"
 local settings = require "skoop.values.settings"
 local starts = require "skoop.engine.starts"
+local tracks = require "skoop.engine.delays.tracks"
 
 -- They give a mean to 3% of the spread.
 local DEFAULT_PATHS = 1000
@@ -46,6 +49,7 @@ local EXACT_FORCING, ROUGH_FORCING = 1e-6, 0.04
 ---@field substeps integer
 ---@field cuts integer the fewest steps between two stops of the forcing
 ---@field forcings table<number, skoop.Forcing|false> by their tolerance
+---@field history? skoop.Forcing of the start
 ---@field keeps_paths boolean whether single paths are the result
 ---@field dropped integer
 ---@private
@@ -80,7 +84,7 @@ Run.rules = {
 
 ---@return skoop.Kernel[]
 function Run:kernels()
-  return lists.joined(self.model.kernels, self.observer.kernels)
+  return lists.joined(self.model.kernels, self.observer.kernels, { self.start and self.start.history })
 end
 
 ---Whether a callback changes something, so that extra calls of it would change the results.
@@ -121,7 +125,19 @@ end
 ---@return skoop.Timetable
 function Run:timetable(from, to, h)
   local forcing = self:forcing()
-  return forcing and forcing:timetable(from, to, h) or { from = from, to = to, is_dense = false, is_complete = true }
+  local found = forcing and forcing:timetable(from, to, h) or { from = from, to = to, is_dense = false, is_complete = true }
+  if not self.model.delays or self.model.traits.is_discrete then return found end
+  if self.start.history and not self.history then
+    self.history = Forcing.of_history(self.start.history, self.model:is_random() and ROUGH_FORCING or EXACT_FORCING)
+  end
+  return echoes(found, self.model, self.history, h)
+end
+
+---The fewest steps a sample that the delays allow.
+---@return integer
+function Run:least_substeps()
+  if not self.model.delays or self.model.traits.is_discrete then return 1 end
+  return math.max(math.ceil(math.min(self.dt / tracks.longest_step(self.model) * (1 - 1e-12), 1e18)), 1)
 end
 
 ---A job for core.record or core.average. `given` has a mode, an `observe` and fields of the job, and what it
@@ -136,6 +152,7 @@ function Run:job(points, given)
   plan.h, plan.points = plan.dt / plan.substeps, points
   plan.t0, plan.seed = given.t0 or self.t0, given.seed or self.seed
   if given.draw_start == nil then plan.draw_start = self.start and self.start.draw end
+  plan.given_past = self.start and self.start.history
   local timetable = self:timetable(plan.t0, plan.t0 + plan.dt * (plan.steps or 0), plan.h)
   plan.stops, plan.breaks, plan.cuts = timetable.stops, timetable.breaks, self.cuts
   local model, view = self:seen_model(), plan.observe
@@ -201,7 +218,7 @@ function Run:settle(points, steps)
   repeat
     self.scheme, self.substeps = self.model:scheme(options.scheme), 1
     if options.h then self.substeps = math.ceil(math.min(self.dt / options.h * (1 - 1e-12), 1e18)) end
-    self.substeps = math.max(self.substeps, 1)
+    self.substeps = math.max(self.substeps, self:least_substeps())
     check_effort(self, steps)
     if self.scheme and steps > 0 then require("skoop.engine.pilot").settle(self) end
   until verify_on_paths(self, points, steps)
@@ -231,6 +248,7 @@ function Run.new(system, caller, options, points, start)
     check.fail("%s: the option 'dt' is required, the time between samples", caller)
   end
   local model = Model.new(system, points, options.t0, start)
+  if model.delays and is_discrete then delays.in_steps(model.delays, options.dt or 1) end
   local is_random = model:is_random() or start ~= nil and start.draw ~= nil
   local run = setmetatable({
     caller = caller, options = options, model = model, dt = options.dt or 1, t0 = options.t0, dropped = 0,

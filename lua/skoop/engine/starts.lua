@@ -1,8 +1,11 @@
 -- Where paths start: at one state, at a state that is drawn for each path, or after a history.
+local Kernel = require "skoop.engine.kernel"
 local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
+local complex_states = require "skoop.engine.complex_states"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
+local delays = require "skoop.engine.delays"
 local interpolate = require("skoop.values.interpolate").interpolate
 local kinds = require "skoop.engine.kinds"
 local labels = require "skoop.values.labels"
@@ -19,10 +22,13 @@ local CELLS = { 4096, 256, 48 }
 local LEAST_WEIGHT = 1e-14
 -- Starts that are drawn before a run, to find out whether one is impossible.
 local MOST_CHECKED = 1 << 24
+-- Times at which a history is checked.
+local HISTORY_SAMPLES = 17
 
 ---@class skoop.Start
 ---@field point skoop.Array 1 x dim: the start, or one that may be drawn
 ---@field draw? fun(draws: skoop.Draws): any[] a random start, in a graph
+---@field history? skoop.Kernel the state before the start, of the time since t0; else it is constant
 ---@private
 
 ---A law as weighted states, or as a density whose support they span.
@@ -131,7 +137,30 @@ local function from_distributions(system, list, name)
   return start
 end
 
----A rule for check.options: x0 as a state, as a list of numbers and distributions, or as a density of skoop's.
+---@param system skoop.System
+---@param f fun(t: number, p: table): any
+---@param name string
+---@return skoop.Start
+local function from_history(system, f, name)
+  local role = roles.state("x0", system.dim)
+  role.dim, role.time_argument, role.is_wrapped = 1, nil, true
+  ---@type fun(history: function, x: any[], w: any[], p: table): any
+  role.call = function(history, x, _, p)
+    local state = history(x[1], p)
+    return system.complex and complex_states.split(type(state) == "table" and state or { state }) or state
+  end
+  local params = roles.guard(system.params)
+  local kernel, longest = Kernel.new(f, role, params, { 0.0, 0.0 }), math.max(table.unpack(delays.of(system, params)))
+  local rows = lists.of(HISTORY_SAMPLES, function(k) return { (1 - k) * longest / (HISTORY_SAMPLES - 1), 0.0 } end)
+  kernel:verify(rows)
+  local states = kernel:at(core.to_array(rows, "times"))
+  local bad = core.find_nonfinite(states)
+  if bad then check.fail("%s: the history is not finite at t = %g", name, rows[bad][1]) end
+  return { point = class.states(system)(states, name):slice { 1, 1 }, history = kernel }
+end
+
+---A rule for check.options: x0 as a state, as a list of numbers and distributions, as a density of skoop's or, with
+---delays, as a function of t <= 0.
 ---@param system skoop.System
 ---@return fun(value: any, name: string): skoop.Start
 function starts.check(system)
@@ -142,6 +171,8 @@ function starts.check(system)
       check.fail("%s is a density of %d coordinates, but the system has %d", name, law.points.shape[2], system.dim)
     elseif law then
       return from_density(value, law)
+    elseif type(value) == "function" and system.delays then
+      return from_history(system, value, name)
     elseif type(value) == "function" then
       check.fail("%s is a function, but no density of skoop's; to draw from your own, use sk.noise.quantile", name)
     end

@@ -4,6 +4,7 @@ local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
 local complex_states = require "skoop.engine.complex_states"
 local core = require "skoop.core"
+local delays = require "skoop.engine.delays"
 local events = require "skoop.engine.events"
 local labels = require "skoop.values.labels"
 local lists = require "skoop.engine.lists"
@@ -14,7 +15,7 @@ local roles = require "skoop.engine.roles"
 local MOST_DIMENSIONS, MOST_NOISES, MOST_JUMPS = 100000, 4096, 10000
 
 -- The options by which other tools take a delay equation.
-local DELAY_OPTIONS = { "delay", "delays", "lag", "lags", "history", "tau" }
+local DELAY_OPTIONS = { "delay", "lag", "lags", "history", "tau" }
 
 ---@param value any
 ---@param name string
@@ -29,6 +30,8 @@ end
 ---@field name? string for printing
 ---@field names? string[] of the coordinates, for messages, tables, plots and files
 ---@field complex? boolean whether the coordinates are complex numbers; a Wiener process then has E |dW|^2 = dt
+---@field delays? (number|fun(p: table): number)[] callbacks then get a last argument `past`, where past[k][i] is
+---coordinate i, delays[k] ago
 ---@field bounds? skoop.Bound[] one for each coordinate; {} for a free one
 ---@field period? number after which the callbacks repeat in t
 ---@field events? skoop.EventOptions[] set the state anew, at given times or when a condition turns true
@@ -40,15 +43,14 @@ end
 local function make(kind, given, rules)
   for _, key in ipairs(type(given) == "table" and DELAY_OPTIONS or {}) do
     if given[key] ~= nil then
-      check.fail("sk.%s: there is no option '%s', since delay equations are not supported. Put a chain of n more "
-        .. "coordinates in the delay's place, y[k]' = n (y[k-1] - y[k]) / tau from y[0] = x; in a map, keep the past "
-        .. "values in the state; or simulate it elsewhere and use sk.data.spectrum", kind, key)
+      check.fail("sk.%s: there is no option '%s'. List the delays as delays = { tau }, read past[1] as the callbacks' "
+        .. "last argument, and give the history as x0", kind, key)
     end
   end
   local system = check.options(given, "sk." .. kind, {
     dim = { check.whole(1, MOST_DIMENSIONS), required = true }, params = check.table, name = check.string,
     bounds = bounds.check, period = check.positive, events = events.check, names = labels.check,
-    complex = check.boolean,
+    complex = check.boolean, delays = delays.check,
   }, rules)
   if system.bounds and #system.bounds ~= system.dim then
     check.fail("sk.%s: bounds must have an entry for each of the %d coordinates, {} for a free one, got %d", kind,
@@ -214,7 +216,7 @@ function constructors.sde(options)
       ("a list of %d real or complex numbers, or of as many rows"):format(dim))
     system.diffusion = matrix
   end
-  local role = roles.diffusion(system.dim)
+  local role = roles.diffusion("diffusion", system.dim)
   local values, complaint = role:read(system.diffusion)
   if not values then check.fail("sk.sde: diffusion must be %s", complaint) end
   return system

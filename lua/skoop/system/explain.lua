@@ -6,6 +6,7 @@ local core = require "skoop.core"
 local jumps = require "skoop.engine.jumps"
 local kinds = require "skoop.engine.kinds"
 local labels = require "skoop.values.labels"
+local lists = require "skoop.engine.lists"
 local observe = require "skoop.engine.observe"
 
 local STRUCTURES = {
@@ -62,6 +63,11 @@ local function add_events(model, notes)
     notes[#notes + 1] = ("event: %s, %s"):format((event.to.role.name:gsub("[.:] ?to$", "")), event.when
       and "when its condition turns true" or ("at %d time%s"):format(#event.times, #event.times == 1 and "" or "s"))
   end
+  if model.delays then
+    notes[#notes + 1] = "delays: " .. table.concat(lists.of(#model.delays, function(k)
+      return ("%g"):format(model.delays[k])
+    end), ", ")
+  end
   if model:is_timed() then
     notes[#notes + 1] = not model:has_dated_events() and model.period
       and ("it has the period %g, so its spectrum is that of the map over one period"):format(model.period)
@@ -87,7 +93,7 @@ function methods.explain(self, options)
   local o = check.options(options, "explain", { x0 = class.state(class.self(self, "explain")),
     observables = observe.check })
   local x0 = o.x0 or any_state(self)
-  local model = Model.new(self, x0, 0)
+  local model = Model.new(self, x0, 0, { point = x0 })
   local kernels = table.move(model.kernels, 1, #model.kernels, 1, {})
   for _, kernel in ipairs(o.observables and observe.observer(o.observables, model.params, x0).kernels or {}) do
     kernels[#kernels + 1] = kernel

@@ -14,7 +14,7 @@ local methods = {}
 
 ---@class skoop.SimulateOptions: skoop.RunOptions
 ---@field x0 (number|skoop.Noise)[]|function the start. Each path draws its own from the distributions in the list, or
----from a density such as `s:density()`
+---from a density such as `s:density()`. With delays it is a constant history, or a function of t <= 0
 ---@field steps integer samples after the start
 
 ---@param system skoop.System

@@ -89,7 +89,7 @@ function methods.series(self, options)
   local o = sampling.options(options, "series",
     { x0 = { class.state(class.self(self, "series")), required = true }, steps = { check.count, required = true } })
   core.check_bytes(8.0 * (o.steps + 1), "the series")
-  local run = Run.new(self, "series", o, o.x0)
+  local run = Run.new(self, "series", o, o.x0, { point = o.x0 })
   sampling.warn_without_semigroup(run)
   run:settle(o.x0, o.steps)
   return sampling.snapshots(Ensemble.new(run, o.x0, { steps = o.steps, batches = true }),

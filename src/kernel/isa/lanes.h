@@ -85,4 +85,19 @@ static void accumulate(const sk_machine *m, const uint32_t *slots, size_t count,
     }
 }
 
+static void combine(const sk_machine *m, double *to, const double *const *rows, const double *factors,
+                    size_t count) {
+    size_t vectors = vectors_in_use(m);
+    sk_vector *sum = (sk_vector *)to, weight = sk_splat(factors[0]);
+    const sk_vector *row = (const sk_vector *)rows[0];
+    for (size_t j = 0; j < vectors; j++)
+        sum[j] = weight * row[j];
+    for (size_t k = 1; k < count; k++) {
+        weight = sk_splat(factors[k]);
+        row = (const sk_vector *)rows[k];
+        for (size_t j = 0; j < vectors; j++)
+            sum[j] += weight * row[j];
+    }
+}
+
 #endif

@@ -111,7 +111,8 @@ local function approaches(passage, x, y, curve)
     local axes, is_alive = crossing.noisy_axes(writer.model, event.when), not x.alive or lt(0, x.alive)
     ---@type fun(share: number): any
     local function depth(share)
-      return events.depth(event, writer.graph, share == 0 and x or share == 1 and y or curve(share), t + passage.h * share)
+      return events.depth(event, writer.graph, share == 0 and x or share == 1 and y or curve(share),
+        t + passage.h * share)
     end
     local own
     if #axes > 0 and not event.when.external then

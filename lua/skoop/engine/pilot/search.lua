@@ -11,6 +11,8 @@ local MOST_STEPS, LEAST_SUBSTEPS = 1 << 20, 64
 local ADAPTIVE_HOPELESS = 16
 -- A trial goes on until it has met the pulses among this many stops.
 local TRIED_STOPS = 1024
+-- And for this many of the longest delay.
+local TRIED_DELAYS = 8
 -- Steps within pulses are not doubled beyond this many in a trial.
 local MOST_CUT_STEPS = 1 << 22
 
@@ -102,12 +104,15 @@ local function search(run, points, steps, plan)
   -- Each row draws a start of its own.
   if run.is_random and judge == local_error then points = core.zeros { judge.points, 1 } + points:slice { 1, 1 } end
   points = samples.spread(points, judge.points)
-  local least = following_substeps(run, plan.least or 1, plan.most or math.min(judge.most_substeps, MOST_STEPS))
+  local fewest = math.max(plan.least or 1, run:least_substeps())
+  local least = following_substeps(run, fewest, plan.most or math.min(judge.most_substeps, MOST_STEPS))
   local stops = run:timetable(run.t0, run.t0 + steps * run.dt, run.dt / least).stops
-  local try, trial_steps = judge.new(run, points, steps, samples_with_pulses(run, stops))
+  local memory = TRIED_DELAYS * math.max(0, table.unpack(run.model.delays or {})) / run.dt
+  local try, trial_steps = judge.new(run, points, steps,
+    math.max(samples_with_pulses(run, stops), math.ceil(math.min(memory, steps))))
   local most = plan.most or math.min(math.max(MOST_STEPS // trial_steps, LEAST_SUBSTEPS), judge.most_substeps)
   local substeps, stops_a_sample = math.min(least, 1 << math.floor(math.log(most, 2))), stops and #stops / steps or 0
-  substeps, run.cuts = math.max(substeps, plan.least or 1), run.LEAST_CUTS
+  substeps, run.cuts = math.max(substeps, fewest), run.LEAST_CUTS
   while true do
     local verdict = try(substeps)
     local is_hopeless = run.scheme.tolerance and not verdict.is_finite and substeps >= ADAPTIVE_HOPELESS
@@ -116,7 +121,7 @@ local function search(run, points, steps, plan)
     if verdict.is_good and stops then return economise(run, try, verdict, least, stops_a_sample) end
     if verdict.is_good or verdict.is_last then
       if verdict.is_good or verdict.is_finite then return verdict end
-      verdict.substeps = math.min(substeps, judge.hopeless_substeps)
+      verdict.substeps = math.max(math.min(substeps, judge.hopeless_substeps), run:least_substeps())
       run.cuts = math.min(run.cuts, judge.hopeless_substeps)
       return verdict
     end

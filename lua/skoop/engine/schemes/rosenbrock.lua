@@ -125,6 +125,7 @@ function rosenbrock.fitted(scheme, fit)
   scheme.step = function(eq, x, h, w)
     local flow = rosenbrock.flow(fit, h)
     if eq.fields == 0 then
+      flow.tolerance = eq.nominal and rosenbrock.flow(fit, eq.nominal).tolerance or flow.tolerance
       x, eq.attempts = follow(eq, x, flow)
       return x
     end
