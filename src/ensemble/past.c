@@ -83,28 +83,20 @@ void sk_past_keep(sk_past *past, double t, double h) {
     extend(past, t + h, false);
 }
 
-/* Lagrange's interpolation on the nodes around t. */
-static void interpolate(sk_past *past, size_t tap, double t, double *to) {
-    size_t nodes = past->track->nodes, at = past->cursors[tap];
-    while (at + 1 < past->count && time_of(past, at + 1) <= t)
-        at++;
-    past->cursors[tap] = at;
-    size_t section = section_of(past, at), last = at, first = at;
-    while (last + 1 < past->count && last - at < nodes / 2 && section_of(past, last + 1) == section)
-        last++;
-    while (first > section && last - first + 1 < nodes)
-        first--;
-    while (last + 1 < past->count && last - first + 1 < nodes && section_of(past, last + 1) == section)
-        last++;
+/* Lagrange's interpolation on `count` nodes from `first` on. It is inlined so that the usual counts unroll. */
+static inline __attribute__((always_inline)) void blend(const sk_past *past, size_t column, size_t first, size_t count,
+                                                        double t, double *to) {
     const double *rows[SK_MOST_NODES];
     double times[SK_MOST_NODES], weights[SK_MOST_NODES];
-    size_t count = last - first + 1;
+#pragma GCC unroll 4
     for (size_t i = 0; i < count; i++) {
-        rows[i] = row_of(past, first + i, past->track->taps[tap].column);
+        rows[i] = row_of(past, first + i, column);
         times[i] = time_of(past, first + i);
     }
+#pragma GCC unroll 4
     for (size_t i = 0; i < count; i++) {
         double above = 1, below = 1;
+#pragma GCC unroll 4
         for (size_t k = 0; k < count; k++) {
             above *= k == i ? 1 : t - times[k];
             below *= k == i ? 1 : times[i] - times[k];
@@ -112,6 +104,27 @@ static void interpolate(sk_past *past, size_t tap, double t, double *to) {
         weights[i] = above / below;
     }
     past->isa->combine(past->machine, to, rows, weights, count);
+}
+
+/* The nodes are those around t, as far as its section goes. */
+static void interpolate(sk_past *past, size_t tap, double t, double *to) {
+    size_t nodes = past->track->nodes, at = past->cursors[tap], column = past->track->taps[tap].column;
+    while (at + 1 < past->count && time_of(past, at + 1) <= t)
+        at++;
+    past->cursors[tap] = at;
+    size_t section = section_of(past, at), before = (nodes - 1) / 2;
+    size_t first = at - section > before ? at - before : section, last = first + nodes - 1;
+    while (last >= past->count || section_of(past, last) != section) {
+        last--;
+        first -= first > section;
+    }
+    size_t count = last - first + 1;
+    if (count == 2)
+        blend(past, column, first, 2, t, to);
+    else if (count == SK_MOST_NODES)
+        blend(past, column, first, SK_MOST_NODES, t, to);
+    else
+        blend(past, column, first, count == 3 ? 3 : 1, t, to);
 }
 
 void sk_past_read(sk_past *past, double t, double h) {

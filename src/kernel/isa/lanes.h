@@ -85,19 +85,28 @@ static void accumulate(const sk_machine *m, const uint32_t *slots, size_t count,
     }
 }
 
+SK_INLINE void combine_rows(size_t vectors, sk_vector *restrict to, const double *const *rows,
+                            const double *factors, size_t count) {
+    for (size_t j = 0; j < vectors; j++) {
+        sk_vector sum = factors[0] * ((const sk_vector *)rows[0])[j];
+#pragma GCC unroll 4
+        for (size_t k = 1; k < count; k++)
+            sum += factors[k] * ((const sk_vector *)rows[k])[j];
+        to[j] = sum;
+    }
+}
+
+/* The usual counts get loops of their own, which keep the factors in registers. */
 static void combine(const sk_machine *m, double *to, const double *const *rows, const double *factors,
                     size_t count) {
-    size_t vectors = vectors_in_use(m);
-    sk_vector *sum = (sk_vector *)to, weight = sk_splat(factors[0]);
-    const sk_vector *row = (const sk_vector *)rows[0];
-    for (size_t j = 0; j < vectors; j++)
-        sum[j] = weight * row[j];
-    for (size_t k = 1; k < count; k++) {
-        weight = sk_splat(factors[k]);
-        row = (const sk_vector *)rows[k];
-        for (size_t j = 0; j < vectors; j++)
-            sum[j] += weight * row[j];
-    }
+    if (count == 1)
+        combine_rows(vectors_in_use(m), (sk_vector *)to, rows, factors, 1);
+    else if (count == 2)
+        combine_rows(vectors_in_use(m), (sk_vector *)to, rows, factors, 2);
+    else if (count == 4)
+        combine_rows(vectors_in_use(m), (sk_vector *)to, rows, factors, 4);
+    else
+        combine_rows(vectors_in_use(m), (sk_vector *)to, rows, factors, count);
 }
 
 #endif
