@@ -222,6 +222,7 @@ static sk_status repeat_step(journey *j, double t, double h) {
     race r;
     r.arrivals = 0;
     memset(r.arrived, 0, sizeof r.arrived);
+    memset(r.left_before, 0, sizeof r.left_before);
     set_control(j, SK_LEFT, h);
     for (size_t repeats = 1; r.arrivals < j->m->lanes; repeats++) {
         if (j->careful) {
@@ -388,7 +389,8 @@ static sk_status advance(journey *j, size_t sample) {
     const sk_ensemble *e = j->e;
     bool has_stops =
         j->program->event_count > 0 || j->program->stops.count > 0 || j->program->breaks.count > 0;
-    if (!j->careful && !j->program->timed && !j->program->repeats && !has_stops && j->program->track_count == 0)
+    if (!j->careful && !j->program->timed && !j->program->repeats && !has_stops &&
+        j->program->track_count == 0)
         return take_plain_steps(j, e->substeps);
     size_t substeps = j->program->paces_itself && j->program->track_count == 0 ? 1 : e->substeps;
     double from = e->t0 + (double)sample * e->dt, h = e->dt / (double)substeps;

@@ -25,7 +25,7 @@ typedef struct {
     double *next_events; /* for each event, the multiple of its interval or the place in its list that comes
                             next */
     sk_past pasts[SK_MOST_TRACKS];
-    bool reports;        /* progress; true on the calling thread only */
+    bool reports; /* progress; true on the calling thread only */
     size_t task, steps_unreported;
     sk_status status;
 } sk_worker;

@@ -47,8 +47,8 @@ typedef struct {
      * Like the diagnosis it may set SK_FAULT. */
     sk_tape react;
     size_t due;
-    /* The driver fills the taps before each step. For as long as one reads before the start, `history` then runs,
-     * with SK_TIME and SK_STEP set. */
+    /* The driver fills the taps before each step. For as long as one reads before the start, `history` then
+     * runs, with SK_TIME and SK_STEP set. */
     sk_track tracks[SK_MOST_TRACKS];
     size_t track_count;
     double longest_delay;

@@ -83,9 +83,10 @@ void sk_past_keep(sk_past *past, double t, double h) {
     extend(past, t + h, false);
 }
 
-/* Lagrange's interpolation on `count` nodes from `first` on. It is inlined so that the usual counts unroll. */
-static inline __attribute__((always_inline)) void blend(const sk_past *past, size_t column, size_t first, size_t count,
-                                                        double t, double *to) {
+/* Lagrange's interpolation on `count` nodes from `first` on. It is inlined so that the usual counts unroll.
+ */
+static inline __attribute__((always_inline)) void blend(const sk_past *past, size_t column, size_t first,
+                                                        size_t count, double t, double *to) {
     const double *rows[SK_MOST_NODES];
     double times[SK_MOST_NODES], weights[SK_MOST_NODES];
 #pragma GCC unroll 4

@@ -1,6 +1,6 @@
-/* The recent past of a block of paths, for delay equations: the state after each step, in a ring, and its value at
- * earlier times by interpolation. Where the state or a derivative jumps, a new section starts, and no
- * interpolation crosses into another. Before the first time, the first state holds. */
+/* The recent past of a block of paths, for delay equations: the state after each step, in a ring, and its
+ * value at earlier times by interpolation. Where the state or a derivative jumps, a new section starts, and
+ * no interpolation crosses into another. Before the first time, the first state holds. */
 #ifndef SK_ENSEMBLE_PAST_H
 #define SK_ENSEMBLE_PAST_H
 

@@ -55,7 +55,8 @@ static void equip(sk_arena *arena, const sk_program *program, needs n, sk_worker
 /* The most steps and breaks that lie within the longest delay. */
 static double nodes_within_delay(const sk_ensemble *e) {
     const sk_program *p = &e->program;
-    double span = fmin(p->longest_delay, e->dt * (double)e->steps), nodes = span / e->dt * (double)e->substeps + 2;
+    double span = fmin(p->longest_delay, e->dt * (double)e->steps),
+           nodes = span / e->dt * (double)e->substeps + 2;
     size_t most_stops = 0;
     for (size_t first = 0, k = 0; k < p->stops.count; k++) {
         while (p->stops.at[k] - p->stops.at[first] > span)
@@ -64,7 +65,8 @@ static double nodes_within_delay(const sk_ensemble *e) {
     }
     nodes += (double)(most_stops + 2) * (double)(p->cuts + 2);
     for (size_t k = 0; k < p->event_count; k++)
-        nodes += p->events[k].interval > 0 ? span / p->events[k].interval + 2 : (double)p->events[k].times.count;
+        nodes +=
+            p->events[k].interval > 0 ? span / p->events[k].interval + 2 : (double)p->events[k].times.count;
     return nodes;
 }
 

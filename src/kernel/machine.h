@@ -35,9 +35,10 @@ typedef struct {
      * instruction set. */
     void (*accumulate)(const sk_machine *m, const uint32_t *slots, size_t count, const uint64_t *live,
                        const double *shifts, size_t batches, double *sums, double *squares);
-    /* to = the sum of weights[k] rows[k], in the lanes in use, with the same bits on every instruction set. All are
-     * aligned as slots are. */
-    void (*combine)(const sk_machine *m, double *to, const double *const *rows, const double *weights, size_t count);
+    /* to = the sum of weights[k] rows[k], in the lanes in use, with the same bits on every instruction set.
+     * All are aligned as slots are. */
+    void (*combine)(const sk_machine *m, double *to, const double *const *rows, const double *weights,
+                    size_t count);
 } sk_isa;
 
 /* The best instruction set of this processor, or the one that the environment variable SKOOP_ISA names:

@@ -137,3 +137,53 @@ describe("bad delays", function()
     assert.matches("cannot follow delays", error_of(system.simulate, system, { x0 = 0, dt = 1, steps = 1, scheme = "rosenbrock" }))
   end)
 end)
+
+describe("the spectrum of a delay equation", function()
+  ---The root of a characteristic function that Newton's method finds from a guess.
+  local function root(f, z)
+    for _ = 1, 40 do z = z - f(z) * 2e-6 / (f(z + 1e-6) - f(z - 1e-6)) end
+    return z
+  end
+
+  local function assert_rate(s, truth, share)
+    local entry = s:nearest { rate = truth }
+    assert.is_true(entry.trusted and entry.error <= share * truth:abs(), tostring(s))
+    assert.is_true((entry.rate - truth):abs() <= 2 * entry.error + 1e-12, ("%s in\n%s"):format(truth, s))
+  end
+
+  it("has the roots of a linear equation, with one delay or two", function()
+    local one = sk.sde { dim = 1, delays = { 1 }, drift = lagged(1), diffusion = 1 }:spectrum { x0 = 0, count = 8 }
+    assert.is_true(one.info.converged)
+    -- Lambert's W(-1).
+    assert_rate(one, sk.complex(-0.3181315052047641, 1.3372357014306895), 1e-6)
+    local two = sk.sde { dim = 1, delays = { 0.4, 1.5 }, diffusion = 1,
+      drift = function(_, _, _, past) return -past[1][1] - 0.5 * past[2][1] end }:spectrum { x0 = 0 }
+    assert_rate(two, root(function(z) return z + sk.exp(-0.4 * z) + 0.5 * sk.exp(-1.5 * z) end, two[2].rate), 1e-6)
+  end)
+
+  it("sees feedback that comes many turns later, which two short histories would both miss", function()
+    local s = sk.sde { dim = 2, delays = { 6 }, diffusion = { 0, 1 }, drift = function(x, _, _, past)
+      return { x[2], -100 * x[1] - 0.5 * x[2] + 2 * past[1][1] }
+    end }:spectrum { x0 = { 0, 0 } }
+    assert.is_true(s.info.converged)
+    assert_rate(s, root(function(z) return z * z + 0.5 * z + 100 - 2 * sk.exp(-6 * z) end, s[2].rate), 1e-6)
+  end)
+
+  it("is that of the linear equation in a curved coordinate", function()
+    -- y = sinh x, by Stratonovich's chain rule.
+    local function asinh(y) return math.log(y + math.sqrt(1 + y * y)) end
+    local s = sk.sde { dim = 1, delays = { 1 }, calculus = "stratonovich",
+      drift = function(y, _, _, past) return -math.sqrt(1 + y[1] ^ 2) * asinh(past[1][1]) end,
+      diffusion = function(y) return 0.3 * math.sqrt(1 + y[1] ^ 2) end }:spectrum { x0 = 0, seed = 1 }
+    assert_rate(s, sk.complex(-0.3181315052047641, 1.3372357014306895), 0.01)
+  end)
+
+  it("is exact for a map, and follows a delay through a sweep", function()
+    local s = sk.map { dim = 1, delays = { 1 }, noise = { sk.noise.normal() },
+      step = function(x, w, _, _, past) return 0.5 * x[1] + 0.3 * past[1][1] + w[1] end }:spectrum { x0 = 0, seed = 1 }
+    assert_rate(s, sk.complex(math.log(0.25 + math.sqrt(0.3625)), 0), 0.01)
+    local sweep = sk.sde { dim = 1, params = { tau = 1 }, delays = { function(p) return p.tau end }, drift = lagged(1),
+      diffusion = 1 }:sweep { x0 = 0, param = "tau", values = { 0.9, 1 } }
+    assert.near(-0.3181315052, sweep.rates[2][1].re, 1e-6)
+  end)
+end)

@@ -1,5 +1,6 @@
 -- An RDE and its noise as one Markov process. Each noise adds a coordinate: the value of an Ornstein-Uhlenbeck
 -- process, or the number of a chain's state, since two states may have one value.
+local bounds = require "skoop.engine.bounds"
 local class = require "skoop.engine.class"
 local complex_states = require "skoop.engine.complex_states"
 local core = require "skoop.core"
@@ -42,26 +43,6 @@ local function jumps_of(rates, axis)
       rate = function(x) return entry_at(column, x[axis]) end,
       to = function(x) return lists.of(#x, function(i) return i == axis and target or x[i] end) end,
     }
-  end)
-end
-
----The bounds, with free coordinates for the noise, which restarts leave as they are.
----@param system skoop.System
----@param dim integer
----@return skoop.Bound[]
-local function bounds_of(system, dim)
-  return lists.of(dim, function(i)
-    local bound = lists.copy(system.bounds[i] or {})
-    local role, rules = roles.restart(("the rule of bounds[%d]"):format(i), system.dim), bound.rule
-    bound.rule = rules and lists.of(2, function(side)
-      local rule = rules[side]
-      if not rule or type(rule) == "string" then return rule end
-      return function(x, p)
-        local own = roles.read(role, rule, rule(table.move(x, 1, system.dim, 1, {}), p))
-        return lists.joined(own, table.move(x, system.dim + 1, dim, 1, {}))
-      end
-    end)
-    return bound
   end)
 end
 
@@ -122,7 +103,7 @@ local function joint(system, x0)
   local result = {
     kind = "sde", dim = dim, params = system.params, name = system.name, period = system.period, calculus = "ito",
     drift = drift, diffusion = core.zeros({ dim }):totable(), jumps = {},
-    bounds = system.bounds and bounds_of(system, dim), events = system.events and events_of(system, dim),
+    bounds = system.bounds and bounds.extended(system, dim), events = system.events and events_of(system, dim),
   }
   local start, names = x0[1]:totable(), complex_states.names(system)
   result.names = names and lists.joined(names, lists.of(#added, function(j) return ("w[%d]"):format(j) end))

@@ -13,6 +13,7 @@ local registry = require "skoop.methods"
 local sampling = require "skoop.snapshots.sampling"
 local settings = require "skoop.values.settings"
 local spectrum = require "skoop.spectrum"
+local starts = require "skoop.engine.starts"
 local verdict = require "skoop.verdict"
 
 -- A user who gives dt has named the unit of time, so a tolerance need not be relative.
@@ -27,7 +28,7 @@ local SMALL = 2
 local methods = {}
 
 ---@class skoop.SpectrumOptions: skoop.SamplingOptions
----@field x0 number[] a state of the system, from which the others are explored
+---@field x0 number[] a state of the system, from which the others are explored; with delays, a history
 ---@field starts? skoop.Array|table further states to explore from, one a row, such as wells that are known
 ---@field count? integer how many leading rates, apart from conjugates and the constant's; 1 if left out
 ---@field tolerance? number|{ real: number } the radius that they are to have, or that their real parts alone are. By
@@ -56,6 +57,7 @@ end
 function methods.options(system, given, caller, more)
   local rules = lists.copy(more or {})
   rules.x0, rules.count = { class.state(system), required = true }, { check.whole(1, 500), default = 1 }
+  if system.delays then rules.x0 = { starts.check(system), required = true } end
   rules.features = observe.check
   rules.tolerance, rules.budget, rules.paths = check_tolerance, check.whole(2), check.whole(2)
   rules.starts = class.states(system)
@@ -241,6 +243,7 @@ end
 ---@return skoop.Spectrum
 ---@return string? reason why it is not converged
 function methods.solve(system, o, caller, near)
+  if system.delays then return require "skoop.system.delayed"(methods.solve, system, o, caller) end
   local whole, start = joint(system, o.x0)
   if whole then
     system, o = whole, lists.copy(o)
