@@ -17,7 +17,8 @@ local function timer(case, delays)
   local function drift(x, _, _, past) return case.drift(x[1], past and past[1][1] or x[1]) end
   local system = case.noise and sk.sde { dim = 1, delays = delays, drift = drift, diffusion = case.noise }
     or sk.ode { dim = 1, delays = delays, rhs = drift }
-  local options = { x0 = sk.noise.uniform(0.5, 1), dt = H * STEPS, h = H, steps = case.samples or 1, paths = case.paths, seed = 1 }
+  local options = { x0 = sk.noise.uniform(0.5, 1), dt = H * STEPS, h = H, steps = case.samples or 1,
+    paths = case.paths, seed = 1 }
   return function() return measure.processor(system.expect, system, options) end
 end
 

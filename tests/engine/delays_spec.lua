@@ -41,14 +41,16 @@ describe("a delay equation without noise", function()
   end)
 
   it("takes a history that is a function, smooth or with a jump, and several delays", function()
-    local circle = sk.ode { dim = 2, params = { lag = math.pi / 2 }, delays = { function(p) return p.lag end, math.pi, 0 },
+    local circle = sk.ode { dim = 2, params = { lag = math.pi / 2 },
+      delays = { function(p) return p.lag end, math.pi, 0 },
       rhs = function(_, _, _, past) return { -past[1][1], past[2][1] + past[3][1] + past[1][2] * 0 - past[1][1] } end }
     local path = quietly(function()
       return circle:simulate { x0 = function(t) return { math.cos(t), math.cos(t) } end, dt = 1, steps = 10 }
     end)
     assert.is_true(support.distance({ math.cos(10), math.cos(10) }, path[11]) < 1e-10)
     local system = sk.ode { dim = 1, delays = 0.7, rhs = lagged(1) }
-    path = quietly(function() return system:simulate { x0 = function(t) return t < 0 and 0 or 1 end, dt = 1, steps = 4 } end)
+    path = quietly(function() return system:simulate { x0 = function(t) return t < 0 and 0 or 1 end, dt = 1,
+      steps = 4 } end)
     assert.near(fundamental(4, 1, 0.7), path[5][1], 1e-10)
   end)
 
@@ -71,7 +73,8 @@ describe("a delay equation without noise", function()
     assert.is_true((z - sk.exp(5 * sk.i)):abs() < 1e-9)
     local function phase(bounds)
       return sk.ode { dim = 1, delays = { 0.7 }, bounds = bounds,
-        rhs = function(x, _, _, past) return 5 + math.sin(past[1][1] - x[1]) end }:simulate { x0 = 1, dt = 1, steps = 9 }
+        rhs = function(x, _, _, past) return 5 + math.sin(past[1][1] - x[1]) end }:simulate { x0 = 1, dt = 1,
+          steps = 9 }
     end
     local wrapped = quietly(function() return phase { { lower = 0, upper = 2 * math.pi, rule = "wrap" } } end)
     assert.near(phase()[10][1] % (2 * math.pi), wrapped[10][1], 1e-9)
@@ -96,7 +99,8 @@ describe("a delay equation with noise", function()
 
   it("is right where a callback is not linear in the past", function()
     -- The first coordinate is a Wiener process, so the second has the mean (t - tau)^2 / 2 and the third that variance.
-    local system = sk.sde { dim = 3, delays = { 0.77 }, drift = function(_, _, _, past) return { 0, past[1][1] ^ 2, 0 } end,
+    local system = sk.sde { dim = 3, delays = { 0.77 },
+      drift = function(_, _, _, past) return { 0, past[1][1] ^ 2, 0 } end,
       diffusion = function(_, _, _, past) return { 1, 0, past[1][1] } end }
     for _, observe in ipairs { function(x) return x[2] end, function(x) return x[3] ^ 2 end } do
       assert_mean(1.23 ^ 2 / 2, system, { x0 = { 0, 0, 0 }, dt = 2, steps = 1, observables = observe })
@@ -106,7 +110,8 @@ describe("a delay equation with noise", function()
   it("has the mean of its linear equation with jumps, reactions, coloured noise and random starts", function()
     local births = function(_, _, _, past) return 0.5 * past[1][1] end
     local truth, options = 4 * from_one(3, -0.5, 0.8), { x0 = 4, dt = 1.5, steps = 2 }
-    assert_mean(truth, sk.reactions { dim = 1, delays = { 0.8 }, reactions = { { change = { 1 }, rate = births } } }, options)
+    assert_mean(truth, sk.reactions { dim = 1, delays = { 0.8 }, reactions = { { change = { 1 }, rate = births } } },
+      options)
     assert_mean(truth, sk.ode { dim = 1, delays = { 0.8 }, rhs = function() return 0 end,
       jumps = { { rate = 2, to = function(x, _, _, _, past) return x[1] + past[1][1] / 4 end } } }, options)
     assert_mean(truth, sk.rde { dim = 1, delays = { 0.8 }, noise = { sk.noise.ou { rate = 1, sd = 1 } },
@@ -126,15 +131,18 @@ describe("bad delays", function()
   local system = sk.sde { dim = 1, delays = { 1 }, drift = lagged(1), diffusion = 1 }
 
   it("get an error that names the cause", function()
-    assert.matches("delays%[2%] must be a time that is not negative", error_of(sk.ode, { dim = 1, delays = { 1, -1 }, rhs = lagged(1) }))
+    assert.matches("delays%[2%] must be a time that is not negative",
+      error_of(sk.ode, { dim = 1, delays = { 1, -1 }, rhs = lagged(1) }))
     assert.matches("no option 'tau'. List the delays", error_of(sk.ode, { dim = 1, tau = 1, rhs = lagged(1) }))
     local map = sk.map { dim = 1, delays = { 1.5 }, step = function(x) return x end }
     assert.matches("a whole number of steps", error_of(map.simulate, map, { x0 = 0, steps = 1 }))
     local function from(x0) return error_of(system.simulate, system, { x0 = x0, dt = 1, steps = 1 }) end
     assert.matches("x0 must return one real number", from(function(t) return { t, t } end))
     assert.matches("the history is not finite at t = %-", from(math.sqrt))
-    assert.matches("has delays, so its state is a whole history", error_of(system.pairs, system, { points = { 1 }, dt = 1 }))
-    assert.matches("cannot follow delays", error_of(system.simulate, system, { x0 = 0, dt = 1, steps = 1, scheme = "rosenbrock" }))
+    assert.matches("has delays, so its state is a whole history",
+      error_of(system.pairs, system, { points = { 1 }, dt = 1 }))
+    assert.matches("cannot follow delays",
+      error_of(system.simulate, system, { x0 = 0, dt = 1, steps = 1, scheme = "rosenbrock" }))
   end)
 end)
 

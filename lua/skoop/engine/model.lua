@@ -216,7 +216,8 @@ function Model.new(system, states, t0, start)
   local role = model:role(roles.state, name or "drift", system.noise)
   role.levels = system.levels
   model.drift = kernel_of(model, name and system[name] or core.zeros({ dim }):totable(), role, sample)
-  model.diffusion = system.diffusion and kernel_of(model, system.diffusion, model:role(roles.diffusion, "diffusion"), sample)
+  model.diffusion = system.diffusion
+    and kernel_of(model, system.diffusion, model:role(roles.diffusion, "diffusion"), sample)
   bounds.trace(model, system.bounds, rows_of({}, first, at_start)[1])
   local key, drawn = system.reactions and "reactions" or "jumps", model.sources
   for k, given in ipairs(system[key] or {}) do

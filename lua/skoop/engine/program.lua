@@ -123,7 +123,8 @@ local function advance(writer, layout, t, h, to_middle)
   if tick then h = operations.min(h, tick.wait) end
   local before, riders = paths, errors
   paths, errors = layout.mode.step(writer, t, h, paths, errors, tick)
-  local middles = tracks.middles(writer, layout.tracks[2], before[#before], paths[#paths], to_middle and to_middle / h or 0.5)
+  local middles = tracks.middles(writer, layout.tracks[2], before[#before], paths[#paths], to_middle and to_middle / h
+    or 0.5)
   for v, path in ipairs(tick and paths or {}) do
     delays.follow(graph, v)
     paths[v] = outcome(path, jumps.take(writer, tick, v, path, t + h, due))
@@ -231,7 +232,8 @@ local function program(model, scheme, plan)
   values = joined(values, layout.origin and (drawn or inputs(start.graph, 1, model.dim)) or {},
     event_tapes.first_memory(model, layout),
     { layout.due and 0 },
-    lists.of(layout.tracks[2] and #layout.tracks[2].columns or 0, function() return 0 end), { layout.limit and 2 * plan.h })
+    lists.of(layout.tracks[2] and #layout.tracks[2].columns or 0, function() return 0 end),
+      { layout.limit and 2 * plan.h })
   job.start = { graph = start.graph, values = values, slots = slots(layout.carried + 1, #values) }
   for v = 1, drawn and layout.mode.versions or 0 do
     job.start.values = joined(job.start.values, drawn)

@@ -125,7 +125,8 @@ end
 ---@return skoop.Timetable
 function Run:timetable(from, to, h)
   local forcing = self:forcing()
-  local found = forcing and forcing:timetable(from, to, h) or { from = from, to = to, is_dense = false, is_complete = true }
+  local found = forcing and forcing:timetable(from, to, h)
+    or { from = from, to = to, is_dense = false, is_complete = true }
   if not self.model.delays or self.model.traits.is_discrete then return found end
   if self.start.history and not self.history then
     self.history = Forcing.of_history(self.start.history, self.model:is_random() and ROUGH_FORCING or EXACT_FORCING)

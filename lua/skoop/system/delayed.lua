@@ -35,7 +35,8 @@ local START_ORDER = 6
 ---@return number dt
 local function first_path(system, o, caller, model)
   local longest = math.max(table.unpack(model.delays))
-  local own, steps = { dt = longest / SAMPLES, t0 = o.t0, seed = o.seed, paths = 1, engine = o.engine }, SAMPLES * LENGTH
+  local own, steps = { dt = longest / SAMPLES, t0 = o.t0, seed = o.seed, paths = 1, engine = o.engine },
+    SAMPLES * LENGTH
   if model.traits.is_discrete then
     own.dt = o.dt or 1
     steps = math.max(table.unpack(delays.in_steps(model.delays, own.dt)))
@@ -60,7 +61,9 @@ local function least_order(path, stretches, model)
   for _, stretch in ipairs(stretches) do
     local x = embedding.signal(model, stretch, path:slice(nil, stretch.axis))
     local variance, lag = ((x - x:mean()) ^ 2):mean(), 1
-    while lag < SAMPLES and ((x:slice { 1 + lag } - x:slice { 1, -1 - lag }) ^ 2):mean() <= variance do lag = lag + 1 end
+    while lag < SAMPLES and ((x:slice { 1 + lag } - x:slice { 1, -1 - lag }) ^ 2):mean() <= variance do
+      lag = lag + 1
+    end
     radians = math.max(radians, SAMPLES / lag)
   end
   return math.ceil(radians / 2) + SPARE_ORDER
@@ -218,7 +221,8 @@ local function delayed(solve, system, o, caller)
     count = give_orders(stretches, order, model, dt)
     if count > most then
       if #s == 0 then return s, reason end
-      reason = ("the rates are not settled with %d coordinates for the history, and more cannot be afforded"):format(used)
+      reason = ("the rates are not settled with %d coordinates for the history, and more cannot be afforded")
+        :format(used)
       for _, entry in ipairs(unsettled == true and s or {}) do
         local evidence = s._source.trust[entry._position]
         evidence.fault = evidence.fault or "too short a history"

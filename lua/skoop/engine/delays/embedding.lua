@@ -88,7 +88,8 @@ local function past_of(model, stretches, x)
       if stretch.to == delay then
         local i, value = stretch.axis, far_end(model, stretch, x)
         if stretch.wave == operations.sin then
-          value = operations.atan2(value, state[i]) * ((model.bounds[i].upper.at - model.bounds[i].lower.at) / (2 * math.pi))
+          value = operations.atan2(value,
+            state[i]) * ((model.bounds[i].upper.at - model.bounds[i].lower.at) / (2 * math.pi))
         end
         state[i] = model.traits.is_counted and operations.max(value, 0) or value
       end
@@ -108,7 +109,9 @@ local function transport(model, stretches, x, times)
   local values = {}
   for k, stretch in ipairs(stretches) do
     local m, n = table.move(x, stretch.first, stretch.first + stretch.order - 1, 0, {}), stretch.order
-    local u = stretch.from > 0 and far_end(model, stretches[k - 1], x) or embedding.signal(model, stretch, x[stretch.axis])
+    local u = stretch.from > 0 and far_end(model, stretches[k - 1], x)
+      or embedding.signal(model, stretch, x[stretch.axis])
+    local length = times[stretch.far] - (times[stretch.near] or 0)
     -- The sums of m_j over j > i, and of (-1)^j m_j over j <= i.
     local above, alternating = { [n - 1] = 0 }, 0
     for i = n - 2, 0, -1 do above[i] = above[i + 1] + m[i + 1] end
@@ -118,7 +121,7 @@ local function transport(model, stretches, x, times)
       if model.traits.is_discrete then
         table.insert(values, m[i - 1] or u)
       else
-        table.insert(values, (sign * (u - alternating) - above[i]) * ((2 * i + 1) / (times[stretch.far] - (times[stretch.near] or 0))))
+        table.insert(values, (sign * (u - alternating) - above[i]) * ((2 * i + 1) / length))
       end
     end
   end
