@@ -232,15 +232,14 @@ static int sparse_apply(lua_State *L) {
 #define FACTORS_TYPE "skoop.factors"
 
 typedef struct {
-    sk_arena arena;
     sk_factors *factors;
     size_t size;
 } kept_factors;
 
 static int close_factors(lua_State *L) {
     kept_factors *kept = luaL_checkudata(L, 1, FACTORS_TYPE);
+    sk_factors_free(kept->factors);
     kept->factors = NULL;
-    sk_arena_close(&kept->arena);
     return 0;
 }
 
@@ -248,19 +247,17 @@ static int close_factors(lua_State *L) {
  * singular. They may be closed, as a to-be-closed variable is. */
 static int sparse_factor(lua_State *L) {
     sk_generator g = read_generator(L, 1);
-    sk_arena arena = sk_arena_open(sk_bind_context(L));
     kept_factors *kept = lua_newuserdatauv(L, sizeof *kept, 0);
-    *kept = (kept_factors){.arena = arena, .size = g.size};
+    *kept = (kept_factors){.size = g.size};
     luaL_setmetatable(L, FACTORS_TYPE);
-    sk_status status = sk_generator_factor(&kept->arena, &g, &kept->factors);
-    if (status != SK_OK || !kept->factors) {
-        sk_bind_close_and_check(L, &kept->arena, status);
+    sk_bind_check(L, sk_generator_factor(sk_bind_context(L), &g, &kept->factors));
+    if (!kept->factors)
         return 0;
-    }
-    lua_pushnumber(L, sk_factors_fill(kept->factors));
-    /* The collector does not see an arena. */
+    double fill = sk_factors_fill(kept->factors);
+    lua_pushnumber(L, fill);
+    /* The collector does not see their memory. */
     if (lua_gc(L, LUA_GCISRUNNING) == 1)
-        lua_gc(L, LUA_GCSTEP, (int)(kept->arena.bytes >> 10));
+        lua_gc(L, LUA_GCSTEP, (int)(fill * sizeof(double) / 1024));
     return 2;
 }
 

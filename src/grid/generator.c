@@ -57,28 +57,23 @@ sk_status sk_generator_gather(const sk_umfpack *library, const sk_generator *g, 
                              &out->matrix);
 }
 
-static sk_status factor(sk_arena *arena, sk_arena *scratch, const sk_umfpack *library, const sk_generator *g,
-                        sk_factors *factors) {
-    sk_generator_matrix a;
-    SK_TRY(sk_generator_make_room(scratch, g, &a));
-    SK_TRY(sk_generator_gather(library, g, -1, 0, NULL, &a));
-    SK_TRY(sk_factors_find(factors, &a.matrix));
-    sk_arena_close(scratch);
-    SK_TRY(sk_factors_make_room(arena, factors));
-    return sk_factors_pack(factors);
-}
-
-sk_status sk_generator_factor(sk_arena *arena, const sk_generator *g, sk_factors **factors) {
+static sk_status factor(sk_arena *arena, const sk_generator *g, sk_factors **factors) {
     const sk_umfpack *library;
+    sk_generator_matrix a;
     SK_TRY(sk_umfpack_load(arena, &library));
-    SK_TRY(sk_factors_open(arena, library, factors));
-    sk_arena scratch = sk_arena_open(arena->cx);
-    sk_status status = factor(arena, &scratch, library, g, *factors);
-    sk_arena_close(&scratch);
-    sk_factors_release(*factors);
+    SK_TRY(sk_generator_make_room(arena, g, &a));
+    sk_status status = sk_generator_gather(library, g, -1, 0, NULL, &a);
+    if (status == SK_OK)
+        status = sk_factors_find(arena->cx, library, &a.matrix, factors);
     if (status == SK_NO_MEMORY)
         return sk_fail(arena->cx, status, "not enough memory to factor a matrix of %zu rows", g->size);
-    if (status == SK_NUMERIC)
-        *factors = NULL;
-    return status == SK_OK || status == SK_NUMERIC ? sk_poll(arena->cx) : status;
+    return sk_poll(arena->cx);
+}
+
+sk_status sk_generator_factor(sk_context *cx, const sk_generator *g, sk_factors **factors) {
+    sk_arena arena = sk_arena_open(cx);
+    *factors = NULL;
+    sk_status status = factor(&arena, g, factors);
+    sk_arena_close(&arena);
+    return status;
 }

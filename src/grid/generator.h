@@ -33,7 +33,7 @@ sk_status sk_generator_make_room(sk_arena *arena, const sk_generator *g, sk_gene
 sk_status sk_generator_gather(const sk_umfpack *library, const sk_generator *g, double unit, double shift,
                               const double *mass, sk_generator_matrix *out);
 
-/* The factors of -L, which live in `arena`. They are NULL if it is singular. */
-sk_status sk_generator_factor(sk_arena *arena, const sk_generator *g, sk_factors **factors);
+/* The factors of -L, which are NULL if it is singular. The caller frees them, also after a failure. */
+sk_status sk_generator_factor(sk_context *cx, const sk_generator *g, sk_factors **factors);
 
 #endif

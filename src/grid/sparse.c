@@ -122,7 +122,7 @@ static sk_status prepare(sk_arena *arena, solver *s) {
                                      .is_thorough = job->is_thorough};
         SK_TRY(sk_krylov_prepare(arena, &problem, &d->search));
     }
-    return job->shift > 0 ? sk_factors_open(arena, s->library, &s->factors) : SK_OK;
+    return SK_OK;
 }
 
 /* The matrix is divided by the shift, so that the unit of time is of no account. */
@@ -132,8 +132,8 @@ static void factor(solver *s) {
         s->status = sk_generator_gather(s->library, &job->generator, job->shift, -1, job->mass, &s->a);
     else
         s->status = sk_generator_gather(s->library, &job->generator, 1, 1, NULL, &s->a);
-    if (s->status == SK_OK && s->factors && !sk_interrupted(s->cx))
-        s->status = sk_factors_find(s->factors, &s->a.matrix);
+    if (s->status == SK_OK && job->shift > 0 && !sk_interrupted(s->cx))
+        s->status = sk_factors_find(s->cx, s->library, &s->a.matrix, &s->factors);
 }
 
 static void weigh_states(solver *s) {
@@ -165,8 +165,7 @@ static bool is_sound(const solver *s) {
 }
 
 static void set_up(solver *s) {
-    if (is_sound(s) && s->factors)
-        s->status = sk_factors_pack(s->factors);
+    factor(s);
     if (is_sound(s))
         weigh_states(s);
 }
@@ -197,12 +196,6 @@ static sk_status run_together(sk_arena *arena, solver *solvers, size_t count) {
         SK_TRY(prepare(arena, &solvers[k]));
 #pragma omp parallel for schedule(dynamic) num_threads(cx->threads) if (count > 1)
     for (size_t k = 0; k < count; k++)
-        factor(&solvers[k]);
-    for (size_t k = 0; k < count; k++)
-        if (is_sound(&solvers[k]) && solvers[k].factors)
-            SK_TRY(sk_factors_make_room(arena, solvers[k].factors));
-#pragma omp parallel for schedule(dynamic) num_threads(cx->threads) if (count > 1)
-    for (size_t k = 0; k < count; k++)
         set_up(&solvers[k]);
     bool is_heavy = count > 1 || solvers->job->generator.count > WORTH_THREADS;
 #pragma omp parallel for schedule(dynamic) num_threads(cx->threads) if (is_heavy)
@@ -227,7 +220,7 @@ static sk_status solve_together(sk_arena *arena, sk_sparse_job *jobs, size_t cou
         solvers[k] = (solver){.cx = arena->cx, .library = library, .job = &jobs[k]};
     sk_status status = run_together(arena, solvers, count);
     for (size_t k = 0; k < count; k++)
-        sk_factors_release(solvers[k].factors);
+        sk_factors_free(solvers[k].factors);
     return status;
 }
 

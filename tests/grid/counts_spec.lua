@@ -84,12 +84,13 @@ describe("the master equation", function()
     assert.near(-1, s[2].rate.re * time, 0.5)
   end)
 
-  it("lists the rate 0 for each absorbing state, unless they are many", function()
+  it("lists the rate 0 for each absorbing state, or takes them as a wall if they are many", function()
     local function meeting(n) return n[1] * (30 - n[1]) end
     local s = leads({ 0, 0, -2, -6 }, network { { { 1 }, meeting }, { { -1 }, meeting } }, 10, 2)
     assert.near(1 / 3, s:density() { 30 }[1], 1e-9)
     local epidemic = network { { { -1, 1 }, function(n) return 0.1 * n[1] * n[2] end }, { { 0, -1 }, each(2, 1) } }
-    assert.matches("behind a bound", (support.warnings_of(function() epidemic:spectrum { x0 = { 20, 1 } } end)))
+    -- Its matrix is triangular, and the slowest states are those with one patient and 0 or 1 who are still well.
+    assert.matches("end in any of 21 states", tostring(leads({ -1, -1.1 }, epidemic, { 20, 1 }, 2)))
   end)
 
   it("goes round a ring", function()

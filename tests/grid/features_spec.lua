@@ -64,6 +64,16 @@ describe("the grid", function()
       { { lower = -1, upper = 2, rule = "reflect" } }):spectrum { x0 = 0.5, tolerance = 1e-10 })
   end)
 
+  it("marks its rates where a narrow ridge lies across the axes #nosanitize", function()
+    local ridge = sk.sde { dim = 2, diffusion = 1, drift = function(x)
+      local push = force(0.6 * x[1] + 0.8 * x[2]) + 0.6 * x[1] + 0.8 * x[2]
+      return { 0.6e-2 * push - x[1], 0.8e-2 * push - 2 * x[2] }
+    end }
+    local said, s = support.warnings(ridge.spectrum, ridge, { x0 = { 0, 0 }, method = "grid", tolerance = 0.1 })
+    assert.matches("narrow feature", said)
+    assert.is_false(s[2].trusted)
+  end)
+
   it("takes a map that jumps", function()
     -- Only the sign matters, and it stays with the probability of a normal variable below 1.
     local map = sk.map { dim = 1, noise = { sk.noise.normal(0, 1) },

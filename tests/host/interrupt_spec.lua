@@ -30,7 +30,27 @@ local function script(code)
   return running
 end
 
+-- The factors of a cube of 50 states a side take half a minute.
+local FACTORISATION = [[
+  local core, size = require "skoop.core", 50 * 50 * 50
+  local states, parts = core.range(size):reshape(size, 1), {}
+  for k, step in ipairs { 1, -1, 50, -50, 2500, -2500 } do
+    parts[k] = core.concat({ states, (states + step) % size, 0 * states + 1 }, 2)
+  end
+  local generator = { entries = core.concat(parts, 1), loss = core.zeros { size } + 1 }
+  print("fact" .. "oring")
+  core.sparse_factor(generator)]]
+
 describe("Ctrl-C", function()
+  it("ends a long factorisation", function()
+    local running <close> = script(FACTORISATION)
+    running:expect "factoring\n"
+    require("system").sleep(1)
+    running:type(CTRL_C)
+    running:expect "interrupted"
+    assert.equal(130, (running:finish()))
+  end)
+
   for name, code in pairs(ENDLESS) do
     it("ends a script in " .. name .. " with 130", function()
       local running <close> = script(code .. " print 'went on'")

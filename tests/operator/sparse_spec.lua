@@ -57,6 +57,27 @@ describe("the search of a sparse generator", function()
     for k, exact in ipairs { 0, -2, -2, -4 } do assert.near(0, (rates[k] - exact):abs(), 1e-12) end
   end)
 
+  it("factors random matrices, and one that is large enough for a process of its own", function()
+    math.randomseed(1)
+    local function random_chain(size, moves)
+      return chain(size, function()
+        local list = {}
+        for k = 1, moves do list[k] = { math.random(size) - 1, math.random() } end
+        return list
+      end)
+    end
+    for _, shape in ipairs { { 1, 1 }, { 7, 2 }, { 300, 1 }, { 300, 4 }, { 40, 40 }, { 3600, 30 } } do
+      local generator = random_chain(table.unpack(shape))
+      generator.loss = generator.loss + 0.1
+      local factors <close> = core.sparse_factor(generator)
+      local b = sk.sin(core.range(shape[1]) + 1)
+      for _, is_transposed in ipairs { false, true } do
+        local u = core.sparse_divide(factors, b, is_transposed)
+        assert.near(0, (core.sparse_apply(generator, u:reshape(1, #u), is_transposed)[1] + b):norm(), 1e-9)
+      end
+    end
+  end)
+
   it("gives the same bits when jobs are batched", function()
     local function task(n) return function() return search(switches(n), 5, 1) end end
     local results = sparse.together { task(7), task(5), task(6) }

@@ -8,7 +8,7 @@ local refine = require "skoop.numerics.refine"
 local operations = core.operations
 
 -- The memory of an operator, for each entry of its factors and of its matrix, and for each node.
-local BYTES = { fill = 26, entry = 80, node = 2000 }
+local BYTES = { fill = 24, entry = 80, node = 2000 }
 -- The edge may take this share of a radius.
 local EDGE_SHARE = 0.3
 -- Widening has stalled if it lowers the edge's error by less than this factor, this many times running.
@@ -46,7 +46,7 @@ local SHARP, HOPELESS = 1e-3, 2
 local Refinement = {}
 Refinement.__index = Refinement
 
----@alias skoop.RefinementLimit "edge"|"rounding"|"memory"|"budget"|"failure"|"obstacle"
+---@alias skoop.RefinementLimit "edge"|"rounding"|"memory"|"budget"|"failure"|"patience"|"obstacle"
 
 ---Whether so many nodes are within the budget, by what the latest operator cost.
 ---@param nodes number
@@ -81,6 +81,7 @@ local REASONS = {
   rounding = "the tolerance is below rounding",
   memory = "more nodes would be beyond the memory limit",
   budget = "more nodes would be beyond the budget",
+  patience = "the numbers keep moving as nodes are added",
   failure = "the solver does not settle",
 }
 
@@ -149,8 +150,9 @@ end
 
 ---Whether a wider domain is what a quantity lacks. A coarse lattice has tails of its own, which a finer one loses.
 ---@param quantity skoop.Quantity
+---@param first skoop.Quantity of those that are wanted
 ---@return boolean
-function Refinement:lacks_domain(quantity)
+function Refinement:lacks_domain(quantity, first)
   local edge, least = quantity.edge_error, math.min(quantity.least_error, quantity.expected_error or math.huge)
   if edge <= math.max(EDGE_SHARE * quantity.goal, quantity.rounding, least) then return false end
   if self.operator.mesh.is_exact or quantity.unevenness < quantity.goal and self.plan.axes == 1 then
@@ -158,7 +160,8 @@ function Refinement:lacks_domain(quantity)
   end
   if not quantity.edge_gain then return false end
   if self.edge_excess then return true end
-  return has_a_digit(quantity) and (edge > quantity.spacing_error or quantity.edge_gain < STALLED ^ 2)
+  if not (has_a_digit(quantity) and has_a_digit(first)) then return false end
+  return edge > quantity.spacing_error or quantity.edge_gain < STALLED ^ 2
 end
 
 ---The nodes around which the domain is to grow.
@@ -166,8 +169,9 @@ end
 ---@return skoop.Array? marks nil if it is not to
 function Refinement:heavy_nodes(trial)
   local rim, marks, worst = trial.operator.rim, nil, 0
-  for _, quantity in ipairs(wanted(trial)) do
-    if self:lacks_domain(quantity) then
+  local list = wanted(trial)
+  for _, quantity in ipairs(list) do
+    if self:lacks_domain(quantity, list[1]) then
       local excess = quantity.edge_error / (EDGE_SHARE * quantity.goal)
       local shares = quantity.shares and quantity.shares:max() > 0 and quantity.shares or rim
       -- All the other nodes of the rim together are within what the edge may take.
@@ -237,6 +241,7 @@ end
 function Refinement:improve(trial)
   if self:is_hopeless(trial) then
     if trial ~= self.last then return self:stop "failure" end
+    if self.blind_steps >= self.plan.patience then return self:stop "patience" end
     return self:stop(self.lacks_memory and "memory" or "budget")
   end
   local mesh, marks = trial.operator.mesh, self:heavy_nodes(trial)
@@ -261,6 +266,7 @@ end
 ---@field reason? string why it is short of its goals
 ---@field limit? skoop.RefinementLimit the same, as a word
 ---@field nodes? integer of the last operator
+---@field mesh? skoop.Mesh likewise
 ---@field is_far? boolean whether a domain of one axis goes out to a distant start
 ---@private
 
@@ -279,7 +285,8 @@ local function converge(mesh, measure, note)
   end
   local has_kept_widening = self.edge_excess and self.widenings >= STALLS and not mesh.is_exact
   if reason and (self.is_stuck or has_kept_widening) then reason = self:stop "edge" end
-  return { best = best, reason = reason, limit = self.limit, nodes = self.operator and #self.operator.points }
+  return { best = best, reason = reason, limit = self.limit, mesh = self.operator and self.operator.mesh,
+    nodes = self.operator and #self.operator.points }
 end
 
 return converge

@@ -18,7 +18,7 @@ local CLOSE = 1e-3
 local RARE = 1e-2
 -- The tolerance of the eigenvectors, where it costs little and where it costs much. A map's eigenvalue below the first
 -- is rounding.
-local FINE, COARSE = 1e-12, 1e-5
+local FINE, COARSE = 1e-12, 3e-5
 -- The edge bends the constant, so its loss to first order may be as little as this share of the whole.
 local EXPLAINED = 1e-3
 -- Each search on an exact mesh takes another shift, so that its rounding differs as well.
@@ -99,11 +99,12 @@ function Search:request(mesh, modes)
     local copies = math.min(self.shift / request.band, mesh.density[process.clock])
     request.crowd = math.min(math.ceil(copies * self.wanted), MOST_CROWD)
   end
+  if request.is_hasty and mesh.plan.axes > 1 then request.tolerance = math.sqrt(COARSE) end
   if not modes or modes.is_incomplete or mesh.is_exact then return request end
   for _, mode in ipairs(modes) do
     if mode.goal then
-      -- A rate's error is about the square of the tolerance, times a condition number that may be 1e4.
-      local needed = math.sqrt(1e-4 * mode.goal / (process.is_map and 1 or self.shift))
+      -- A rate's error is about the square of the tolerance, times a condition number that may be 100.
+      local needed = math.sqrt(1e-2 * mode.goal / (process.is_map and 1 or self.shift))
       request.tolerance = math.max(math.min(request.tolerance, needed), FINE)
     end
   end
@@ -176,9 +177,9 @@ function Search:find(operator, request)
     modes[k].is_counted = false
     modes.leak = math.max(modes.leak, modes[k].value:abs())
   end
-  -- What the strays do not explain of that is rounding.
+  -- What the strays do not explain of a small leak is rounding.
   local blur = 0
-  if operator.zeros == 1 then
+  if operator.zeros == 1 and modes.leak < EXPLAINED * modes[#modes].value:abs() then
     local explained = ((modes[1].left * modes[1].right):abs() * operator.strays):sum()
     blur = math.max(modes.leak - explained / EXPLAINED, 0)
     modes.leak = modes.leak - blur
@@ -226,7 +227,7 @@ function Search:measure(operator, last)
   local modes = self:find(operator, request)
   self.has_begun = true
   -- High modes live where the density is low, and are ill conditioned if a search gives other states weight too.
-  if is_spoilt(modes) and not (self.is_bare or mesh.is_exact) and (modes or mesh.plan.axes == 1) then
+  if is_spoilt(modes) and not (self.is_bare or mesh.is_exact) and (mesh.plan.axes == 1 or count > NODES_A_RATE) then
     modes = self:retry(operator, request, "is_bare", modes)
   end
   -- Rates beyond those asked for may be too sensitive to settle, or to leave the leading ones their digits.
@@ -293,6 +294,7 @@ end
 function rates.converge(problem)
   local mesh, shortfall = meshes.first(problem, NODES_A_RATE * problem.options.count)
   if not mesh then return nil, shortfall end
+  mesh.may_end = mesh.is_exact
   if mesh.approach then
     -- A forecast may begin at x0, but the rates come first.
     local outcome = converge_rates(problem, mesh:with(mesh.approach))

@@ -43,11 +43,17 @@ end
 ---@return skoop.Shortfall?
 local function shortfall_of_counts(outcome)
   if outcome.limit == "obstacle" then return final("%s", outcome.reason) end
-  if outcome.limit == "rounding" or outcome.limit == "failure" then
+  if outcome.mesh and outcome.mesh.ends and outcome.limit ~= "budget" and outcome.limit ~= "memory" then
+    return final("paths end in states where no reaction can happen, and the rates at which they do so are too close "
+      .. "together to be told apart; sys:passage gives the time until the end")
+  elseif outcome.limit ~= "budget" and outcome.limit ~= "memory" then
     return { reason = "the rates of the master equation are too sensitive to rounding, or form a continuum" }
   end
-  if not outcome.nodes then return { reason = "the master equation is beyond the memory limit" } end
-  return { reason = ("the master equation needs more than %d states"):format(outcome.nodes) }
+  if outcome.limit == "memory" or not outcome.nodes then
+    return { reason = "the master equation is beyond the memory limit" }
+  end
+  return { reason = ("the master equation needs more than %d states"):format(outcome.nodes),
+    is_final = outcome.mesh.ends ~= nil }
 end
 
 ---@param outcome skoop.Convergence
@@ -77,11 +83,13 @@ local function shortfall_of_lattice(outcome)
   if limit == "memory" then
     reason = "a grid that is finer than %d nodes would be beyond the memory limit"
   elseif limit == "failure" then
-    reason = "the search for the leading rates does not settle at %d nodes, as when the noise is too weak"
+    reason = "the search for the leading rates does not settle at %d nodes; the noise may be too weak for a grid"
+  elseif best.operator.mesh.has_oblique_break then
+    reason = "the coefficients are discontinuous or kinked across the axes, so %d nodes leave a radius of %.2g"
   elseif not mode or radius > UNRESOLVED * mode.rate:abs() then
-    reason = "the noise is too weak for any affordable grid: the rates still move at %d nodes"
+    reason = "the rates still move at %d nodes; the noise may be too weak for a grid"
   elseif mode.order and mode.order < accuracy.SLOW_ORDER then
-    reason = "convergence is slow, as where coefficients are discontinuous or kinked: %d nodes leave a radius of %.2g"
+    reason = "convergence is slow, as where coefficients are not smooth: %d nodes leave a radius of %.2g"
   end
   return { reason = reason:format(nodes, radius) }
 end
@@ -102,9 +110,9 @@ local function shortfall_of(problem, outcome)
   elseif best and best.operator.mesh.outline.omitted then
     return final("paths can also linger near (%s), which no affordable grid joins to x0; the rates are those of paths "
       .. "that stay away from there", text_of(best.operator.mesh.outline.omitted))
-  elseif best and best.operator.mesh.unresolved then
-    return { reason = ("the coefficients have a narrow feature near (%s) that no affordable grid resolves; it is too "
-      .. "narrow, or lies across the axes"):format(text_of(best.operator.mesh.unresolved)) }
+  elseif best and best.operator.unresolved then
+    return { reason = ("the coefficients have a narrow feature near (%s) that the grid does not resolve; it is too "
+      .. "narrow, or lies across the axes"):format(text_of(best.operator.unresolved)) }
   elseif outcome.reason then
     return shortfall_of_lattice(outcome)
   end

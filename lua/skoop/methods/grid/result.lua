@@ -142,7 +142,7 @@ local function evidence_of(problem, outcome, mode)
   evidence.cause = mode.rounding > mode.error / 2 and "lost in rounding" or "moves with the grid"
   if outcome.limit == "edge" and mode.edge_error > math.max(goal / mode.unit, 2 * best.quantities.leak) then
     evidence.fault = "moves with the domain"
-  elseif best.operator.mesh.unresolved then
+  elseif best.operator.unresolved then
     evidence.fault = "a narrow feature is not resolved"
   end
   return evidence
@@ -192,6 +192,11 @@ local function on_counts(source, trial, right, left, x0)
   if trial.coarser then errors = (law - law_from(trial.coarser, points, x0)):abs() + #law * dense.epsilon * law end
   source.measure = { points = points, weights = law, values = right, duals = left }
   source.basis, source.info = StateBasis.new(points, law, errors), { states = #operator.points }
+  if operator.mesh.ends then
+    source.info.absorbs = true
+    source.trust.advice = lists.joined(source.trust.advice or {}, { ("Paths end in any of %d states where no reaction "
+      .. "can happen; these are the rates at which those that have not yet ended do so."):format(#operator.mesh.ends) })
+  end
 end
 
 ---@param source skoop.SpectrumSource gains its basis and its measure

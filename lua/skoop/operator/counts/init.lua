@@ -29,6 +29,8 @@ local NEGLIGIBLE = 1e-4
 ---@field found skoop.CountSurvey
 ---@field states skoop.Array
 ---@field growth number the factor by which those are still to grow
+---@field may_end? boolean whether absorbing states are to act as a wall, if there are many
+---@field ends? skoop.Array those states, if they do
 ---@field open? skoop.Array 1 for each that they are to grow from; all if left out
 ---@private
 local Mesh = { is_exact = true }
@@ -201,14 +203,24 @@ function Mesh:assemble(affords)
     points = states.reachable(self.model, points, math.ceil(#points * self.growth) + LEAST_GROWTH, self.open)
   end
   if not (affords(#points) and is_narrow(points)) then return nil end
-  local truncation = states.connect(self.model, points)
-  local absorbing, absorbs = math.tointeger(operations.eq(truncation.total, 0):sum()), truncation.killed:max() > 0
-  if absorbing > MOST_ABSORBING or absorbing == #points then
-    return nil, ("no reaction leaves %d of the states, and each gives the rate 0. For the decay towards them, put them "
-      .. 'behind a bound with the rule "absorb"'):format(absorbing)
+  local mesh = self:of(points)
+  if self.ends then
+    local missing = core.grid_where(operations.lt(core.find_states(points, self.ends), 0))
+    points = core.concat({ points, core.take_rows(self.ends, missing) }, 1)
   end
+  local truncation = states.connect(self.model, points)
+  local ends = core.take_rows(points, core.grid_where(operations.eq(truncation.total, 0)))
+  local absorbing = #ends
+  if absorbing == #points then return nil, "no reaction can happen at x0" end
+  if absorbing > MOST_ABSORBING then
+    if not self.may_end then return nil, ("paths end in any of %d states"):format(absorbing) end
+    truncation, absorbing = states.without_ends(truncation), 0
+    points, mesh.ends = truncation.states, ends
+    mesh.states = points
+  end
+  local absorbs = truncation.killed:max() > 0
   return Operator.new {
-    mesh = self:of(points), points = points, basis = Basis.new(points), total = truncation.total, absorbs = absorbs,
+    mesh = mesh, points = points, basis = Basis.new(points), total = truncation.total, absorbs = absorbs,
     strays = truncation.leak, rim = operations.lt(0, truncation.leak), zeros = math.max(absorbing, absorbs and 0 or 1),
     generator = { entries = truncation.entries, loss = truncation.killed + truncation.leak,
       mass = core.zeros { #points } + 1, source = typical(points, self.found) },

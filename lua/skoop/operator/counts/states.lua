@@ -116,4 +116,26 @@ function states.connect(model, points)
   return { states = points, entries = core.concat(parts, 1), killed = killed, leak = leak, total = total }
 end
 
+---The truncation without its absorbing states, which become a wall.
+---@param truncation skoop.Truncation
+---@return skoop.Truncation
+function states.without_ends(truncation)
+  local is_alive, entries = operations.lt(0, truncation.total), truncation.entries
+  local kept = core.grid_where(is_alive)
+  ---@param values skoop.Array
+  ---@param places skoop.Array
+  ---@return skoop.Array
+  local function pick(values, places) return core.take_rows(dense.column(values), places):reshape(#places) end
+  local ending = core.sparse_apply({ entries = entries, loss = 0 * is_alive }, (1 - is_alive):reshape(1, #is_alive))[1]
+  local points = core.take_rows(truncation.states, kept)
+  local places = core.find_states(points, truncation.states)
+  entries = core.take_rows(entries, core.grid_where(pick(is_alive, entries:slice(nil, 2))))
+  return {
+    states = points, killed = pick(truncation.killed + ending, kept), leak = pick(truncation.leak, kept),
+    total = pick(truncation.total, kept),
+    entries = core.concat({ dense.column(pick(places, entries:slice(nil, 1))),
+      dense.column(pick(places, entries:slice(nil, 2))), dense.columns(entries, 3, 1) }, 2),
+  }
+end
+
 return states

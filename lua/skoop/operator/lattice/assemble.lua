@@ -16,6 +16,7 @@ local MOST_TARGETS = { [false] = 1e7, [true] = 3e6 }
 ---@field lattice skoop.Lattice
 ---@field coefficients skoop.Array at the nodes, as Process:coefficients gives them
 ---@field interior skoop.Array 1 at the nodes whose stencils are clear of those that the edge distorts
+---@field unresolved? skoop.Array a state at a narrow feature that the nodes pass over
 ---@field has_void boolean whether the domain meets states at which a callback has no value
 ---@private
 
@@ -84,14 +85,34 @@ local function passage_of_time(lattice, mass)
   return core.take_rows(entries, core.grid_where(targets + 1))
 end
 
+---Whether the noise of two coordinates is correlated beyond rounding. Mixed derivatives double the size of the factors.
+---@param process skoop.Process
+---@param coefficients skoop.Array
+---@return boolean
+local function is_correlated(process, coefficients)
+  local dim = process.dim
+  ---@param i integer
+  ---@param j integer
+  ---@return skoop.Array
+  local function a(i, j) return coefficients:slice(nil, i * dim + j) end
+  for i = 2, dim do
+    for j = 1, i - 1 do
+      local rounding = 16 * dense.epsilon * operations.sqrt(a(i, i)) * operations.sqrt(a(j, j))
+      if (a(i, j):abs() - rounding):max() > 0 then return true end
+    end
+  end
+  return false
+end
+
 ---@param mesh skoop.LatticeMesh
 ---@param lattice skoop.Lattice
 ---@return skoop.LatticeOperator? # nil if its jumps cost too much
 local function assemble(mesh, lattice)
   local process, outline, size = mesh.process, mesh.outline, #lattice.cells
   local coefficients = keep_defined(process, lattice)
+  local has_mixed_terms = is_correlated(process, coefficients)
   local timeless = 1 - operations.eq(core.range(coefficients.shape[2]) + 1, process.clock or 0)
-  local flow, strays, walls = core.grid_flow(lattice, coefficients * timeless, process.is_correlated)
+  local flow, strays, walls = core.grid_flow(lattice, coefficients * timeless, has_mixed_terms)
   local entries, mass = { flow }, operations.eq(walls, 0)
   if process.clock and not process.is_map then entries[2] = passage_of_time(lattice, mass) end
   local absorbed = pin(process, lattice, walls, entries)
@@ -107,14 +128,14 @@ local function assemble(mesh, lattice)
   local function sharper()
     local wide = lists.copy(lattice)
     wide.reach = mesh.plan.sharp_reach
-    local central = core.grid_flow(wide, coefficients * timeless, process.is_correlated, true)
+    local central = core.grid_flow(wide, coefficients * timeless, has_mixed_terms, true)
     return { entries = others[1] and core.concat(lists.joined({ central }, others), 1) or central, loss = loss }
   end
   local inner = outline.inner or outline.domain
   local outlined = core.grid_count(lattice, inner.cloud)
   core.grid_cover(lattice, outlined, inner:margins(mesh.density, 0) + 1)
   local rim, interior = mesh.domain:rim(lattice, mesh.density)
-  return Operator.new {
+  local operator = Operator.new {
     mesh = mesh, lattice = lattice, points = lattice.points, basis = Basis.new(lattice), coefficients = coefficients,
     strays = strays, rim = rim, interior = interior, zeros = process.model:has_rule "absorb" and 0 or 1,
     has_void = #lattice.cells < size or mesh.domain:meets "void",
@@ -124,6 +145,8 @@ local function assemble(mesh, lattice)
       core = pick(outlined, lattice.cells), source = pick(core.grid_count(lattice, outline.typical), lattice.cells),
     },
   }
+  operator.unresolved = mesh:unresolved_feature(operator)
+  return operator
 end
 
 return assemble

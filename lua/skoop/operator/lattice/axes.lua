@@ -216,23 +216,27 @@ local function scale_with(span, from, period, spots)
   return scale
 end
 
+---@param feature skoop.Feature
+---@return number # its standard deviation, if it is a bell
+function axes.deviation(feature)
+  return math.max((feature.to - feature.from) / DEVIATIONS, feature.width)
+end
+
 ---The fewest spots that give each piece of some features its share of the nodes.
 ---@param span skoop.GridSpan
 ---@param limits table
 ---@param features skoop.Feature[]
 ---@return table[] spots
----@return number growth the factor by which they lengthen the axis; infinite if a feature is too narrow for any
 function axes.spots(span, limits, features)
+  if #features == 0 then return {} end
   local pieces, places = {}, span.places or { limits[1].at, limits[2].at }
   local finest = FINEST * (span.scale and span.scale.width or places[2] - places[1])
   for _, feature in ipairs(features) do
-    local extent = feature.to - feature.from
-    if extent > 0 and extent < finest then return {}, math.huge end
     for k = 2, #feature.edges do
       local from, to = feature.edges[k - 1], feature.edges[k]
       local stretch = math.max(PIECES * (to - from), finest)
       pieces[#pieces + 1] = { at = (from + to) / 2, span = stretch,
-        size = math.min(stretch, math.max(extent / DEVIATIONS, to - from)) }
+        size = math.min(stretch, math.max(axes.deviation(feature), finest)) }
     end
   end
   table.sort(pieces, function(a, b) return a.span < b.span or a.span == b.span and a.at < b.at end)
@@ -247,7 +251,7 @@ function axes.spots(span, limits, features)
       end
     end
   end
-  return spots, (scale:at(places[2]) - scale:at(places[1])) / span.length
+  return spots
 end
 
 ---The stretches of an axis between its breaks. One that wraps and has any also has one where it closes.

@@ -13,15 +13,15 @@ local PLANS = {
   { axes = 1, first = 56, reach = 5, order = 9, roughness = 50, ratios = { 1.4, 2 }, widenings = 16, patience = 10,
     power = 1, most_nodes = 3e4, most_bytes = 9e8, most_work = 2e9 },
   { axes = 2, first = 20, reach = 4, order = 7, roughness = 1, ratios = { 1.2, 1.6 }, widenings = 8, patience = 6,
-    sharp_reach = 6, power = 1.35, most_nodes = 1.5e5, most_bytes = 9e8, most_work = 8e9 },
+    sharp_reach = 6, power = 1.35, most_nodes = 1.5e5, most_bytes = 9e8, most_work = 2e10 },
   { axes = 3, first = 9, reach = 3, order = 5, roughness = 1, ratios = { 1.15, 1.35 }, widenings = 4, patience = 3,
     sharp_reach = 5, power = 1.7, most_nodes = 5e4, most_bytes = 9e8, most_work = 6e9 },
 }
 -- Under a slowly falling density, what lies beyond the edge outweighs the rim: some 10 times if it is log-normal.
 local BEYOND = 16
--- Narrow features may multiply the nodes of an axis by this factor, where there are others. One that needs more lies
--- across the axes, and no grading of them resolves it.
-local MOST_GRADING = 8
+-- A ridge that lies across the axes is met by each line at another place, and no grading resolves it. Fewer such
+-- places than this are taken for pits.
+local RIDGE = 3
 
 ---@class skoop.LatticeMesh: skoop.Mesh
 ---@field process skoop.Process
@@ -30,7 +30,8 @@ local MOST_GRADING = 8
 ---@field density number[] for each axis, the nodes for a unit of its even coordinate
 ---@field details skoop.AxisDetails[] by axis
 ---@field fineness number 1 at first; it grows as the nodes of an axis do
----@field unresolved? skoop.Array a state at a narrow feature that the nodes are not graded for
+---@field features skoop.NarrowFeature[] those that have a width
+---@field has_oblique_break? boolean whether the coefficients break along a curve that no joint can follow
 ---@field partial? skoop.LatticeMesh see skoop.Outline
 ---@field approach? skoop.Array the way from x0, if the domain lacks it and it costs few nodes
 ---@private
@@ -75,27 +76,23 @@ function Mesh.new(process, found, least)
   return setmetatable({
     model = process.model, process = process, plan = plan, outline = found, domain = found.domain, fineness = 1,
     density = found.domain:density(math.max(plan.first, least ^ (1 / plan.axes))), approach = found.approach,
-    details = lists.of(process.dim, function() return { spots = {}, breaks = {} } end),
+    features = {}, details = lists.of(process.dim, function() return { spots = {}, breaks = {} } end),
     pace = process.is_map and 0 or math.max(found.pace, found.frequency), frequency = found.frequency,
   }, Mesh)
 end
 
----The breaks that follow a level of one coordinate: with several axes, those that more than one line has met.
+---Whether a feature follows a level of one coordinate: with several axes, whether another line has met it there.
+---@param feature skoop.NarrowFeature
 ---@param features skoop.NarrowFeature[]
 ---@param process skoop.Process
----@return { axis: integer, at: number }[]
-local function level_breaks(features, process)
-  local breaks = {}
-  for _, feature in ipairs(features) do
-    local lines = 0
-    for _, other in ipairs(feature.width == 0 and features or {}) do
-      local is_same = other.width == 0 and other.axis == feature.axis
-        and math.abs(other.at - feature.at) <= 1e-12 * (math.abs(feature.at) + 1e-3)
-      if is_same then lines = lines + 1 end
-    end
-    if lines >= math.min(process.dim, 2) then breaks[#breaks + 1] = feature end
+---@return boolean
+local function is_level(feature, features, process)
+  local slack = (feature.to - feature.from) / 10 + 4 * dense.epsilon * math.abs(feature.at)
+  for _, other in ipairs(features) do
+    local is_same = other.axis == feature.axis and math.abs(other.at - feature.at) <= slack
+    if is_same and other ~= feature then return true end
   end
-  return breaks
+  return process.dim == 1
 end
 
 ---Where a coordinate wraps, coefficients that are not periodic break.
@@ -115,25 +112,41 @@ end
 ---@param features skoop.NarrowFeature[]
 ---@return skoop.LatticeMesh # one that resolves them
 function Mesh:with_features(features)
-  local process, details = self.process, {}
-  local breaks, unresolved = level_breaks(features, process), nil
+  local process, details, breaks, narrow = self.process, {}, {}, {}
+  local has_oblique_break = false
   for i, span in ipairs(self.domain.spans) do
-    local own = {}
+    local level, lone = {}, {}
     for _, feature in ipairs(features) do
-      if feature.axis == i and i ~= process.clock then own[#own + 1] = feature end
-    end
-    details[i] = { spots = {}, breaks = {} }
-    if own[1] then
-      local spots, growth = axes.spots(span, process.limits[i], own)
-      if growth <= MOST_GRADING or self.plan.axes == 1 and growth < math.huge then
-        details[i].spots = spots
-      else
-        unresolved = own[1].point
+      if feature.axis == i then
+        local follows_axes = is_level(feature, features, process)
+        if feature.width > 0 then
+          table.insert(follows_axes and level or lone, feature)
+          table.insert(narrow, feature)
+        elseif follows_axes then
+          table.insert(breaks, feature)
+        else
+          has_oblique_break = true
+        end
       end
     end
-    if breaks_where_it_wraps(self, i) then breaks[#breaks + 1] = { axis = i, at = process.limits[i][1].at } end
+    local graded = #lone < RIDGE and lists.joined(level, lone) or level
+    details[i] = { breaks = {}, spots = i ~= process.clock and axes.spots(span, process.limits[i], graded) or {} }
+    if breaks_where_it_wraps(self, i) then table.insert(breaks, { axis = i, at = process.limits[i][1].at }) end
   end
-  return self:changed({ details = details, unresolved = unresolved }):with_breaks(breaks)
+  return self:changed({ details = details, features = narrow, has_oblique_break = has_oblique_break })
+    :with_breaks(breaks)
+end
+
+---A state at a narrow feature that the nodes pass over.
+---@param operator skoop.LatticeOperator
+---@return skoop.Array?
+function Mesh:unresolved_feature(operator)
+  for _, feature in ipairs(self.features) do
+    local point = feature.point:reshape(1, self.process.dim)
+    local is_coarse = operator.basis:spacing(point)[1][feature.axis] > axes.deviation(feature)
+    if is_coarse and operator.basis:covers(point)[1] == 1 then return feature.point end
+  end
+  return nil
 end
 
 ---A mesh with a joint at each of some levels: two nodes a few rounding units to either side, which no stencil crosses.
