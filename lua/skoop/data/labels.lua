@@ -30,32 +30,54 @@ local function distinct(values, most)
   return list
 end
 
----A rounded quantity moves mostly to the next value, and its past tells where it is heading. Labels show no such order
----if they stay but then jump about as far as two random samples lie apart; or if the last one alone foretells as much
----as a line through the last few.
----@param x skoop.Array one column
----@param levels number[]
+---Whether the last label alone foretells the next value as well as a line through the last few values does.
+---@param x skoop.Array one column, between 0 and 1
+---@param levels skoop.Array its values
 ---@return boolean
-local function has_no_order(x, levels)
+local function is_markov(x, levels)
   local starts = series.thinned(core.usable_windows(x, ORDER + 1, 0), MOST_SAMPLES)
-  if #starts < SAMPLES_A_LABEL * #levels then return false end
+  if #starts < ORDER * #levels then return false end
   local raw = series.windows(x, ORDER + 1, starts)
-  local indicators = operations.eq(dense.columns(raw, ORDER, 1), core.to_array(levels, "the labels"))
-  local windows = series.centred((raw / 2 - levels[1] / 2) / (levels[#levels] / 2 - levels[1] / 2))
-  local later, now = dense.columns(windows, ORDER + 1, 1), dense.columns(windows, ORDER, 1)
+  local windows = series.centred(raw)
+  local later = dense.columns(windows, ORDER + 1, 1)
   ---@param known skoop.Array
   ---@return number
   local function misses(known)
     local weights = least_squares.regress(multiply(known, known, "C"), multiply(known, later, "C"))
     return (later - multiply(known, weights)):norm() ^ 2
   end
-  local changes = 1 - operations.eq(later, now):mean()
-  local random_changes = 1 - (indicators:mean(1) ^ 2):sum()
-  local is_scattered = changes < random_changes / 2
-    and (later - now):norm() ^ 2 / changes > now:norm() ^ 2 / random_changes
-  -- With two labels every function is linear, and the line can only gain from a longer memory.
-  return is_scattered and #levels > 2
-    or misses(indicators) <= misses(dense.columns(windows, 1, ORDER)) * (1 + 4 * ORDER / (changes * #starts))
+  local changes = #starts - operations.eq(later, dense.columns(windows, ORDER, 1)):sum()
+  return misses(operations.eq(dense.columns(raw, ORDER, 1), levels))
+    <= misses(dense.columns(windows, 1, ORDER)) * (1 + 4 * ORDER / changes) + 1e-9
+end
+
+---Labels show no order if they stay, but then jump about as far as two random samples lie apart. A rounded quantity
+---moves to the next value, and its past tells where it is heading and when; so it is taken as labels only if it does
+---not.
+---@param x skoop.Array one column
+---@param levels number[]
+---@return boolean
+local function has_no_order(x, levels)
+  x = core.take_rows(x, core.usable_windows(x, 1, 0))
+  if #x < SAMPLES_A_LABEL * #levels then return false end
+  local lowest, range = levels[1] / 2, levels[#levels] / 2 - levels[1] / 2
+  local values = (core.to_array(levels, "the labels") / 2 - lowest) / range
+  x = (x / 2 - lowest) / range
+  local moves = x:slice { 2 } - x:slice { 1, -2 }
+  local changes = core.places(moves)
+  local sample = core.take_rows(x, series.spread(#x, MOST_SAMPLES))
+  local random_changes = 1 - (operations.eq(sample, values):mean(1) ^ 2):sum()
+  if #levels > 2 and #changes < random_changes * #x / 2
+    and moves:norm() ^ 2 / #changes > series.centred(sample):norm() ^ 2 / #sample / random_changes then
+    return true
+  end
+  if #changes < ORDER * #levels or not (is_markov(x, values) and is_markov(core.take_rows(x, changes), values)) then
+    return false
+  end
+  -- A chain stays for geometric times, whose variance is mean (mean - 1). Two stays apart, a clock repeats itself.
+  local stays = changes:slice { 2 } - changes:slice { 1, -2 }
+  local scatter = (stays:slice { 3 } - stays:slice { 1, -3 }):norm() ^ 2 / (2 * #stays)
+  return scatter > stays:mean() * (stays:mean() - 1) / 4
 end
 
 ---@param x skoop.Array a row a sample

@@ -14,7 +14,7 @@ local WIDTH, MOST_CHANNELS = 24, 3
 
 -- A slow mode hides a blow from one sample to the next, so the means of 2, 4, ... samples are searched too: all series
 -- of means whose lengths lie between these.
-local FEWEST_ROWS, MOST_ROWS = 6 * WIDTH, 1 << 15
+local FEWEST_ROWS, MOST_ROWS = 6 * WIDTH, 1 << 13
 
 -- A break misses by this many deviations, which no normal noise does. Misses beside it of the second size are part of
 -- it.
@@ -40,16 +40,20 @@ local SETTLING = 1.5
 ---@return skoop.Array backward for the rows from 0 on
 local function prediction_errors(y, order)
   local channels = y.shape[2]
-  local windows = series.centred(series.windows(y, order + 1, core.range(#y - order)))
-  local products, width, errors = multiply(windows, windows, "C"), order * channels, {}
-  for k, places in ipairs { { 1, width + 1 }, { channels + 1, 1 } } do
-    local known, target = places[1], places[2]
-    local weights = least_squares.regress(dense.part(products, known, width, known, width),
+  local gram, sums, count = core.record_gram({ y = y, t = core.range(#y), reach = 1 }, order + 1, 0, #y)
+  local products, width = gram - multiply(sums, sums, "C") / count, order * channels
+  ---@param known integer
+  ---@param target integer
+  ---@return skoop.Array
+  local function weights(known, target)
+    return least_squares.regress(dense.part(products, known, width, known, width),
       dense.part(products, known, width, target, channels))
-    local misses = dense.columns(windows, target, channels) - multiply(dense.columns(windows, known, width), weights)
-    errors[k] = dense.squares(misses:t())
   end
-  return errors[1], errors[2]
+  local own = -dense.identity(channels)
+  local filters = core.concat({ core.concat({ weights(1, width + 1), own }, 1),
+    core.concat({ own, weights(channels + 1, 1) }, 1) }, 2)
+  local misses = series.centred(series.filter(y, filters)):t()
+  return dense.squares(dense.rows(misses, 1, channels)), dense.squares(dense.rows(misses, channels + 1, channels))
 end
 
 ---The variance of the errors about a place, on the side where it is larger.
@@ -93,13 +97,13 @@ local function search(found, y, stride, least)
     local place = core.place_of_largest(left)
     if left[place] <= math.max(BREAK ^ 2 * level_at(forward, place), least) then break end
     local first = extent(forward, place, -order) + order
-    local last = math.max(extent(backward, first - 1, order + place + order - first + 1), first - 1)
+    local last = math.max(extent(backward, first - 1, place + 4 * order - first), first - 1)
     local new, is_known = { from = (first - 2) * stride, to = (last + 1) * stride }, false
     for _, old in ipairs(found) do
       is_known = is_known or old.from < new.to + order * stride and new.from - order * stride < old.to
     end
     if not is_known then found[#found + 1] = new end
-    for k = math.max(place - order, 1), math.min(place + 2 * order, #left) do left[k] = 0 end
+    for k = math.max(place - order, 1), math.min(math.max(place, last) + 2 * order, #left) do left[k] = 0 end
   end
 end
 
@@ -125,6 +129,7 @@ function breaks.find(record)
     if #y <= MOST_ROWS then search(found, y, stride, least / stride) end
     y = (y:slice { 1, -2, 2 } + y:slice { 2, -1, 2 }) / 2
     stride = 2 * stride
+    series.tidy({ y = y })
   end
   table.sort(found, function(a, b) return a.from < b.from end)
   if #found > MOST_BREAKS or are_periodic(found) then return {} end

@@ -70,6 +70,10 @@ local function of_term(record, term, all, is_driven)
     spread = math.max(spread, FEWEST_DECAYS / #record.y)
     if math.abs(term.rate.im) * #record.y < FEW_DECAYS / 2 then fault = fault or "record too short" end
   end
+  -- A random walk, less its trend, swings a few times as such a mode does.
+  if is_driven and not record.inputs and term.rate.im ~= 0 and size * #record.y < FEW_DECAYS / 4 then
+    fault = fault or "record too short"
+  end
   if 2 * spread <= distance then distance, cause = gap_of(record, term, all), "not isolated" end
   local shares, kind = spread == term.radius and term.shares or { 1, 1 }, "driven"
   if not is_driven then
@@ -101,12 +105,28 @@ end
 local function distortion_in(record, model, all)
   local energy = 0
   for k, term in ipairs(all) do
-    energy = math.max(energy, term.distortion or 0)
+    -- A mode that does not dominate a real record has too little to distort.
+    if term.distortion and not record.y.is_complex and energy_of(record, term, false) > record.y:norm() ^ 2 then
+      energy = math.max(energy, term.distortion)
+    end
     if k > #model.lines then
       energy = math.max(energy, energy_of(record, term, true) * record.info.clipped / record.info.samples / 4)
     end
   end
   return energy
+end
+
+---@param record skoop.Record
+---@param model skoop.RecordModel
+---@return boolean # whether nearly all of it is terms that die away, which chaos does not
+local function is_ring_down(record, model)
+  local energy = 0
+  for _, term in ipairs(model.lines) do
+    if -term.rate.re * record.span > 1 then energy = energy + energy_of(record, term, false) end
+  end
+  local whole = record.y:norm() ^ 2
+  return energy > whole / 2 and model.residual:norm() ^ 2 < whole / 100 and record.y:slice { #record.y // 2
+    + 1 }:norm() ^ 2 < whole / 4
 end
 
 ---@param record skoop.Record
@@ -117,7 +137,7 @@ end
 function evidence.of(record, model)
   local driven = model.driven and model.driven.terms or {}
   local all = lists.joined(model.lines, driven)
-  local is_explained = model.is_white and not model.is_full and #driven == 0 and #all > 0
+  local is_explained = model.is_white and not model.is_full and #driven == 0 and #all > 0 or is_ring_down(record, model)
   local angle = not (is_explained or record.observe or record.levels) and angle_in(record.shown.values) or nil
   local fault = not (is_explained or angle or record.inputs or record.levels) and chaos_in(record) or nil
   local of_terms, of_constant, explanation = {}, { error = 0 }, EXPLANATIONS[fault]

@@ -160,11 +160,11 @@ function series.shares(xx, xy, yy)
 end
 
 ---The value that chi-square exceeds with the chance exp(-rarity): exact for two degrees of freedom, and near for more.
----@param freedom number
+---@param freedom number|skoop.Array
 ---@param rarity number
----@return number
+---@return number|skoop.Array
 function series.threshold(freedom, rarity)
-  return freedom - 2 + 2 * rarity + 1.7 * math.sqrt(math.max(freedom - 2, 0) * rarity)
+  return freedom - 2 + 2 * rarity + 1.7 * operations.sqrt(operations.max(freedom - 2, 0) * rarity)
 end
 
 return series

@@ -61,6 +61,11 @@ local function sets_of(record, terms)
 end
 
 ---@param record skoop.Record
+---@param terms skoop.Term[]
+---@return integer # how many clusters and single terms they make
+function clusters.count(record, terms) return #sets_of(record, terms) end
+
+---@param record skoop.Record
 ---@param set skoop.Term[]
 ---@param key "mode"|"first"|"largest"
 ---@param times skoop.Array a column
@@ -94,8 +99,13 @@ end
 ---@param values skoop.Array a column
 ---@return skoop.Array # the sums up to each, by the trapezoidal rule
 local function integral(values)
-  local places = core.range(#values)
-  return multiply(operations.le(places, dense.column(places)), values) - values / 2
+  -- After k rounds, each row holds the sum of the 2^k rows up to it.
+  local sums, reach = values, 1
+  while reach < #values do
+    sums = sums + core.concat({ core.zeros({ reach, 1 }, false), dense.rows(sums, 1, #values - reach) }, 1)
+    reach = 2 * reach
+  end
+  return sums - values / 2
 end
 
 ---Fits log z = c + rate t + the integrals of some powers of |z|.
@@ -139,13 +149,31 @@ local function strongest(set)
   return main
 end
 
+---@param record skoop.Record
+---@param set skoop.Term[]
+---@return number # the time for which their sum is followed
+local function duration_of(record, set)
+  local slowest = math.huge
+  for _, term in ipairs(set) do slowest = math.min(slowest, math.max(-term.rate.re, 0)) end
+  return math.min(record.span, FALL / slowest)
+end
+
+---@param term skoop.Term
+---@param set skoop.Term[]
+---@return number # its radius, as a share of the way to the next
+local function blur_of(term, set)
+  local blur = 0
+  for _, other in ipairs(set) do
+    if other ~= term then blur = math.max(blur, term.radius / (term.rate - other.rate):abs()) end
+  end
+  return blur
+end
+
 ---@param set skoop.Term[]
 ---@return boolean
 local function is_blurred(set)
-  for _, a in ipairs(set) do
-    for _, b in ipairs(set) do
-      if a ~= b and a.radius > BLURRED * (a.rate - b.rate):abs() then return true end
-    end
+  for _, term in ipairs(set) do
+    if blur_of(term, set) > BLURRED then return true end
   end
   return false
 end
@@ -153,15 +181,13 @@ end
 ---@param record skoop.Record
 ---@param set skoop.Term[]
 ---@param residual skoop.Array
----@return skoop.ClusterSum? # absent if it passes through 0
+---@return skoop.ClusterSum? # absent if it passes through 0, or is larger than the record
 local function cluster_sum(record, set, residual)
-  local main, slowest = strongest(set), math.huge
-  for _, term in ipairs(set) do slowest = math.min(slowest, math.abs(term.rate.re)) end
-  local step = math.min(record.span, FALL / slowest) / POINTS
+  local main, step = strongest(set), duration_of(record, set) / POINTS
   local times, direction = dense.column(core.range(POINTS)) * step,
     dense.column(main.largest:conj() / main.largest:norm())
   local z = multiply(sum_of(record, set, "largest", times, main.rate.im), direction)
-  if not (z:abs():min() > 1e-100 and z:norm() < math.huge) then return nil end
+  if not (z:abs():min() > 1e-100 and z:norm() ^ 2 * step < 4 * record.y:norm() ^ 2) then return nil end
   local level = scan.level(record, multiply(residual, direction), main.rate)
   local noise = level / step * (record.y.is_complex and 0.5 or 2)
   return { set = set, main = main, z = z, times = times, step = step, noise = noise,
@@ -206,21 +232,26 @@ end
 ---The terms that mimic a drifting frequency as one, with the mean rate of their sum and a radius that covers its drift.
 ---@param record skoop.Record
 ---@param set skoop.Term[]
----@return skoop.Term
+---@return skoop.Term[] # the same terms, if their sum beats and so is no single mode
 local function drifting(record, set)
   local main = strongest(set)
-  local step, carrier = record.span / POINTS, main.rate.im
+  local step, carrier = duration_of(record, set) / POINTS, main.rate.im
   local times = dense.column(core.range(POINTS)) * step
   local z = multiply(sum_of(record, set, "largest", times, carrier), dense.column(main.largest:conj()))
-  if z:abs():min() < 1e-100 then return main end
+  if #set == 1 or z:abs():min() < 1e-100 or normal_form(z, times, { 1, 2, 3 }, times).misfit > BLURRED
+    * z:norm() ^ 2 then
+    return set
+  end
   local weights, rates = z:slice { 2 }:abs() ^ 2, operations.log(z:slice { 2 } / z:slice { 1, -2 }) / step
   weights = weights / weights:sum()
   local mean = (rates * weights):sum()
   local term = term_of(record, set, mean + core.complex(0, carrier))
   -- An even drift reaches sqrt(3) of its deviation to each side.
   term.radius = math.sqrt(3 * ((rates - mean):abs() ^ 2 * weights):sum())
-  term.fault, term.gain, term.significance = main.fault, main.gain, main.significance
-  return term
+  -- A line that moves by less than its own width only has another shape than an exponential's.
+  term.fault = term.radius > -term.rate.re and main.fault or nil
+  term.gain, term.significance = main.gain, main.significance
+  return { term }
 end
 
 ---@param record skoop.Record
@@ -235,7 +266,7 @@ function clusters.merge_drifts(record, terms)
   end
   for _, term in ipairs(terms) do
     if not term.drift then result[#result + 1] = term end
-    if term.drift == term then result[#result + 1] = drifting(record, sets[term]) end
+    if term.drift == term then result = lists.joined(result, drifting(record, sets[term])) end
   end
   return result
 end
@@ -250,7 +281,9 @@ local function mark_harmonics(record, mode, terms)
     local middle = order * (mode.rate.im + mode.sweep / 2)
     local reach = math.abs(order) * (math.abs(mode.sweep) / 2 - mode.rate.re) + math.abs(term.rate.re) + pi
       / record.span
-    if term ~= mode and term.gain < mode.gain and order >= 1 and order <= HARMONICS
+    -- The share by which the frequency moves bounds the energy that goes into harmonics.
+    local is_small = term.largest:norm() ^ 2 < HARMONICS * math.abs(mode.sweep / mode.rate.im) * mode.largest:norm() ^ 2
+    if term ~= mode and is_small and order >= 1 and order <= HARMONICS
       and math.abs(term.rate.im - middle) < reach and term.rate.re < mode.rate.re * (order + 1) / 2 then
       term.fault = order > 1 and "harmonic" or "distortion"
     end
@@ -269,12 +302,14 @@ function clusters.merge(record, terms, residual)
     if sum and not mode and obeys(sum, normal_form(sum.z, sum.times, #set > 2 and { 1, 2 } or { 1 }, sum.times)) then
       for _, term in ipairs(set) do term.drift, term.fault = set[1], "drifting frequency" end
     elseif #set > 2 and not mode and is_blurred(set) then
-      for _, term in ipairs(set) do term.fault = term.fault or "not isolated" end
+      for _, term in ipairs(set) do
+        if blur_of(term, set) > BLURRED then term.fault = term.fault or "not isolated" end
+      end
     end
     result = lists.joined(result, mode and { mode } or set)
   end
   for _, term in ipairs(result) do
-    if term.sweep then mark_harmonics(record, term, result) end
+    if term.sweep and not record.y.is_complex then mark_harmonics(record, term, result) end
   end
   return result
 end

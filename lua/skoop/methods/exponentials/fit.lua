@@ -168,7 +168,7 @@ end
 ---@return skoop.ExponentialFit # without its noise
 function fit.refine(record, weighting, model, tolerance, most)
   local start = project(weighting, model.rates, model.degree)
-  if #model.rates == 0 then return start end
+  if #model.rates == 0 or most == 0 then return start end
   local count = math.max(fit.freedom(record, model), 1) * record.y.shape[2]
   local best, is_settled = least_squares.minimise({
     cost = function(f) return f.squares end,

@@ -37,10 +37,10 @@ local COLOUR_FLOOR = 3e-3
 
 -- Lines keep the fits of their windows if one fit of all at once would cost more than this many samples times squared
 -- terms. It would be a little more accurate.
-local JOINT_WORK = 3e5
+local JOINT_WORK = 4e5
 
 -- A record of at most this many numbers, with at most this many terms, is fitted whole sooner than in windows.
-local SMALL, FEW_TERMS = 20000, 6
+local SMALL, FEW_TERMS = 8192, 6
 
 -- Red noise can pass for a term that makes fewer turns than this.
 local FEW_TURNS = 12
@@ -78,15 +78,23 @@ end
 ---@param f skoop.ExponentialFit
 ---@return skoop.ExponentialFit
 local function with_clean_terms(record, f)
-  local driven, is_clean = driven_in(record, f), false
+  local driven, clean = driven_in(record, f), {}
   for _, term in ipairs(driven and driven.terms or {}) do
     local decay = math.abs(term.rate.re)
-    is_clean = is_clean or term.radius < term.rate:abs()
-      and (decay * #record.y < STEADY or term.radius ^ 2 < decay / #record.y)
+    if term.radius < term.rate:abs() and (decay * #record.y < STEADY or term.radius ^ 2 < decay / #record.y)
+      and (record.y.is_complex or term.rate.im >= 0) then
+      clean[#clean + 1] = core.complex(math.max(term.rate.re, -fit.FASTEST), term.rate.im)
+    end
   end
-  if not is_clean or chaos_in(record.given) then return f end
+  if #clean == 0 or chaos_in(record.given) then return f end
   local dull = setmetatable({ floor = COLOUR_FLOOR }, { __index = record })
   local other = fit.assess(record, search.run(dull, search.start(dull, f), true))
+  local seeded = { rates = lists.joined(f.rates, clean), degree = f.degree }
+  if other.is_coloured and #seeded.rates <= search.most_terms(record) and fit.freedom(record, seeded) > #record.y
+    / 2 then
+    seeded = fit.assess(record, search.run(dull, search.start(dull, seeded), true))
+    if fit.advantage(record, seeded, other) > 0 then other = seeded end
+  end
   local rounding, noise = fit.rounding(record, other)
   return ((noise - rounding):max() <= 0 or fit.advantage(record, other, f) > 0) and other or f
 end
@@ -97,10 +105,10 @@ end
 ---@return skoop.SampleWeights?
 local function best_fit(record, start)
   if search.is_needless(record, start) then return start end
-  local f, weighting = search.run(record, start, true), nil
-  if not record.is_searched then f = with_clean_terms(record, f) end
+  local f, weighting = record.is_known == start and start or search.run(record, start, true), nil
+  if not (record.is_searched or record.fixed[1]) then f = with_clean_terms(record, f) end
   for round = 1, ROUNDS do
-    if #f.rates == 0 then break end
+    if #f.rates == 0 or record.fixed[1] then break end
     if record.holes then f = with_holes_filled(record, f) end
     for _ = 1, WEIGHTINGS do
       local found = (weighting or f.is_uneven or not f.is_coloured) and weights_of(record, f)
@@ -114,16 +122,24 @@ local function best_fit(record, start)
   return #f.rates + f.degree > 0 and search.polish(record, f) or f, weighting
 end
 
+---@param record skoop.Record
+---@param linear skoop.DrivenModes
+---@return skoop.Complex[] # its rates, as those of exponentials
+local function rates_of(record, linear)
+  local rates = {}
+  for _, term in ipairs(linear.terms) do
+    local rate = core.complex(math.max(term.rate.re, -fit.FASTEST), term.rate.im)
+    if record.y.is_complex or rate.im >= 0 then rates[#rates + 1] = rate end
+  end
+  return rates
+end
+
 ---Short trajectories start from the rates of a linear model, which then need leave no more than its predictions do.
 ---@param record skoop.Record
 ---@param linear skoop.DrivenModes
 ---@return skoop.ExponentialFit? # absent if noise drives them
 local function start_of_trajectories(record, linear)
-  local model = { rates = {}, degree = 0 }
-  for _, term in ipairs(linear.terms) do
-    local rate = core.complex(math.max(term.rate.re, -fit.FASTEST), term.rate.im)
-    model.rates[#model.rates + 1] = (record.y.is_complex or rate.im >= 0) and rate or nil
-  end
+  local model = { rates = rates_of(record, linear), degree = 0 }
   local share = fit.freedom(record, model) / (#record.y * (record.y.is_complex and 2 or 1))
   local f = share > 0 and search.start(record, model)
   return f and f.white_cost - record.y.shape[2] * math.log(share) < windows.foresight(record) and f or nil
@@ -207,7 +223,7 @@ end
 
 ---A first fit, from the lines that windows of the transform show, or from the rates of a linear model.
 ---@param record skoop.Record
----@param seeds skoop.Term[]
+---@param seeds skoop.Complex[]
 ---@param is_forced boolean
 ---@return skoop.ExponentialFit? # absent if noise drives the record
 local function first_fit(record, seeds, is_forced)
@@ -216,7 +232,7 @@ local function first_fit(record, seeds, is_forced)
     local start = linear.terms[1] and start_of_trajectories(record, linear)
     if start or linear.terms[1] and not is_forced then return start end
   end
-  return search.start(record, { rates = lists.of(#seeds, function(k) return seeds[k].rate end), degree = 0 })
+  return search.start(record, { rates = seeds, degree = 0 })
 end
 
 ---Slow terms can follow a random walk, whose first samples a stationary autoregression finds unlikely. So they are held
@@ -273,7 +289,7 @@ end
 local function working(given, fixed)
   local record = setmetatable({ given = given, fixed = fixed or {} }, { __index = given })
   if not fixed then return record end
-  if #given.y * given.y.shape[2] > SMALL or #fixed > FEW_TERMS then
+  if #given.y * given.y.shape[2] > SMALL or fixed[1] then
     ---@param rate skoop.Complex
     ---@return boolean # whether a term there would be among them
     function record.is_searched(rate) return lines.is_clear(given, rate) end
@@ -287,33 +303,98 @@ local function working(given, fixed)
   return record
 end
 
+---@param given skoop.Record
+---@param seeds skoop.Complex[]
+---@param is_forced boolean
+---@return skoop.ExponentialFit? # with at most one more than a few terms; absent if noise drives the record
+local function quick_fit(given, seeds, is_forced)
+  local record = working(given)
+  record.most_terms = FEW_TERMS + 1
+  local f = first_fit(record, seeds, is_forced)
+  return f and search.run(record, f, true)
+end
+
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return number # its cost, with the penalties of its terms
+local function score_of(record, f)
+  local sum = f.cost * #record.y * (record.y.is_complex and 2 or 1)
+  for _, rate in ipairs(f.rates) do sum = sum + fit.penalty(record, rate) end
+  return sum + (f.degree + record.trajectories) * fit.penalty(record)
+end
+
+---Cuts a record at its breaks. If it is small and has few peaks, a quick fit then looks for breaks that were too small
+---to show.
+---@param whole skoop.Record
+---@param is_forced boolean
+---@return skoop.Record given its pieces
+---@return skoop.Piece[]? list absent if it is one piece
+---@return string? note on what was left out at its start
+---@return skoop.ExponentialFit? quick
+local function segmented(whole, is_forced)
+  local list, note = pieces.of(whole)
+  local given = list and pieces.record_of(whole, list) or whole
+  if whole.trajectories > 1 or not whole.is_whole or #given.y * given.y.shape[2] > SMALL
+    or lines.count_peaks(longest_of(given)) > FEW_TERMS then
+    return given, list, note
+  end
+  local f = quick_fit(given, {}, is_forced)
+  while not whole.holes do
+    local more, rates = pieces.with_hidden_break(whole, list or { { rows = core.range(#whole.y) } }, f)
+    local other = more and pieces.record_of(whole, more)
+    local trial = other and quick_fit(other, rates, true)
+    -- The samples that the break takes out are credited at the cost of the others.
+    local credit = trial and (#given.y - #other.y) * trial.cost * (given.y.is_complex and 2 or 1)
+    if not trial or #trial.rates > #f.rates or trial.is_coloured and #trial.rates == #f.rates
+      or clusters.count(other, judge.terms(other, trial, 1)) < #trial.rates
+      or score_of(other, trial) + credit >= score_of(given, f) then
+      break
+    end
+    given, list, f = other, more, trial
+  end
+  return given, list, note, f
+end
+
 ---Chooses between one fit of all terms, which is the most accurate in white noise, and lines that windows of the
 ---transform have fitted, which are quick however many they are, and need no model of the noise.
 ---@param given skoop.Record
+---@param quick? skoop.ExponentialFit
 ---@param is_forced boolean
 ---@return skoop.Record record as `working` gives it
 ---@return skoop.ExponentialFit? start absent if noise drives the record
-local function route(given, is_forced)
+local function route(given, quick, is_forced)
   local record, own = working(given), longest_of(given)
-  if not lines.suit(own) then return record, first_fit(record, {}, is_forced) end
-  if #given.y * given.y.shape[2] <= SMALL and lines.count_peaks(own) <= FEW_TERMS then
-    record.most_terms = FEW_TERMS + 1
-    local f = first_fit(record, {}, is_forced)
-    f = f and search.run(record, f, true)
-    record.most_terms = nil
-    if not f or not f.is_coloured and #f.rates <= FEW_TERMS then return record, f end
+  if quick and not quick.is_coloured and #quick.rates <= FEW_TERMS then
+    record.is_known = quick
+    return record, quick
   end
+  if not lines.suit(own) then return record, quick or first_fit(record, {}, is_forced) end
   local found = lines.find(own)
+  local rates = lists.of(#found, function(k) return found[k].rate end)
   if own ~= given and #found <= search.most_terms(given) then
     record.is_searched = working(own, {}).is_searched
-    return record, first_fit(record, found, is_forced)
+    return record, first_fit(record, rates, is_forced)
   end
   if own == given and found[1] and #given.y * #found * #found <= JOINT_WORK then
-    local f = first_fit(record, found, is_forced)
+    local f = first_fit(record, rates, is_forced)
     if not f.is_coloured then return record, f end
+  end
+  -- Many broad lines overlap, so that windows miss some.
+  if own == given and 1.5 * #found < search.most_terms(given) and clusters.count(given, found) > FEW_TERMS then
+    local linear = rates_of(record, modes.unbanded(given))
+    local is_fuller = #linear >= #rates and #linear <= search.most_terms(given)
+    local f = search.run(record, first_fit(record, is_fuller and linear or rates, is_forced), true)
+    if not f.is_coloured then
+      record.is_known = f
+      return record, f
+    end
   end
   record = working(own, found)
   record.part = own ~= given and own
+  if quick and not found[1] and own == given then
+    record.is_known = #quick.rates <= FEW_TERMS and quick
+    return record, quick
+  end
   return record, first_fit(record, {}, is_forced)
 end
 
@@ -322,9 +403,9 @@ end
 ---@return skoop.RecordModel? model absent if the record holds no such term, and the method is not forced
 ---@return skoop.Record? record the part of it that the model is of
 local function model_of(whole, is_forced)
-  local list, start_note = pieces.of(whole)
-  local given, notes = list and pieces.record_of(whole, list) or whole, { start_note }
-  local record, f = route(given, is_forced)
+  local given, list, start_note, quick = segmented(whole, is_forced)
+  local notes = { start_note }
+  local record, f = route(given, quick, is_forced)
   if not f then return nil end
   if record.part then
     given, list = record.part, nil

@@ -328,6 +328,7 @@ function lines.find(record)
     local peaks = has_grown and peaks_of(record, residual) or {}
     if #peaks + #all == 0 then break end
     local sweep = { record = record, lines = all, size = size, penalty = penalty, done = {} }
+    series.tidy(record)
     sweep.transform = core.fourier(fill(residual), size)
     for _, line in ipairs(all) do line.old = { rate = line.rate, coefficient = line.coefficient } end
     has_grown = try_peaks(sweep, peaks, tries)

@@ -48,7 +48,7 @@ local EXACT_ALIAS = 0.995
 function periodic.suits(record)
   local t = record.t
   if record.y.is_complex or record.trajectories > 1 or #t < 6 * SAMPLES_A_NUMBER then return false end
-  if record.is_even then return #t < record.span / 3 end
+  if record.is_even then return #t < record.span / 3 and series.count(record, 2) < #t / 2 end
   local intervals = t:slice { 2 } - t:slice { 1, -2 }
   return record.band ~= nil or (intervals - intervals:mean()):norm() ^ 2 / #t > intervals:mean() ^ 2 / 4
 end

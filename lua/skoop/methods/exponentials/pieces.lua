@@ -18,6 +18,9 @@ local SHORTEST = 16
 -- A first piece is silence if it swings by less than this share of the start of the next.
 local SILENT = 0.2
 
+-- A hidden break is first sought at this many places, with the terms that have this share of the strongest's energy.
+local PLACES, STRONG = 16, 0.01
+
 ---@class skoop.Piece
 ---@field rows skoop.Array of the whole record, from 0
 ---@field from? number the time, in steps, of the break before it
@@ -158,6 +161,83 @@ function pieces.rejoin(whole, list, f)
     end
   end
   return list, f
+end
+
+---@param list skoop.Piece[]
+---@param whole skoop.Record
+---@param time number
+---@param guard number the steps on each side that are left out
+---@return skoop.Piece[]? # with a break there; absent if it leaves a piece too short
+local function cut(list, whole, time, guard)
+  for k, piece in ipairs(list) do
+    local t = series.take(whole.t, piece.rows)
+    local before, after = core.places(operations.lt(t, time - guard)), core.places(operations.lt(time + guard, t))
+    if #before >= SHORTEST and #after >= SHORTEST then
+      local result = lists.joined(list)
+      result[k] = { rows = series.take(piece.rows, before), from = piece.from }
+      table.insert(result, k + 1, { rows = series.take(piece.rows, after), from = time })
+      return result
+    end
+  end
+  return nil
+end
+
+---The strong terms of a fit, one from each cluster. The others may only mimic a break.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return skoop.Complex[]
+local function strong_rates(record, f)
+  local order, rates = {}, {}
+  for k, rate in ipairs(f.rates) do
+    local energy = fit.strongest(f, k):norm() ^ 2 * math.min(record.span, 0.5 / math.abs(rate.re))
+    if not search.is_slow(record, rate) then order[#order + 1] = { rate = rate, energy = energy } end
+  end
+  table.sort(order, function(a, b) return a.energy > b.energy end)
+  for _, term in ipairs(order) do
+    local is_own = term.energy > STRONG * order[1].energy
+    for _, rate in ipairs(rates) do
+      is_own = is_own and math.abs(rate.im - term.rate.im) > math.abs(rate.re) + math.abs(term.rate.re) + 2 * math.pi
+        / record.span
+    end
+    if is_own then rates[#rates + 1] = term.rate end
+  end
+  return rates
+end
+
+---A break too small for a prediction to show leaves a fit with terms that mimic it. It lies where new amplitudes do the
+---strong terms most good.
+---@param whole skoop.Record
+---@param list skoop.Piece[]
+---@param f skoop.ExponentialFit of their record
+---@return skoop.Piece[]? # with one more break, if that does most of what the other terms do
+---@return skoop.Complex[]? rates of the strong terms
+function pieces.with_hidden_break(whole, list, f)
+  local record = pieces.record_of(whole, list)
+  local rates = strong_rates(record, f)
+  if #rates == 0 or #rates == #f.rates and f.degree == 0 and not f.is_coloured then return nil end
+  local model = search.start(record, { rates = rates, degree = 0 })
+  ---@param time number
+  ---@return number
+  local function squares_at(time)
+    local more = cut(list, whole, time, 0)
+    if not more then return math.huge end
+    return fit.refine(record, fit.weighting(pieces.record_of(whole, more), dense.identity(#f.mix)), model, 1, 0).squares
+  end
+  local best, least, step = nil, math.huge, whole.span / PLACES
+  for k = 1, PLACES - 1 do
+    local squares = squares_at(k * step // 1 + 0.5)
+    if squares < least then best, least = k * step // 1 + 0.5, squares end
+  end
+  local mimicked = model.squares - fit.residual(record, f):norm() ^ 2
+  if model.squares - least < mimicked / 4 then return nil end
+  while step > 1 do
+    step = step / 2
+    for _, time in ipairs { best - math.ceil(step), best + math.ceil(step) } do
+      local squares = squares_at(time)
+      if squares < least then best, least = time, squares end
+    end
+  end
+  return cut(list, whole, best, math.max(SHORTEST / 2, whole.span / PLACES ^ 2)), model.rates
 end
 
 ---@param whole skoop.Record

@@ -1,5 +1,6 @@
 -- Periodograms under growing and decaying windows: where one more term would fit, and how much noise lies beside one.
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local series = require "skoop.records.series"
 
 local operations, pi = core.operations, math.pi
@@ -25,6 +26,9 @@ local NEIGHBOURS = 12
 
 -- Among many lines, it is the median over three blocks of this many.
 local BACKGROUND = 64
+
+-- The peaks that one look gives. The next look, without those, gives more.
+local MOST_PEAKS = 400
 
 -- A peak this far above its background is no wider than the record resolves.
 local STEADY_TONE = 300
@@ -148,7 +152,13 @@ end
 local function add_peaks(peaks, record, s, growth)
   local power, spacing, size = periodogram(record, s, growth)
   local cell, freedom = resolution(record, growth) / spacing, 2 * s.y.shape[2]
-  local background = core.background(power, math.ceil(BACKGROUND * cell))
+  local block = math.ceil(BACKGROUND * cell)
+  local background = core.background(power, block)
+  if freedom > 2 then
+    -- Where one mode fills all channels, their sum scatters as one does: by 0.69 of its median, at two degrees.
+    local scatter = core.background((power - background):abs(), block) + 1e-300
+    freedom = operations.max(operations.min((background * 0.69 / scatter) ^ 2 * 2, freedom), 2)
+  end
   -- Noise passes this about once; the last term makes the mean of chi-square its median.
   local least = series.threshold(freedom, math.log(#power / cell + 2)) / (freedom - 2 / 3)
   for _, place in ipairs(core.places(operations.lt(background * least, power)):totable()) do
@@ -182,7 +192,7 @@ local function is_shoulder(peak, stronger, cell)
   return false
 end
 
----Every peak of a residual that may be a steady or a decaying term, the strongest first.
+---The peaks of a residual that may be steady or decaying terms, the strongest first.
 ---@param record skoop.Record
 ---@param residual skoop.Array
 ---@param fastest number
@@ -197,6 +207,7 @@ function scan.all_peaks(record, residual, fastest)
   table.sort(peaks, function(a, b) return a.power > b.power or a.power == b.power and a.order < b.order end)
   local own, cell = {}, 2 * pi / record.span
   for _, peak in ipairs(peaks) do
+    if #own == MOST_PEAKS or peak.power < dense.epsilon ^ 0.5 * peaks[1].power then break end
     if not is_shoulder(peak, own, cell) then own[#own + 1] = peak end
   end
   return own

@@ -281,19 +281,20 @@ function search.start(record, model)
   return fit.assess(record, fit.refine(record, plain, model, ROUGH, ROUGH_STEPS))
 end
 
----Whether a search has nothing to gain: the narrow lines are known, and the coloured noise that is left has no slow
+---Whether a search has nothing to gain: the narrow lines are known, and the noise that is left has no slow
 ---part and no transient at either end.
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
 ---@return boolean
 function search.is_needless(record, f)
-  local stretches = record.is_searched and f.is_coloured and #f.rates == 0 and fit.stretches(fit.residual(record, f))
+  local stretches = record.is_searched and (f.is_coloured or f.is_uneven) and #f.rates == 0
+    and fit.stretches(fit.residual(record, f))
   if not stretches then return false end
   local channels, energy = record.y.shape[2], stretches:norm() ^ 2
   local length = stretches.shape[2] // channels
   local slow = stretches:reshape(#stretches, length, channels):mean(2):norm() ^ 2 * length
   local ends = math.max(stretches[1]:norm(), stretches[#stretches]:norm()) ^ 2
-  return slow < LARGE_SHARE ^ 2 * energy and ends < LARGE_SHARE * energy
+  return slow < LARGE_SHARE ^ 2 * energy and (ends < LARGE_SHARE * energy or f.is_uneven and record.fixed[1] ~= nil)
 end
 
 ---@param record skoop.Record

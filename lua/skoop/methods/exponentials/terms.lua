@@ -44,7 +44,8 @@ local function mark_drift(record, terms)
   end
   for _, a in ipairs(terms) do
     for _, b in ipairs(terms) do
-      if a.rate.re > a.radius and b.rate.re < -b.radius and are_neighbours(a.rate, b.rate) then spread(a, a) end
+      if a.rate.re > a.radius and b.rate.re < -b.radius and are_neighbours(a.rate, b.rate)
+        and a.largest:norm() > b.largest:norm() / WEAK then spread(a, a) end
     end
   end
 end

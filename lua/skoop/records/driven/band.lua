@@ -19,15 +19,19 @@ band.FEWEST_SAMPLES = 240
 -- Its response lasts about 2 / (1 - 2 FLAT) thinned samples on each side, which are left out at every end and gap.
 local GUARD = 7
 
--- A peak's flanks reach this many of its widths. It rises above them by this factor, and by more than noise does but
--- once in exp(RARITY).
-local FLANK, RISE, RARITY = 10, 1.5, 9
+-- A peak's flanks reach this many of its widths. It rises above them by this factor, and by more than noise does
+-- anywhere but once in exp(RARITY) records.
+local FLANK, RISE, RARITY = 10, 1.5, 4
+
+-- The stretches by which the evenness of its energy is judged.
+local STRETCHES = 64
 
 ---A series with its transform.
 ---@class skoop.Transformed
 ---@field series skoop.Series at whole steps
 ---@field transform skoop.Array
 ---@field size integer
+---@field evenness number the share of its length that its energy fills
 ---@field runs integer[] the row, from 0, at which each run starts, and then the count of all rows
 ---@private
 
@@ -40,7 +44,11 @@ function band.transformed(s)
     runs[#runs + 1] = math.tointeger(row) + 1
   end
   runs[#runs + 1] = #s.y
-  return { series = s, transform = core.fourier(s.y, size), size = size, runs = runs }
+  local count = math.min(STRETCHES, #s.y)
+  local energies = dense.squares(dense.rows(s.y, 1, #s.y // count * count):reshape(count, #s.y // count
+    * s.y.shape[2]):t())
+  local evenness = (energies:sum() / math.max(energies:norm(), 1e-300)) ^ 2 / count
+  return { evenness = evenness, series = s, transform = core.fourier(s.y, size), size = size, runs = runs }
 end
 
 ---The thinned samples that no end or gap has touched.
@@ -57,9 +65,9 @@ function band.clear_rows(whole, stride)
 end
 
 ---@param count integer
----@return skoop.Array # the filter at the bins from -count to count - 1, as a column
+---@return skoop.Array # the filter at the bins from 0 to count - 1, as a column
 local function response(count)
-  local offsets = (core.range(2 * count) / count - 1):abs()
+  local offsets = core.range(count) / count
   local way = operations.min(operations.max((offsets - band.FLAT) / (1 - 2 * band.FLAT), 0), 1)
   return dense.column(operations.cos(operations.sin(way * (pi / 2)) ^ 2 * (pi / 2)))
 end
@@ -72,8 +80,13 @@ end
 function band.series(whole, centre, stride)
   local count = whole.size // stride
   local first = math.floor(centre * whole.size + 0.5) - count
-  local bins = fourier.bins(whole.transform, whole.size, first, 2 * count) * response(count)
-  local all = fourier.inverse(dense.rows(bins, 1, count) + dense.rows(bins, count + 1, count)) / stride
+  local upper = response(count)
+  local folded = fourier.bins(whole.transform, whole.size, first + count, count) * upper
+  series.tidy(whole.series)
+  -- The squares of the two slopes that fold onto each other add up to 1.
+  folded = folded + fourier.bins(whole.transform, whole.size, first, count) * operations.sqrt(1 - upper * upper)
+  series.tidy(whole.series)
+  local all = core.fourier(folded:conj(), count):conj() / whole.size
   if centre == 0 and not whole.series.y.is_complex then all = all.re end
   local rows = band.clear_rows(whole, stride)
   return series.with({ t = rows, reach = 1 }, core.take_rows(all, rows)), all
@@ -83,13 +96,13 @@ end
 ---the mode's width are held against those on each side, of which the median passes over other modes.
 ---@param whole skoop.Transformed
 ---@param term skoop.Term
----@return boolean
+---@return boolean? # nil if the mode is too broad to have flanks
 function band.has_peak(whole, term)
   local per_radian, padding = whole.size / (2 * pi), whole.size / #whole.series.y
   -- Runs that follow one another out of phase widen every peak.
   local width = math.ceil(math.max(math.abs(term.rate.re) * per_radian, padding * (#whole.runs - 1) / 2, padding))
   local reach = FLANK * width
-  if 2 * reach >= whole.size then return false end
+  if 2 * reach >= whole.size then return nil end
   local bins = fourier.bins(whole.transform, whole.size, math.floor(term.rate.im * per_radian + 0.5) - reach,
     2 * reach + 1)
   local top = dense.rows(bins, reach + 1 - width, 2 * width + 1)
@@ -103,8 +116,10 @@ function band.has_peak(whole, term)
   for _, flank in ipairs(flanks) do
     floor = math.max(floor, core.quantile(multiply(flank, filter):abs(), 0.5) ^ 2 / math.log(2))
   end
-  local freedom = 2 * #top / padding
-  return multiply(top, filter):norm() ^ 2 / #top > floor * math.max(series.threshold(freedom, RARITY) / freedom, RISE)
+  -- The frequencies of a burst move together, so fewer of them are independent.
+  local freedom = math.max(2 * #top / padding * whole.evenness, 2)
+  local chance = series.threshold(freedom, RARITY + math.log(whole.size / #top)) / freedom
+  return multiply(top, filter):norm() ^ 2 / #top > floor * math.max(chance, RISE)
 end
 
 return band

@@ -81,6 +81,9 @@ local function take_terms(whole, b, model)
       term.has_peak = band.has_peak(whole, term)
       -- Without a peak, only a model that has room to spare, and knows the decay well, can vouch for a term.
       term.is_firm = term.has_peak or not (model.is_crowded or term.fault) and 2 * term.radius < -rate.re
+      if term.has_peak == false and 2 * term.radius >= -rate.re and rate.im ~= 0 then
+        term.fault = term.fault or "below the noise"
+      end
       b.terms[#b.terms + 1] = term
     end
   end
@@ -150,8 +153,10 @@ local function descend(record, whole, b, all)
     local analysis
     local fewest = math.max(band.FEWEST_SAMPLES, KEPT_SHARE * #whole.series.y / part.stride)
     if is_asked_for(record, part) and is_promising(b, part) and #band.clear_rows(whole, part.stride) >= fewest then
+      series.tidy(whole.series)
       local clear
       clear, part.samples = band.series(whole, part.centre, part.stride)
+      series.tidy(clear)
       analysis = pencil.analyse(clear, clear.y.shape[2])
     end
     if analysis then
@@ -299,6 +304,7 @@ end
 ---@param model skoop.DrivenModes of the same series, over its whole range of frequencies
 ---@return skoop.DrivenModes # `model` itself, if the bands confirm it
 function bands.refine(record, s, model)
+  series.tidy(s)
   local whole = band.transformed(s)
   local root = { centre = 0, stride = 1, children = {}, terms = {}, samples = s.y, is_source = true }
   local all = { root }
