@@ -4,7 +4,8 @@ local check = require "skoop.values.check"
 local models = {}
 
 -- The part of the public interface that the models are written with.
-local sk = setmetatable({ noise = require("skoop.engine.noise").constructors }, { __index = require "skoop.system" })
+local sk = setmetatable({ noise = require("skoop.engine.noise").constructors, i = require("skoop.values.complex").i },
+  { __index = require "skoop.system" })
 
 ---The defaults, with the given numbers in their place.
 ---@param given any
@@ -323,6 +324,86 @@ function models.stiff_well(params)
     name = "stiff_well", dim = 2, params = parameters(params, "stiff_well", { sigma = 0.7, speed = 1e5 }),
     drift = function(x, p) return { x[1] - x[1] ^ 3, p.speed * (x[1] ^ 2 - x[2]) } end,
     diffusion = function(_, p) return { p.sigma, 0 } end,
+  }
+end
+
+---Mackey and Glass's model of the production of blood cells, a delay equation:
+---dX = (beta Y / (1 + Y^n) - gamma X) dt + sigma dW, where Y is X at the time tau ago. X is reflected at 0.
+---```lua
+---print(sk.models.mackey_glass():simulate { x0 = 1.2, dt = 10, steps = 3 })
+---```
+---@param params? table beta = 0.2, gamma = 0.1, n = 10, tau = 17, sigma = 0.02
+---@return skoop.System
+function models.mackey_glass(params)
+  return sk.sde {
+    name = "mackey_glass", dim = 1, delays = { function(p) return p.tau end },
+    bounds = { { lower = 0, rule = "reflect" } },
+    params = parameters(params, "mackey_glass", { beta = 0.2, gamma = 0.1, n = 10, tau = 17, sigma = 0.02 },
+      { tau = check.nonnegative }),
+    drift = function(x, p, _, past)
+      local y = past[1][1]
+      return p.beta * y / (1 + y ^ p.n) - p.gamma * x[1]
+    end,
+    diffusion = function(_, p) return p.sigma end,
+  }
+end
+
+---The field of a laser near its threshold, in one complex coordinate. It is Stuart and Landau's oscillator:
+---dE = (gain + i frequency - (1 + i alpha) |E|^2) E dt + sigma dW.
+---```lua
+---print(sk.models.laser():simulate { x0 = sk.complex(0.5, 0.5), dt = 0.1, steps = 3 })
+---```
+---@param params? table gain = 1, frequency = 3, alpha = 1, sigma = 0.4
+---@return skoop.System
+function models.laser(params)
+  return sk.sde {
+    name = "laser", dim = 1, complex = true, names = { "E" },
+    params = parameters(params, "laser", { gain = 1, frequency = 3, alpha = 1, sigma = 0.4 }),
+    drift = function(z, p) return (p.gain + sk.i * p.frequency - (1 + sk.i * p.alpha) * z[1]:abs() ^ 2) * z[1] end,
+    diffusion = function(_, p) return p.sigma end,
+  }
+end
+
+---A drug that is taken `doses` times, `interval` apart from t = 0, passes from the gut to the blood, and is cleared at
+---a rate that fluctuates. The doses are events at given times.
+---```lua
+---print((sk.models.dosing():expect { x0 = { 0, 0 }, dt = 6, steps = 4 }))
+---```
+---@param params? table dose = 100, doses = 7, interval = 12, uptake = 1, clearance = 0.1, sigma = 0.05
+---@return skoop.System
+function models.dosing(params)
+  local doses = check.whole(0, 100000)
+  return sk.sde {
+    name = "dosing", dim = 2, names = { "gut", "blood" },
+    params = parameters(params, "dosing",
+      { dose = 100, doses = 7, interval = 12, uptake = 1, clearance = 0.1, sigma = 0.05 }, { doses = doses }),
+    drift = function(x, p) return { -p.uptake * x[1], p.uptake * x[1] - p.clearance * x[2] } end,
+    diffusion = function(x, p) return { 0, p.sigma * x[2] } end,
+    events = { {
+      at = function(p)
+        local times = {}
+        for k = 1, doses(p.doses, "doses") do times[k] = (k - 1) * p.interval end
+        return times
+      end,
+      to = function(x, p) return { x[1] + p.dose, x[2] } end,
+    } },
+  }
+end
+
+---A cell that grows, dV = growth V dt + sigma V dW, and halves whenever it reaches the volume 2. The division is an
+---event on a condition.
+---```lua
+---print(sk.models.cell_division():simulate { x0 = { sk.noise.uniform(1, 2) }, dt = 0.3, steps = 3 })
+---```
+---@param params? table growth = 1, sigma = 0.15
+---@return skoop.System
+function models.cell_division(params)
+  return sk.sde {
+    name = "cell_division", dim = 1, names = { "volume" },
+    params = parameters(params, "cell_division", { growth = 1, sigma = 0.15 }),
+    drift = function(x, p) return p.growth * x[1] end,
+    diffusion = function(x, p) return p.sigma * x[1] end,
+    events = { { when = function(x) return x[1] >= 2 end, to = function(x) return x[1] / 2 end } },
   }
 end
 

@@ -138,32 +138,39 @@ static bool has_corner(int kind) {
            (kind >= SK_FLOOR && kind <= SK_TRUNC) || kind == SK_LOOK_UP || kind == SK_CALL;
 }
 
-/* Narrows the flags to what the flagged operations with a jump or a kink depend on. A call or a table may
- * have either.
- */
-static void keep_under_corners(const sk_graph *g, bool *needed, bool *under) {
+static bool is_no_polynomial(const sk_graph *g, const sk_node *n) {
+    if (n->kind == SK_DIV)
+        return g->nodes[n->operands[1]].kind != SK_CONSTANT;
+    return has_corner(n->kind) || (n->kind > SK_DIV && n->kind < SK_OPERATIONS && n->kind != SK_NEG);
+}
+
+/* Narrows the flags to what the flagged operations with a jump or a kink depend on; a call or a table may have
+ * either. With `any_bend`, every operation counts that is no polynomial. */
+static void keep_under_corners(const sk_graph *g, bool any_bend, bool *needed, bool *under) {
     for (int node = g->count - 1; node > 0; node--) {
         const int *operands = NULL;
-        needed[node] = under[node] || (needed[node] && has_corner(g->nodes[node].kind));
+        const sk_node *n = &g->nodes[node];
+        needed[node] = under[node] || (needed[node] && (any_bend ? is_no_polynomial(g, n) : has_corner(n->kind)));
         for (size_t k = needed[node] ? sk_graph_operands(g, node, &operands) : 0; k > 0; k--)
             under[operands[k - 1]] = true;
     }
 }
 
 /* graph:inputs_of(values, rough) -> the set of the inputs that they depend on; with `rough`, of those that
- * they depend on through a jump or a kink */
+ * they depend on through a jump or a kink, or if it is "no polynomial", through any such operation */
 static int inputs_of(lua_State *L) {
     size_t count, found = 0;
     const int *values = sk_bind_check_nodes(L, SELF, 2, &count);
     const sk_graph *g = sk_bind_check_graph(L, SELF);
     int nodes = g->count;
-    bool rough = lua_isboolean(L, 3) && lua_toboolean(L, 3);
+    bool any_bend = lua_type(L, 3) == LUA_TSTRING;
+    bool rough = any_bend || (lua_isboolean(L, 3) && lua_toboolean(L, 3));
     uint32_t *slots = lua_newuserdatauv(L, (size_t)nodes * sizeof *slots, 0);
     sk_arena arena = sk_arena_open(g->arena.cx);
     bool *needed = sk_graph_reach(&arena, sk_bind_check_graph(L, SELF), values, count);
     bool *under = rough ? sk_arena_take(&arena, (size_t)g->count, sizeof *under) : NULL;
     if (needed && under)
-        keep_under_corners(g, needed, under);
+        keep_under_corners(g, any_bend, needed, under);
     for (int node = 0; needed && node < nodes; node++)
         if (needed[node] && g->nodes[node].kind == SK_INPUT)
             slots[found++] = (uint32_t)g->nodes[node].slot;

@@ -109,3 +109,51 @@ describe("a pulse in t", function()
     assert.near(1, path[2][1], 1e-9)
   end)
 end)
+
+describe("a narrow pit in x", function()
+  local function potential(x, width) return x * x / 2 - 1.5 * math.exp(-((x - 0.7) / width) ^ 2 / 2) end
+
+  local function pitted(width)
+    return sk.sde { dim = 1, diffusion = 1, drift = function(x)
+      local u = (x[1] - 0.7) / width
+      return -x[1] - 1.5 * u / width * math.exp(-u * u / 2)
+    end }
+  end
+
+  it("is resolved where that is affordable", function()
+    local mass, moment = 0, 0
+    for x = -5, 5, 1e-3 do
+      local density = math.exp(-2 * potential(x, 0.02))
+      mass, moment = mass + density, moment + x * density
+    end
+    local warnings, mean, se = support.warnings_of(function()
+      return pitted(0.02):expect { x0 = 0, dt = 8, steps = 1, paths = 2048, seed = 1 }
+    end)
+    assert.equal("", warnings)
+    assert.near(moment / mass, mean[2][1], 3 * se[2][1])
+  end)
+
+  it("gets a warning with its place where it is not", function()
+    assert.matches("near x = %(0%.7%) the drift has a feature only .* Set h = ", (support.warnings_of(function()
+      pitted(1e-4):expect { x0 = 0, dt = 8, steps = 1, seed = 1 }
+    end)))
+  end)
+
+  it("slows a path without noise by the time that it should", function()
+    -- Its speed is 1 / (1 + a bell of area 1), so it needs one unit of time more.
+    local sticky = sk.ode { dim = 1,
+      rhs = function(x) return 1 / (1 + 1e3 * SHAPES.bell.at(1e3 * (x[1] - 1.2345))) end }
+    assert.near(4, sticky:simulate({ x0 = 0, dt = 5, steps = 1 })[2][1], 1e-6)
+  end)
+
+  it("is not seen in a steep step, a kink or a pole", function()
+    for _, drift in ipairs {
+      function(x) return -sk.tanh(1e4 * (x[1] - 1)) end, function(x) return 1 - math.abs(x[1]) * x[1] end,
+      function(x) return 2 / x[1] - x[1] end,
+    } do
+      assert.equal("", (support.warnings_of(function()
+        sk.sde({ dim = 1, drift = drift, diffusion = 1 }):expect { x0 = 1, dt = 1, steps = 2, h = 0.01, seed = 1 }
+      end)))
+    end
+  end)
+end)

@@ -6,6 +6,7 @@ local class = require "skoop.engine.class"
 local core = require "skoop.core"
 local labels = require "skoop.values.labels"
 local observe = require "skoop.engine.observe"
+local pilot = require "skoop.engine.pilot"
 local starts = require "skoop.engine.starts"
 
 local operations = core.operations
@@ -53,6 +54,7 @@ function methods.simulate(self, options)
   local run = Run.new(self, "simulate", o, x0, o.x0)
   run.keeps_paths = true
   run:settle(x0, o.steps)
+  pilot.resolve_pits(run)
   local values, kept = run:execute(core.record, function()
     return run:job(x0, { steps = o.steps, paths = paths, antithetic = run.antithetic,
       on_divergence = o.on_divergence, hides_absorbed = true, is_complex = self.complex })
@@ -87,6 +89,7 @@ function methods.expect(self, options)
   local x0 = o.x0.point
   local run = Run.new(self, "expect", o, x0, o.x0)
   run:settle(x0, o.steps)
+  pilot.resolve_pits(run)
   local ensemble = Ensemble.new(run, x0, { steps = o.steps, variance = true })
   local mean, independent = ensemble.mean[1], ensemble.counts:sum() / (run.antithetic and 2 or 1)
   if core.find_nonfinite(mean) or ensemble.variance and core.find_nonfinite(ensemble.variance) then

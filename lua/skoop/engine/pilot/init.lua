@@ -3,6 +3,8 @@ local check = require "skoop.values.check"
 local errors = require "skoop.values.errors"
 local fast_noise = require "skoop.engine.pilot.fast_noise"
 local find_edges = require "skoop.engine.edges.find"
+local find_pit = require "skoop.engine.pilot.pits"
+local lists = require "skoop.engine.lists"
 local rosenbrock = require "skoop.engine.schemes.rosenbrock"
 local search = require "skoop.engine.pilot.search"
 local survey_stiffness = require "skoop.engine.pilot.survey"
@@ -21,6 +23,9 @@ local PAYS = 32
 local AFFORDABLE, RESOLVING, FURTHER = 5e9, 4, 16
 -- Failing that, to neglect it is a warning up to this relative effect, and an error beyond.
 local TOLERABLE = 0.1
+-- A narrow pit is resolved if that takes no more steps than this, a few seconds; and a warning shows this much of
+-- where.
+local AFFORDABLE_FOR_A_PIT, IDLE_LANES, SHOWN = 1e9, 64, 4
 
 local pilot = {}
 
@@ -123,6 +128,26 @@ function pilot.settle(run)
     end })
     if verdict then take_step(run, verdict) end
   end
+end
+
+---Shortens the step until it resolves a narrow pit in the drift, or warns where that cannot be done.
+---@param run skoop.Run
+function pilot.resolve_pits(run)
+  local pit = find_pit(run)
+  if not pit then return end
+  local least = run.substeps * 2 ^ math.ceil(math.log(run.dt / run.substeps / pit.h, 2))
+  -- A few paths cost as much as the lanes that they leave idle.
+  if not run.options.h and least * run.steps * math.max(run.paths, IDLE_LANES) <= AFFORDABLE_FOR_A_PIT then
+    run.substeps = math.tointeger(least)
+    if not run.model:is_random() then
+      take_step(run, search_within_edges(run, { least = run.substeps, most = run.substeps * FURTHER }))
+    end
+    return
+  end
+  local parts = lists.of(math.min(#pit.state, SHOWN), function(i) return ("%.4g"):format(pit.state[i]) end)
+  check.warn("%s: near x = (%s%s) the drift has a feature only %.1g wide, which steps of h = %g pass over, so the "
+    .. "result may be wrong. Set h = %.1g to resolve it", run.caller, table.concat(parts, ", "),
+    #pit.state > SHOWN and ", ..." or "", pit.width, run.dt / run.substeps, pit.h)
 end
 
 ---Changes to the stiff scheme if explicit steps that have failed are not short beside the fastest decay.
