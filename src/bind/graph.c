@@ -144,13 +144,14 @@ static bool is_no_polynomial(const sk_graph *g, const sk_node *n) {
     return has_corner(n->kind) || (n->kind > SK_DIV && n->kind < SK_OPERATIONS && n->kind != SK_NEG);
 }
 
-/* Narrows the flags to what the flagged operations with a jump or a kink depend on; a call or a table may have
- * either. With `any_bend`, every operation counts that is no polynomial. */
+/* Narrows the flags to what the flagged operations with a jump or a kink depend on; a call or a table may
+ * have either. With `any_bend`, every operation counts that is no polynomial. */
 static void keep_under_corners(const sk_graph *g, bool any_bend, bool *needed, bool *under) {
     for (int node = g->count - 1; node > 0; node--) {
         const int *operands = NULL;
         const sk_node *n = &g->nodes[node];
-        needed[node] = under[node] || (needed[node] && (any_bend ? is_no_polynomial(g, n) : has_corner(n->kind)));
+        needed[node] =
+            under[node] || (needed[node] && (any_bend ? is_no_polynomial(g, n) : has_corner(n->kind)));
         for (size_t k = needed[node] ? sk_graph_operands(g, node, &operands) : 0; k > 0; k--)
             under[operands[k - 1]] = true;
     }

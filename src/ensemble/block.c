@@ -1,27 +1,10 @@
 #include "ensemble/block.h"
 
-#include <float.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-/* One pass of a block through time. */
-typedef struct {
-    sk_worker *worker;
-    const sk_ensemble *e;
-    const sk_program *program;
-    sk_machine *m;
-    sk_block *block;
-    bool careful; /* keep the state before each step and check after it, to say exactly where a path failed */
-    double before[SK_LANES], after[SK_LANES]; /* then, the times of worker->previous and of the state */
-    size_t next_stop, next_break;
-    double resume; /* the time just after the last break */
-    double quiet_until;
-} journey;
-
-static sk_status run_tape(const journey *j, const sk_tape *tape) {
-    return tape->length > 1 ? j->worker->run->isa->run(tape, j->m, 1) : SK_OK;
-}
+#include "ensemble/journey.h"
 
 static sk_status run_step(const journey *j) {
     return run_tape(j,
@@ -207,15 +190,16 @@ static void break_past(const journey *j, double t, bool is_first) {
         sk_past_break(&j->worker->pasts[v], t, is_first);
 }
 
-/* Lets the state react between two steps. */
-static sk_status react_at(journey *j, double t) {
-    if (!j->program->react.length)
-        return SK_OK;
-    set_control(j, SK_TIME, t);
-    set_control(j, SK_STEP, 0);
-    set_control(j, SK_LEFT, 0);
-    note_times(j, t, j->after);
-    return react(j, true);
+sk_status sk_journey_pause(journey *j, double from, double to) {
+    if (j->program->react.length) {
+        set_control(j, SK_TIME, to);
+        set_control(j, SK_STEP, 0);
+        set_control(j, SK_LEFT, 0);
+        note_times(j, to, j->after);
+        SK_TRY(react(j, true));
+    }
+    break_past(j, from / 2 + to / 2, false);
+    return SK_OK;
 }
 
 static sk_status repeat_step(journey *j, double t, double h) {
@@ -267,109 +251,13 @@ static sk_status move(journey *j, double t, double h) {
     return j->program->react.length ? react(j, false) : SK_OK;
 }
 
-static sk_status take_step(journey *j, double t, double h) {
+sk_status sk_journey_step(journey *j, double t, double h) {
     if (j->program->track_count == 0)
         return move(j, t, h);
     SK_TRY(read_past(j, t, h));
     SK_TRY(move(j, t, h));
     for (size_t v = 0; v < j->program->track_count; v++)
         sk_past_keep(&j->worker->pasts[v], t, h);
-    return SK_OK;
-}
-
-/* Times that differ by less than this are one: 3 * 0.1 is not 0.3. */
-static double slack(double t, double interval) {
-    return 1e-9 * interval + 1e-15 * fabs(t);
-}
-
-/* The same for a listed time, which may belong to a very short pulse. */
-static double rounding(const journey *j, double t) {
-    return 64 * DBL_EPSILON * fmax(fabs(t), j->e->dt);
-}
-
-static double time_at(sk_times times, size_t place) {
-    return place < times.count ? times.at[place] : (double)INFINITY;
-}
-
-/* When an event comes next, and within what of that a step of h counts as there. */
-static double event_time(const journey *j, size_t k, double h, double *near) {
-    const sk_event *event = &j->program->events[k];
-    double next = j->worker->next_events[k];
-    double t = event->interval > 0 ? next * event->interval : time_at(event->times, (size_t)next);
-    *near = isinf(t) ? 0 : event->interval > 0 ? slack(t, fmin(h, event->interval)) : rounding(j, t);
-    return t;
-}
-
-static bool has_come(const journey *j, size_t k, double t, double h) {
-    double near, time = event_time(j, k, h, &near);
-    return time <= t + near;
-}
-
-/* The end of the step that starts at t. */
-static double end_of_step(journey *j, double t, double end, double h) {
-    const sk_program *p = j->program;
-    while (time_at(p->stops, j->next_stop) <= t + rounding(j, t))
-        j->next_stop++;
-    double stop = time_at(p->stops, j->next_stop), near;
-    if (j->next_stop > 0 && j->next_stop < p->stops.count) {
-        double longest = (stop - p->stops.at[j->next_stop - 1]) / (double)p->cuts;
-        double steps = ceil((stop - t - rounding(j, t)) / fmax(longest, rounding(j, t)));
-        stop = steps > 1 ? t + (stop - t) / steps : stop;
-    }
-    stop = stop < end - rounding(j, end) ? stop : end;
-    for (size_t k = 0; k < p->event_count; k++) {
-        double time = event_time(j, k, h, &near);
-        stop = time < end - near ? fmin(stop, time) : stop;
-    }
-    double edge = time_at(p->breaks, j->next_break);
-    return isinf(edge) ? stop : fmin(stop, edge - rounding(j, edge) / 4);
-}
-
-/* Passes the events and the breaks that lie at t. */
-static sk_status arrive(journey *j, double t, double h, bool is_start) {
-    const sk_program *p = j->program;
-    bool has_changed = is_start;
-    for (size_t k = 0; k < p->event_count; k++)
-        while (has_come(j, k, t, h)) {
-            SK_TRY(run_tape(j, &p->events[k].tape));
-            j->worker->next_events[k]++;
-            has_changed = has_changed || p->events[k].interval == 0;
-        }
-    for (; time_at(p->breaks, j->next_break) <= t + rounding(j, t); j->next_break++) {
-        j->resume = p->breaks.at[j->next_break] + rounding(j, p->breaks.at[j->next_break]) / 4;
-        has_changed = has_changed || j->resume >= t;
-    }
-    if (!has_changed)
-        return SK_OK;
-    SK_TRY(react_at(j, fmax(t, j->resume)));
-    break_past(j, t / 2 + fmax(t, j->resume) / 2, false);
-    return SK_OK;
-}
-
-/* The time before which steps of h need no care. */
-static double next_disturbance(const journey *j, double h) {
-    const sk_program *p = j->program;
-    double next = fmin(time_at(p->stops, j->next_stop), time_at(p->breaks, j->next_break)), near;
-    if (j->next_stop > 0 && next - p->stops.at[j->next_stop - 1] < h * (double)p->cuts)
-        return -(double)INFINITY;
-    for (size_t k = 0; k < p->event_count; k++)
-        next = fmin(next, event_time(j, k, h, &near));
-    return next;
-}
-
-/* From t to `end`, stopping at every event, stop and break on the way. */
-static sk_status step_with_stops(journey *j, double t, double end) {
-    double h = end - t;
-    if (j->resume <= t && end + h < j->quiet_until)
-        return take_step(j, t, h);
-    t = fmax(t, j->resume);
-    while (t < end) {
-        double stop = end_of_step(j, t, end, h);
-        SK_TRY(take_step(j, t, stop - t));
-        SK_TRY(arrive(j, stop, h, false));
-        t = fmax(stop, j->resume);
-    }
-    j->quiet_until = next_disturbance(j, h);
     return SK_OK;
 }
 
@@ -396,7 +284,7 @@ static sk_status advance(journey *j, size_t sample) {
     double from = e->t0 + (double)sample * e->dt, h = e->dt / (double)substeps;
     for (size_t i = 0; i < substeps; i++) {
         double t = from + (double)i * h;
-        SK_TRY(has_stops ? step_with_stops(j, t, t + h) : take_step(j, t, h));
+        SK_TRY(has_stops ? sk_timetable_step(j, t, t + h) : sk_journey_step(j, t, h));
     }
     return SK_OK;
 }
@@ -418,17 +306,11 @@ static sk_status start(journey *j) {
     }
     if (program->start.draws || program->step.draws || program->event_count)
         j->worker->run->isa->seed(j->m, e->seed, e->purpose, block->point, streams);
-    for (size_t k = 0; k < program->event_count; k++) {
-        double interval = program->events[k].interval;
-        j->worker->next_events[k] = interval > 0 ? floor((e->t0 + slack(e->t0, interval)) / interval) + 1 : 0;
-    }
-    j->next_stop = j->next_break = 0;
-    j->resume = j->quiet_until = e->t0;
     SK_TRY(count_steps(j->worker, 1));
     SK_TRY(run_tape(j, &program->start));
     break_past(j, e->t0, true);
     SK_TRY(read_past(j, e->t0, 0));
-    return arrive(j, e->t0, 0, true);
+    return sk_timetable_start(j);
 }
 
 static sk_status travel(journey *j, sk_visitor visit, void *user) {
