@@ -7,10 +7,13 @@ static bool wraps(const sk_axis *axis) {
 }
 
 /* The last place whose node is at most x, or 0. On an axis that wraps, x is first taken into the first turn.
- */
-static ptrdiff_t locate(const sk_axis *axis, double *x) {
+ * `guess` is a place. */
+static ptrdiff_t locate(const sk_axis *axis, double *x, ptrdiff_t guess) {
     if (wraps(axis))
         *x -= axis->period * floor((*x - axis->nodes[0]) / axis->period);
+    for (ptrdiff_t place = guess; place <= guess + 1 && place + 1 < axis->count; place++)
+        if (axis->nodes[place] <= *x && *x < axis->nodes[place + 1])
+            return place;
     ptrdiff_t low = 0, high = axis->count;
     while (high - low > 1) {
         ptrdiff_t middle = (low + high) / 2;
@@ -31,25 +34,10 @@ static ptrdiff_t farthest(const sk_axis *axis, ptrdiff_t place, int way, ptrdiff
     return place;
 }
 
-/* Lagrange's weights on up to `reach` nodes to each side. The window moves inwards at a wall or a joint, and
- * narrows at an open end, where extrapolating weights would be unstable. */
-static void find_window(const sk_axis *axis, double x, int reach, struct sk_axis_window *w) {
-    w->x = x;
-    w->reach = reach;
-    w->count = 0;
-    if (!isfinite(x))
-        return;
-    ptrdiff_t place = locate(axis, &x), last = axis->count - 1;
-    if (!wraps(axis) && (x < axis->nodes[0] || x > axis->nodes[last]))
-        return;
-    if (x == axis->nodes[place] || sk_axis_breaks(axis, place)) {
-        w->offsets[0] = place * axis->stride;
-        w->weights[w->count++] = 1;
-        return;
-    }
-    if (axis->ends[0] == SK_END_DISCRETE)
-        return;
-    ptrdiff_t half = reach;
+/* The window of a cell has up to `reach` nodes to each side. It moves inwards at a wall or a joint, and narrows
+ * at an open end, where extrapolating weights would be unstable. */
+static void enter_cell(const sk_axis *axis, ptrdiff_t place, int reach, struct sk_axis_window *w) {
+    ptrdiff_t half = reach, last = axis->count - 1;
     if (axis->ends[0] == SK_END_OPEN && half > place + 1)
         half = place + 1;
     if (axis->ends[1] == SK_END_OPEN && half > last - place)
@@ -60,24 +48,54 @@ static void find_window(const sk_axis *axis, double x, int reach, struct sk_axis
         first = low;
     if (first + count > high + 1)
         first = high + 1 - count;
-    double nodes[SK_MOST_WIDTH], unit = 1 / (sk_axis_node(axis, place + 1) - axis->nodes[place]);
-    for (ptrdiff_t j = 0; j < count; j++)
-        nodes[j] = (sk_axis_node(axis, first + j) - x) * unit;
-    double all = 1;
+    double unit = 1 / (sk_axis_node(axis, place + 1) - axis->nodes[place]);
     for (ptrdiff_t j = 0; j < count; j++) {
-        all *= nodes[j];
-        w->weights[j] = nodes[j];
-    }
-    for (ptrdiff_t j = 0; j < count; j++)
+        w->nodes[j] = (sk_axis_node(axis, first + j) - axis->nodes[place]) * unit;
+        w->cell_offsets[j] = sk_axis_wrap(axis, first + j) * axis->stride;
+        w->factors[j] = 1;
         for (ptrdiff_t k = 0; k < j; k++) {
-            w->weights[j] *= nodes[k] - nodes[j];
-            w->weights[k] *= nodes[j] - nodes[k];
+            w->factors[j] *= w->nodes[j] - w->nodes[k];
+            w->factors[k] *= w->nodes[k] - w->nodes[j];
         }
-    for (ptrdiff_t j = 0; j < count; j++) {
-        w->offsets[j] = sk_axis_wrap(axis, first + j) * axis->stride;
-        w->weights[j] = nodes[j] != 0 ? all / w->weights[j] : 1;
     }
-    w->count = (int)count;
+    for (ptrdiff_t j = 0; j < count; j++)
+        w->factors[j] = 1 / w->factors[j];
+    w->place = place;
+    w->cell_reach = reach;
+    w->cell_count = (int)count;
+}
+
+/* Lagrange's weights at x; there are none outside the axis. */
+static void find_window(const sk_axis *axis, double x, int reach, struct sk_axis_window *w) {
+    w->x = x;
+    w->reach = reach;
+    w->count = 0;
+    if (!isfinite(x))
+        return;
+    ptrdiff_t place = locate(axis, &x, w->place);
+    if (!wraps(axis) && (x < axis->nodes[0] || x > axis->nodes[axis->count - 1]))
+        return;
+    if (x == axis->nodes[place] || sk_axis_breaks(axis, place)) {
+        w->offsets[0] = place * axis->stride;
+        w->weights[w->count++] = 1;
+        return;
+    }
+    if (axis->ends[0] == SK_END_DISCRETE)
+        return;
+    if (place != w->place || reach != w->cell_reach)
+        enter_cell(axis, place, reach, w);
+    double z = (x - axis->nodes[place]) / (sk_axis_node(axis, place + 1) - axis->nodes[place]);
+    double before = 1, after = 1;
+    w->count = w->cell_count;
+    for (int j = 0; j < w->count; j++) {
+        w->offsets[j] = w->cell_offsets[j];
+        w->weights[j] = w->factors[j] * before;
+        before *= z - w->nodes[j];
+    }
+    for (int j = w->count; j-- > 0;) {
+        w->weights[j] *= after;
+        after *= z - w->nodes[j];
+    }
 }
 
 sk_status sk_stencil_prepare(sk_arena *arena, const sk_lattice *lattice, sk_stencil *stencil) {
@@ -150,7 +168,7 @@ void sk_lattice_count(const sk_lattice *lattice, const sk_array *points, double 
         ptrdiff_t cell = 0;
         for (const sk_axis *axis = lattice->axes; axis < lattice->axes + lattice->dim; axis++) {
             double x = *next++;
-            ptrdiff_t place = locate(axis, &x);
+            ptrdiff_t place = locate(axis, &x, 0);
             if (wraps(axis) || place + 1 < axis->count)
                 place += sk_axis_node(axis, place + 1) - x < x - axis->nodes[place];
             cell += sk_axis_wrap(axis, place) * axis->stride;

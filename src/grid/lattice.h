@@ -63,6 +63,11 @@ typedef struct {
         double x, weights[SK_MOST_WIDTH];
         ptrdiff_t offsets[SK_MOST_WIDTH];
         int reach, count;
+        /* The last cell that was met: its window's nodes, in widths of it, and their barycentric weights. */
+        ptrdiff_t place;
+        int cell_reach, cell_count;
+        double nodes[SK_MOST_WIDTH], factors[SK_MOST_WIDTH];
+        ptrdiff_t cell_offsets[SK_MOST_WIDTH];
     } windows[SK_LATTICE_AXES]; /* kept from point to point, since neighbours often share a coordinate */
 } sk_stencil;
 

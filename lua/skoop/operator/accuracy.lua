@@ -42,6 +42,7 @@ accuracy.SLOW_ORDER = 3
 ---@field move number since the operator before
 ---@field step? { move: number, ratio: number } the last refinement: its move, and the ratio of the spacings
 ---@field order? number of the convergence
+---@field is_order_unknown? boolean whether that is only the least, until a third mesh shows it
 ---@field follows_widening? boolean whether a wider domain has its part in the move
 ---@field edge_gain? number the factor by which `edge_error` fell
 ---@private
@@ -86,7 +87,7 @@ end
 ---@param ratio number of the spacings
 local function extrapolate(mesh, quantity, before, ratio)
   local move, order = quantity.move, mesh.plan.order
-  local is_rounding = move <= quantity.rounding + before.rounding
+  local is_rounding = move <= 2 * quantity.rounding
   local is_explained = before.unevenness >= UNSEEN * move
   local gain = before.unevenness / quantity.unevenness
   if is_explained and not is_rounding and gain > 0 then order = math.min(math.log(gain, ratio), order + 1) end
@@ -94,7 +95,7 @@ local function extrapolate(mesh, quantity, before, ratio)
   -- Roughness does not show the error of a jump's quadrature.
   if order < accuracy.SLOW_ORDER or #mesh.process.jumps > 0 or not (is_explained or is_rounding) then
     if not before.step then
-      order = LEAST_ORDER
+      order, quantity.is_order_unknown = LEAST_ORDER, true
     elseif not is_rounding then
       order = order_of_moves(before.step, quantity.step, order)
     end
@@ -184,6 +185,7 @@ end
 ---@return number order
 function accuracy.outlook(quantity, plan, is_widening)
   local order, miss = quantity.order or plan.order, quantity.spacing_error
+  if quantity.is_order_unknown then order = plan.order end
   if is_widening and quantity.follows_widening then miss = quantity.least_error end
   if not quantity.expected_error or quantity.least_error == quantity.expected_error then return miss, order end
   if not quantity.is_rough then miss = math.min(miss, quantity.expected_error) end

@@ -83,7 +83,8 @@ end
 local function follow(state, i, last)
   local s, count = state.spectra[i], state.options.count
   local matches = branches.match(last, s)
-  for _ = 1, s.info.converged and MOST_DOUBLINGS or 0 do
+  if not s.info.converged then return matches end
+  for _ = 1, MOST_DOUBLINGS do
     if lost_among(matches) == 0 then break end
     local trial = { system = state.system, options = state.options, spectra = {}, reasons = {}, failures = {} }
     count = math.max(2 * count, #leading.entries(s) + 1)

@@ -89,13 +89,14 @@ end
 ---@param u number
 ---@param x number a guess
 ---@return number
+---@return number slope there
 function Scale:inverse(u, x)
   local low, high = self.poles[1] or -math.huge, self.poles[2] or math.huge
   local last_miss = math.huge
   for _ = 1, 2000 do
     local now, slope = self:at(x)
     local miss = math.abs(now - u)
-    if miss < 1e-12 then break end
+    if miss < 1e-12 then return x, slope end
     if now < u then low = x else high = x end
     local better = x + (u - now) / slope
     -- Across a spot it may go to and fro.
@@ -105,7 +106,7 @@ function Scale:inverse(u, x)
     if better == x or better == low or better == high then break end
     x = better
   end
-  return x
+  return x, (select(2, self:at(x)))
 end
 
 ---The cloud along one axis.
@@ -163,9 +164,12 @@ local function even_nodes(scale, from, to, density, least)
   local step = length / (count - 1)
   local nodes, widths = { from }, { step / slope }
   for k = 2, count do
-    nodes[k] = k == count and to or scale:inverse(first + (k - 1) * step, nodes[k - 1])
-    widths[k] = step / select(2, scale:at(nodes[k]))
+    -- The widths change smoothly, which leaves Newton's method little to do.
+    local guess = math.min(nodes[k - 1] + widths[k - 1] * math.sqrt(widths[k - 1] / (widths[k - 2] or widths[1])), to)
+    nodes[k], slope = scale:inverse(first + (k - 1) * step, guess)
+    widths[k] = step / slope
   end
+  nodes[count] = to
   return core.to_array(nodes, "nodes"), core.to_array(widths, "widths")
 end
 

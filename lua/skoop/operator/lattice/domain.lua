@@ -30,6 +30,8 @@ Domain.__index = Domain
 ---@param cloud skoop.Array
 ---@return skoop.Domain
 function Domain.new(process, bulk, cloud)
+  -- On one axis, all between the two ends is inside.
+  if process.dim == 1 then cloud = dense.column(core.to_array({ core.extremes(cloud) }, "ends")) end
   local spans = lists.of(process.dim, function(i) return axes.span(process.limits[i], bulk[i], cloud:slice(nil, i)) end)
   return setmetatable({ process = process, bulk = bulk, cloud = cloud, spans = spans }, Domain)
 end
@@ -137,11 +139,11 @@ end
 ---@return boolean
 function Domain:meets(rule)
   for i, span in ipairs(self.spans) do
-    for side = 1, span.scale and 2 or 0 do
+    for side = 1, 2 do
       local limit = self.process.limits[i][side]
-      if limit and limit.rule == rule
-        and math.abs(span.scale:at(limit.at) - span.scale:at(span.places[side])) <= MARGIN * span.length then
-        return true
+      if span.scale and limit and limit.rule == rule then
+        local gap = math.abs(span.scale:at(limit.at) - span.scale:at(span.places[side]))
+        if gap <= MARGIN * span.length then return true end
       end
     end
   end

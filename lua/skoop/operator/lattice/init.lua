@@ -73,9 +73,12 @@ end
 ---@return skoop.LatticeMesh
 function Mesh.new(process, found, least)
   local plan = PLANS[math.max(count_axes(process.model), 1)]
+  local first = plan.first
+  -- Jumps take three lattices, and their cost grows as the square of the nodes.
+  if #process.jumps > 0 and plan.axes == 1 then first = first / plan.ratios[1] end
   return setmetatable({
     model = process.model, process = process, plan = plan, outline = found, domain = found.domain, fineness = 1,
-    density = found.domain:density(math.max(plan.first, least ^ (1 / plan.axes))), approach = found.approach,
+    density = found.domain:density(math.max(first, least ^ (1 / plan.axes))), approach = found.approach,
     features = {}, details = lists.of(process.dim, function() return { spots = {}, breaks = {} } end),
     pace = process.is_map and 0 or math.max(found.pace, found.frequency), frequency = found.frequency,
   }, Mesh)

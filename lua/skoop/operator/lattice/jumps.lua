@@ -95,8 +95,9 @@ end
 local function creases(process, lattice)
   local list = lists.copy(process.creases or {})
   for i, axis in ipairs(lattice.axes) do
-    for _, place in ipairs(axis.joints and core.grid_where(axis.joints):totable() or {}) do
-      local turns = axis.period and FOLDS or 0
+    local places = axis.joints and core.grid_where(axis.joints):totable() or {}
+    local turns = axis.period and FOLDS or 0
+    for _, place in ipairs(places) do
       for k = -turns, turns do
         list[#list + 1] = { axis = i, at = axis.nodes[math.tointeger(place) + 1] + k * (axis.period or 0) }
       end
@@ -104,9 +105,10 @@ local function creases(process, lattice)
   end
   for _, wall in ipairs(process.model.walls) do
     local other = process.model.bounds[wall.axis][wall.sign > 0 and "lower" or "upper"]
-    local folds = wall.rule ~= "reflect" and 0 or not other and 0 or other.rule == "reflect" and FOLDS or 1
-    for k = 0, wall.rule == "wrap" and -1 or folds do
-      list[#list + 1] = { axis = wall.axis, at = k == 0 and wall.at or wall.at + k * (wall.at - other.at) }
+    if wall.rule ~= "wrap" then list[#list + 1] = { axis = wall.axis, at = wall.at } end
+    if wall.rule == "reflect" and other then
+      local folds = other.rule == "reflect" and FOLDS or 1
+      for k = 1, folds do list[#list + 1] = { axis = wall.axis, at = wall.at + k * (wall.at - other.at) } end
     end
   end
   return list
@@ -165,9 +167,9 @@ local function rule_of(self, j, typical, least)
   end
   return function(first, count)
     local places, parts = {}, {}
+    if #cuts == 2 then count = 1 end
     for k = 2, #cuts do
-      local from, to = dense.rows(cuts[k - 1], first, #cuts > 2 and count or 1),
-        dense.rows(cuts[k], first, #cuts > 2 and count or 1)
+      local from, to = dense.rows(cuts[k - 1], first, count), dense.rows(cuts[k], first, count)
       places[k - 1], parts[k - 1] = from + (to - from) * shares, (to - from) * weights
     end
     local u = core.concat(places, 2)
