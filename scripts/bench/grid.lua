@@ -1,4 +1,4 @@
--- The whole call of sys:spectrum on a grid, with its search for the domain and its refinement, beside SciPy, which is told
+-- The whole call of sys:spectrum on a grid, with its survey and its refinement, beside SciPy, which is told
 -- the domain, the grid and the shifts. Both run on one thread, and both must reach the tolerance.
 local leading = require "skoop.spectrum.leading"
 local measure = require "scripts.bench.measure"

@@ -283,6 +283,9 @@ static sk_sparse_job read_job(lua_State *L) {
     job.mass = reals_field(L, table, "mass", (ptrdiff_t)n)->data;
     job.source = reals_field(L, table, "source", (ptrdiff_t)n)->data;
     job.core = reals_field(L, table, "core", (ptrdiff_t)n)->data;
+    if (lua_getfield(L, table, "guesses") != LUA_TNIL)
+        job.guesses = check_reals(L, -1, 2 * (ptrdiff_t)n, "guesses")->data;
+    lua_pop(L, 1);
     job.shift = number_field(L, table, "shift", 0, INFINITY);
     job.band = number_field(L, table, "band", 0, INFINITY) / (job.shift > 0 ? job.shift : 1);
     job.wanted = (size_t)number_field(L, table, "wanted", 1, (double)n);

@@ -84,6 +84,8 @@ static void start_afresh(const sk_krylov *s) {
     work *w = s->work;
     if (w->length < w->room) {
         fill_randomly(s, row(s, w->length + 1));
+        if (s->problem.start && s->steps == 0)
+            memcpy(row(s, w->length + 1), s->problem.start, s->problem.size * sizeof(double));
         s->problem.apply(s->problem.user, row(s, w->length + 1), row(s, w->length));
         if (orthonormalise(s, w->length, NULL) > 0)
             return;

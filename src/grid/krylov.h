@@ -13,6 +13,7 @@ typedef struct {
     double (*merit)(void *user, double complex value);     /* eigenvalues of greater merit lead */
     void *user;
     const double *envelope; /* the size of each entry of a random start */
+    const double *start;    /* NULL, or the first start */
     size_t wanted;          /* at most `size`; it grows, up to `most`, to keep conjugates and ties together */
     size_t most;
     double least_merit; /* the search goes on while a leading value has less */

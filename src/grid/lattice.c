@@ -34,8 +34,8 @@ static ptrdiff_t farthest(const sk_axis *axis, ptrdiff_t place, int way, ptrdiff
     return place;
 }
 
-/* The window of a cell has up to `reach` nodes to each side. It moves inwards at a wall or a joint, and narrows
- * at an open end, where extrapolating weights would be unstable. */
+/* The window of a cell has up to `reach` nodes to each side. It moves inwards at a wall or a joint, and
+ * narrows at an open end, where extrapolating weights would be unstable. */
 static void enter_cell(const sk_axis *axis, ptrdiff_t place, int reach, struct sk_axis_window *w) {
     ptrdiff_t half = reach, last = axis->count - 1;
     if (axis->ends[0] == SK_END_OPEN && half > place + 1)

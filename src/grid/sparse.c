@@ -170,11 +170,24 @@ static void set_up(solver *s) {
         weigh_states(s);
 }
 
+/* A left vector from a coarser grid has tails of its own, which the weights would blow up. */
+static void take_guess(side *d) {
+    const solver *s = d->solver;
+    size_t n = s->job->generator.size;
+    const double *guess = s->job->guesses + (d->is_left ? n : 0);
+    for (size_t i = 0; i < n; i++)
+        d->input[i] =
+            d->is_left ? guess[i] / fmax(s->scales[i], 10 * faintest_start) : guess[i] * s->scales[i];
+    d->search.problem.start = d->input;
+}
+
 static void search(side *d) {
     const solver *s = d->solver;
     size_t n = s->job->generator.size;
     if (!is_sound(s))
         return;
+    if (s->job->guesses)
+        take_guess(d);
     sk_krylov_run(s->cx, &d->search);
     size_t found = d->search.found <= s->job->most ? d->search.found : 0;
     s->job->outcome.found[d->is_left] = found;

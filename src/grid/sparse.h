@@ -17,8 +17,9 @@ typedef struct {
     size_t wanted, most; /* these four are as in sk_krylov_problem */
     double tolerance;
     bool is_thorough;
-    double *vectors[2]; /* receive the right and the left subspace: room for `most` rows each */
-    double *scales;     /* receives the weight of each state in the norm of the search */
+    const double *guesses; /* NULL, or a row each that lies near the right and the left subspace */
+    double *vectors[2];    /* receive the right and the left subspace: room for `most` rows each */
+    double *scales;        /* receives the weight of each state in the norm of the search */
     struct {
         size_t found[2]; /* the rows of each; none if the matrix is singular or not finite */
         size_t steps;    /* products or solves, in all */

@@ -12,8 +12,9 @@ local HALF_TURN = 1e-4
 -- Under forcing, rates are sought up to this multiple of half its frequency. Their copies, a whole frequency apart, get
 -- up to so much room in the search.
 local BAND, MOST_CROWD = 1.1, 200
--- Rates this close, as a share of the last one, may be one multiple rate.
-local CLOSE = 1e-3
+-- Rates this close, as a share of themselves, may be one multiple rate. A search tells two apart if its tolerance is
+-- the second share of their gap.
+local CLOSE, SEPARATED = 1e-3, 0.03
 -- A rate below this share of the others is that of a rare passage.
 local RARE = 1e-2
 -- The tolerance of the eigenvectors, where it costs little and where it costs much. A map's eigenvalue below the first
@@ -72,12 +73,13 @@ end
 
 ---Whether a search may skip its fresh starts: the last two agreed, and had no multiple rate.
 ---@param modes skoop.Modes
+---@param resolution number the gap between two rates below which the search may take them for one
 ---@return boolean
-local function is_plain(modes)
-  local apart = CLOSE * modes[modes.last].value:abs()
+local function is_plain(modes, resolution)
   for k = 1, modes.last do
     local mode = modes[k]
     if mode.goal and not accuracy.is_known(mode) then return false end
+    local apart = math.max(CLOSE * mode.value:abs(), resolution)
     for _, other in ipairs(modes) do
       if other ~= mode and (other.value - mode.value):abs() < apart then return false end
     end
@@ -101,14 +103,16 @@ function Search:request(mesh, modes)
   end
   if request.is_hasty and mesh.plan.axes > 1 then request.tolerance = math.sqrt(COARSE) end
   if not modes or modes.is_incomplete or mesh.is_exact then return request end
+  local unit = process.is_map and 1 or self.shift
   for _, mode in ipairs(modes) do
     if mode.goal then
       -- A rate's error is about the square of the tolerance, times a condition number that may be 100.
-      local needed = math.sqrt(1e-2 * mode.goal / (process.is_map and 1 or self.shift))
+      local needed = math.sqrt(1e-2 * mode.goal / unit)
       request.tolerance = math.max(math.min(request.tolerance, needed), FINE)
     end
   end
-  request.is_hasty = is_plain(modes)
+  -- A search that misses one of two close rates is left with a residual of about their gap.
+  request.is_hasty = is_plain(modes, math.max(request.tolerance / SEPARATED, math.sqrt(FINE)) * unit)
   if request.is_hasty and not process.is_map then
     local size, frequency = 0, 0
     for k = 1, math.min(self.wanted, #modes.found.rates) do
@@ -224,6 +228,9 @@ end
 function Search:measure(operator, last)
   local mesh, count, before = operator.mesh, self.problem.options.count, last and last.quantities
   local request = self:request(mesh, before)
+  if last and request.is_hasty and mesh.plan.axes > 1 then
+    request.guesses = mesh.carried(last.operator, before.found.sums, operator)
+  end
   local modes = self:find(operator, request)
   self.has_begun = true
   -- High modes live where the density is low, and are ill conditioned if a search gives other states weight too.

@@ -33,6 +33,7 @@ local ROUNDING, DEEPEST = 1e-13, 1e-21
 ---@field crowd? integer about how many rates outside the band are nearer to the shift than the last one
 ---@field source? skoop.Array in place of the generator's, as is the next
 ---@field core? skoop.Array
+---@field guesses? skoop.Array two rows, that lie near the right and the left subspace
 ---@field is_hasty? boolean do not look for further copies of multiple rates
 ---@private
 
@@ -42,6 +43,7 @@ local ROUNDING, DEEPEST = 1e-13, 1e-21
 ---@field errors number[] what rounding and the iteration leave in each
 ---@field right skoop.Array one eigenvector a row
 ---@field left skoop.Array likewise, with left[j] . right[k] = 1 if j = k, else 0, without conjugation
+---@field sums skoop.Array two rows with a part of every right and every left eigenvector
 ---@field is_settled boolean
 ---@private
 
@@ -143,7 +145,8 @@ function sparse.solve(generator, request)
   local job = {
     entries = generator.entries, loss = generator.loss, mass = mass, shift = request.shift,
     source = request.source or generator.source, core = request.core or generator.core or core.zeros { size } + 1,
-    band = request.band or math.huge, wanted = math.min(request.wanted, free), tolerance = tolerance,
+    guesses = request.guesses, band = request.band or math.huge, tolerance = tolerance,
+    wanted = math.min(request.wanted, free),
     most = math.min(request.wanted + TIES + (request.crowd or 0), free), is_thorough = not request.is_hasty,
   }
   if batched[coroutine.running()] and coroutine.isyieldable() then
@@ -158,6 +161,7 @@ function sparse.solve(generator, request)
   if generator.sharper then correct(modes, project(generator.sharper(), job.right, job.left) or {}) end
   sort(modes, request.shift == 0)
   local result = { rates = {}, errors = {}, corrections = {}, is_settled = job.is_settled }
+  result.sums = core.concat({ job.right:sum(1), job.left:sum(1) }, 1):reshape(2, size)
   local unit = request.shift > 0 and request.shift or 1
   for k, mode in ipairs(modes) do
     local condition = (mode.left * mode.right):abs():sum()

@@ -249,6 +249,27 @@ function Mesh:assemble(affords)
   return assemble(self, lattice)
 end
 
+---@param operator skoop.LatticeOperator
+---@return skoop.Array # of the cell at each node
+local function volumes_of(operator)
+  local widths, volumes = operator.basis:spacing(operator.points), 1
+  for i = 1, widths.shape[2] do volumes = volumes * widths:slice(nil, i) end
+  return volumes
+end
+
+---A function and some weights of the nodes, carried to those of another operator.
+---@param from skoop.LatticeOperator
+---@param rows skoop.Array the two
+---@param to skoop.LatticeOperator
+---@return skoop.Array
+function Mesh.carried(from, rows, to)
+  rows = rows:copy()
+  rows[2] = rows[2] / volumes_of(from)
+  rows = core.grid_interpolate(from.lattice, rows, to.points):t()
+  rows[2] = rows[2] * volumes_of(to)
+  return rows
+end
+
 ---For each node, how many of the settled states are nearest to it.
 ---@param operator skoop.LatticeOperator
 ---@return skoop.Array
