@@ -3,8 +3,8 @@ local core = require "skoop.core"
 
 local LAYERS = {
   core = 0, values = 1, numerics = 2, verdict = 3, engine = 4, snapshots = 5, spectrum = 6, dmd = 7, linear = 8,
-  survey = 9, operator = 10, records = 11, checks = 12, methods = 13, questions = 14, system = 15, data = 16,
-  sbml = 17, models = 18, files = 19, plot = 20, help = 21, host = 22,
+  survey = 9, operator = 10, records = 11, checks = 12, splitting = 13, methods = 14, questions = 15, system = 16,
+  data = 17, sbml = 18, models = 19, files = 20, plot = 21, help = 22, host = 23,
 }
 
 local sources = core.sources()

@@ -90,6 +90,7 @@ void sk_bind_open_progress(lua_State *L);
 void sk_bind_open_grid(lua_State *L);
 void sk_bind_open_sets(lua_State *L);
 void sk_bind_open_learned(lua_State *L);
+void sk_bind_open_splitting(lua_State *L);
 void sk_bind_open_records(lua_State *L);
 
 #endif

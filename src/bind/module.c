@@ -3,11 +3,13 @@
 #include "bind/modules.h"
 
 static void (*const openers[])(lua_State *) = {
-    sk_bind_open_context,  sk_bind_open_files,           sk_bind_open_complex,   sk_bind_open_arithmetic,
-    sk_bind_open_array,    sk_bind_open_array_functions, sk_bind_open_points,    sk_bind_open_traced,
-    sk_bind_open_graph,    sk_bind_open_watch,           sk_bind_open_native,    sk_bind_open_callback,
-    sk_bind_open_ensemble, sk_bind_open_matrix,          sk_bind_open_integrate, sk_bind_open_dmd,
-    sk_bind_open_grid,     sk_bind_open_learned,         sk_bind_open_records,   sk_bind_open_progress,
+    sk_bind_open_context,    sk_bind_open_files,   sk_bind_open_complex,
+    sk_bind_open_arithmetic, sk_bind_open_array,   sk_bind_open_array_functions,
+    sk_bind_open_points,     sk_bind_open_traced,  sk_bind_open_graph,
+    sk_bind_open_watch,      sk_bind_open_native,  sk_bind_open_callback,
+    sk_bind_open_ensemble,   sk_bind_open_matrix,  sk_bind_open_integrate,
+    sk_bind_open_dmd,        sk_bind_open_grid,    sk_bind_open_learned,
+    sk_bind_open_splitting,  sk_bind_open_records, sk_bind_open_progress,
     sk_bind_open_sets,
 };
 

@@ -53,6 +53,7 @@ end
 local BASES = {
   grid = "skoop.operator.lattice.basis", master = "skoop.operator.counts.basis", learned = "skoop.methods.learned",
   linear = "skoop.methods.linear", records = "skoop.records", rates = "skoop.spectrum.rates_alone",
+  splitting = "skoop.methods.splitting",
 }
 
 ---@param name any

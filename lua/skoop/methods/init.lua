@@ -181,6 +181,7 @@ end
 local BUILT_IN = {
   { name = "linear", subject = "system", module = "skoop.methods.linear", share = 1e-6 },
   { name = "grid", subject = "system", module = "skoop.methods.grid", share = 1e-6 },
+  { name = "splitting", subject = "system", module = "skoop.methods.splitting", share = 0.2 },
   { name = "learned", subject = "system", module = "skoop.methods.learned" },
   { name = "hankel", subject = "system", module = "skoop.methods.hankel" },
 }

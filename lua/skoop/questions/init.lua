@@ -65,7 +65,7 @@ local SAMPLED = 0.01
 local ROUTES = {
   { name = "grid", module = "skoop.questions.operator" },
   { name = "paths", module = "skoop.questions.paths", is_hasty = true },
-  -- { name = "splitting", module = ... },
+  { name = "splitting", module = "skoop.splitting.route" },
   { name = "paths", module = "skoop.questions.paths" },
 }
 
