@@ -186,6 +186,16 @@ describe("the spectrum of a delay equation", function()
     assert_rate(s, sk.complex(-0.3181315052047641, 1.3372357014306895), 0.01)
   end)
 
+  it("says so if a mode grows, and takes a delay of 0", function()
+    local function spectrum(tau)
+      return sk.sde({ dim = 1, delays = { tau }, drift = lagged(1), diffusion = 1 }):spectrum { x0 = 0 }
+    end
+    local warnings, s = support.warnings_of(function() return spectrum(2) end)
+    assert.matches("a mode grows at the rate 0.086", warnings)
+    assert.equal(0, #s)
+    assert_rate(spectrum(0), sk.complex(-1, 0), 1e-6)
+  end)
+
   it("is exact for a map, and follows a delay through a sweep", function()
     local s = sk.map { dim = 1, delays = { 1 }, noise = { sk.noise.normal() },
       step = function(x, w, _, _, past) return 0.5 * x[1] + 0.3 * past[1][1] + w[1] end }:spectrum { x0 = 0, seed = 1 }

@@ -6,7 +6,7 @@ local features = require "skoop.engine.features"
 local lists = require "skoop.engine.lists"
 
 -- A first look takes this many steps, and this many cells; it spares a long search where the step is too long anyway.
-local FIRST_STEPS, FIRST_CELLS = 8, 1 << 14
+local FIRST_STEPS, FIRST_CELLS = 16, 1 << 14
 -- A few seconds of search, and 100 MB of stops.
 local MOST_CELLS = 1 << 22
 -- A shorter step throughout is preferred to stops if it takes at most this many times their steps.
@@ -21,6 +21,7 @@ local NUDGE = 1e-3
 ---@field stops? skoop.Array times at which steps end, in order; nil if there are none
 ---@field breaks? skoop.Array those of them at which a callback changes its branch
 ---@field is_dense boolean whether they are so many that a shorter step would serve as well
+---@field is_smooth? boolean whether they are all breaks
 ---@field is_complete boolean false if they were too many to find, or to hold
 ---@field from number the times that it covers
 ---@field to number
@@ -128,6 +129,7 @@ local function search(forcing, signal, from, to, h, most, least)
   end
   table.sort(widths)
   found.is_dense = #widths > 0 and (to - from) / widths[#widths // 2 + 1] <= EVEN_STEPS_A_PIECE * #widths
+  found.is_smooth = #widths == 0
   found.stops, found.breaks = as_array(stops), as_array(breaks)
   return found
 end
@@ -159,8 +161,8 @@ end
 ---@return skoop.Timetable
 local function timetable_of(forcing, signal, from, to, h)
   for step, found in pairs(signal.known) do
-    -- Samples show no more for a shorter step.
-    local serves = step == h or signal.is_sampled and step > h and not (found.is_dense or found.stops)
+    -- What a longer step follows but for its breaks, a shorter one does too.
+    local serves = step == h or step > h and found.is_smooth
     if serves and found.from <= from and to <= found.to then return found end
   end
   local last = math.min(to, from + (forcing.period or math.huge))
@@ -201,15 +203,17 @@ function Forcing:timetable(from, to, h)
   return all
 end
 
----Whether steps of h are too long for what the callbacks do at the start. It costs far less than a timetable.
+---Whether steps of h are too long for what the callbacks do at the start or halfway. It costs far less than a
+---timetable.
 ---@param from number
 ---@param to number
 ---@param h number
 ---@return boolean
-function Forcing:starts_dense(from, to, h)
-  for _, signal in ipairs(from < from + h and self.signals or {}) do
-    if search(self, signal, from, math.min(to, from + FIRST_STEPS * h), h, FIRST_CELLS, FIRST_STEPS).is_dense then
-      return true
+function Forcing:looks_dense(from, to, h)
+  for _, signal in ipairs(self.signals) do
+    for _, first in ipairs { from, (from + to) / 2 } do
+      local last = math.min(to, first + FIRST_STEPS * h)
+      if first < last and search(self, signal, first, last, h, FIRST_CELLS, FIRST_STEPS).is_dense then return true end
     end
   end
   return false

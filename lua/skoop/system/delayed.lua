@@ -35,6 +35,7 @@ local START_ORDER = 6
 ---@return number dt
 local function first_path(system, o, caller, model)
   local longest = math.max(table.unpack(model.delays))
+  if longest == 0 then return o.x0.point, 1 end
   local own, steps = { dt = longest / SAMPLES, t0 = o.t0, seed = o.seed, paths = 1, engine = o.engine },
     SAMPLES * LENGTH
   if model.traits.is_discrete then
@@ -58,6 +59,7 @@ end
 ---@return integer
 local function least_order(path, stretches, model)
   local radians = 1
+  if model.traits.is_discrete then return 0 end
   for _, stretch in ipairs(stretches) do
     local x = embedding.signal(model, stretch, path:slice(nil, stretch.axis))
     local variance, lag = ((x - x:mean()) ^ 2):mean(), 1
@@ -175,63 +177,89 @@ end
 ---@param attempts skoop.Attempt[]
 local function describe(s, count, attempts)
   s.info.history, s.info.history_coordinates = lists.joined(attempts, s.info.history), count
-  spectrum.advise(s, ("The history is %d more coordinates: a point is x, then those."):format(count))
+  if #s > 0 then spectrum.advise(s, ("The history is %d more coordinates: a point is x, then those."):format(count)) end
 end
 
+---Says that an answer is not converged. If no smaller system has checked it, all its rates are marked.
+---@param s skoop.Spectrum
+---@param count integer of the added coordinates
+---@param is_checked boolean
+---@return skoop.Spectrum
+---@return string reason
+local function give_up(s, count, is_checked)
+  local reason = ("the rates have not settled with %d coordinates for the history"):format(count)
+  for _, entry in ipairs(is_checked and {} or s) do
+    local evidence = s._source.trust[entry._position]
+    evidence.fault = evidence.fault or "too short a history"
+    verdict.mark(entry, evidence)
+  end
+  verdict.conclude(s.info, reason)
+  spectrum.advise(s, ("Not converged: %s."):format(reason))
+  return s, reason
+end
+
+---What the front door lends.
+---@class skoop.SpectrumFront
+---@field solve fun(system: skoop.System, o: table, caller: string): skoop.Spectrum, string?
+---@field no_answer fun(o: table, reason: string): skoop.Spectrum
+---@private
+
+---The spectrum of one larger system. A linear one that grows needs no search for a stationary state.
+---@param front skoop.SpectrumFront
+---@param larger skoop.System
+---@param linear? skoop.LinearSystem
+---@param o table
 ---@param caller string
----@param count integer
----@param most integer
-local function refuse(caller, count, most)
-  check.fail("%s: the delays are so long beside the system's own motion that its history needs %d coordinates, and "
-    .. "the most is %d. Simulate a long path and use sk.data.spectrum", caller, count, most // GROWTH)
+---@return skoop.Spectrum
+---@return string? reason
+local function answer(front, larger, linear, o, caller)
+  local growth = linear and core.eig(linear.matrix).re:max() or 0
+  if growth <= 0 then return front.solve(larger, o, caller) end
+  local reason = ("a mode grows at the rate %.4g, so there is no stationary state"):format(growth)
+  return front.no_answer(o, reason), reason
 end
 
----As the `solve` that it is given, for a system with delays and an x0 from engine/starts.lua.
----@param solve fun(system: skoop.System, o: table, caller: string): skoop.Spectrum, string?
+---As front.solve, for a system with delays and an x0 from engine/starts.lua.
+---@param front skoop.SpectrumFront
 ---@param system skoop.System
 ---@param o table
 ---@param caller string
 ---@return skoop.Spectrum
 ---@return string? reason why it is not converged
-local function delayed(solve, system, o, caller)
+local function delayed(front, system, o, caller)
   local model = Model.new(system, o.x0.point, o.t0, o.x0)
   local stretches, attempts = embedding.stretches(model), {}
-  local path, dt = o.x0.point, 1
-  if stretches[1] then path, dt = first_path(system, o, caller, model) end
-  local is_whole = model.traits.is_discrete or not stretches[1]
-  local note, order = history.note(attempts, "delays"), is_whole and 0 or least_order(path, stretches, model)
-  local count, most, before = give_orders(stretches, order, model, dt), nil, nil
+  local path, dt = first_path(system, o, caller, model)
+  local note, order = history.note(attempts, "delays"), least_order(path, stretches, model)
+  local is_exact = model.traits.is_discrete or not stretches[1]
+  local count, most = give_orders(stretches, order, model, dt), MOST_EXACT
+  local before, earlier_reason
   while true do
-    if not most and count > MOST_EXACT // GROWTH then refuse(caller, count, MOST_EXACT) end
-    local larger = embedding.system(system, model, stretches)
-    local own = stretches[1] and options_for(o, system, model, stretches, path, dt) or lists.copy(o)
-    own.x0 = stretches[1] and own.x0 or o.x0.point
-    if not (most or is_whole) then
-      most = linear_system(Model.new(larger, own.x0, o.t0), own) and MOST_EXACT or MOST_SAMPLED
-      if count > most // GROWTH then refuse(caller, count, most) end
+    local larger, own, linear
+    if count <= MOST_EXACT then
+      larger, own = embedding.system(system, model, stretches), options_for(o, system, model, stretches, path, dt)
+      linear = linear_system(Model.new(larger, own.x0, o.t0), own)
+      most = (linear or is_exact) and MOST_EXACT or MOST_SAMPLED
     end
-    local s, reason = solve(larger, own, caller)
+    if not before and count > most // GROWTH then
+      check.fail("%s: the delays are so long beside the system's own motion that its history needs %d coordinates, "
+        .. "and the most is %d. Simulate a long path and use sk.data.spectrum", caller, GROWTH * count, most)
+    end
+    local s, reason = answer(front, larger, linear, own, caller)
     note(nil, "with %d coordinates for the history: %s", count, reason or "answered")
     describe(s, count, attempts)
-    if is_whole or #s == 0 and before and #before == 0 then return s, reason end
-    local unsettled = #s == 0 or not before or #before == 0 or widen(s, before, o)
-    if not unsettled then return s, reason end
+    if is_exact or #s == 0 and before and #before == 0 then return s, reason end
+    local is_checked = #s > 0 and before ~= nil and #before > 0
+    if is_checked and not widen(s, before, o) then return s, reason end
     local used = count
-    order, before = order * GROWTH, s
+    order = order * GROWTH
     count = give_orders(stretches, order, model, dt)
-    if count > most then
+    -- A longer history does not help a method that has twice fallen short for reasons of its own.
+    if count > most or is_checked and reason and earlier_reason then
       if #s == 0 then return s, reason end
-      reason = ("the rates are not settled with %d coordinates for the history, and more cannot be afforded")
-        :format(used)
-      for _, entry in ipairs(unsettled == true and s or {}) do
-        local evidence = s._source.trust[entry._position]
-        evidence.fault = evidence.fault or "too short a history"
-        verdict.mark(entry, evidence)
-      end
-      verdict.conclude(s.info, reason)
-      spectrum.advise(s, ("Not converged: %s."):format(reason))
-      return s, reason
+      return give_up(s, used, is_checked)
     end
+    before, earlier_reason = s, reason
   end
 end
 

@@ -243,7 +243,7 @@ end
 ---@return skoop.Spectrum
 ---@return string? reason why it is not converged
 function methods.solve(system, o, caller, near)
-  if system.delays then return require "skoop.system.delayed"(methods.solve, system, o, caller) end
+  if system.delays then return require "skoop.system.delayed"(methods, system, o, caller) end
   local whole, start = joint(system, o.x0)
   if whole then
     system, o = whole, lists.copy(o)

@@ -51,7 +51,7 @@ local function following_substeps(run, least, most)
   local forcing, substeps, to = run:forcing(), least, run.t0 + run.steps * run.dt
   while forcing and 2 * substeps <= most do
     local h = run.dt / substeps
-    if not (forcing:starts_dense(run.t0, to, h) or forcing:timetable(run.t0, to, h).is_dense) then break end
+    if not (forcing:looks_dense(run.t0, to, h) or forcing:timetable(run.t0, to, h).is_dense) then break end
     substeps = 2 * substeps
   end
   return substeps
