@@ -51,8 +51,9 @@ function checks.spectrum(call, s, entries)
     sight[key] = basis[key] and function(points) return basis[key](basis, points) end
   end
   report("places and features", checks.unseen(survey, sight, -entries[#entries].rate.re))
-  if s.info.steps and survey:has "mixing" then
+  if s.info.time and survey:has "mixing" then
     local fresh = require "skoop.checks.fresh"
+    report("conditioning", require "skoop.checks.conditioning"(survey, s))
     report("fresh paths between attractors", fresh.mixing(survey, s, entries))
     report("fresh paths at other lags", fresh.prediction(survey, s, lists.copy(entries)))
   end

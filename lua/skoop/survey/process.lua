@@ -145,7 +145,8 @@ end
 ---@return any[]
 function Process:aim(graph, jump, x, w)
   local state, t = self:parts(x)
-  local y = jump.to:apply(graph, joined(state, w, { t }))
+  local y = jump.to and jump.to:apply(graph, joined(state, w, { t }))
+    or lists.of(#state, function(i) return state[i] + jump.change[i] end)
   if self.dim > #y then
     y[self.dim] = self.is_map and (x[self.dim] + 1) % #self.limits[self.dim].values or x[self.dim]
   end
@@ -208,17 +209,19 @@ function Process:coefficients(points)
   return self.tabulate(points)
 end
 
----The drift at a state, and its Jacobian matrix; of a map, the move under its mean noise.
+---The drift at a state, and its Jacobian matrix. A jump, or a map, adds its move under its mean noise.
 ---@param state skoop.Array
 ---@param scale skoop.Array of each coordinate
 ---@return skoop.Array drift
 ---@return skoop.Array jacobian
 function Process:linearise(state, scale)
   self.tabulate_drift = self.tabulate_drift or Process.tabulator(self.dim, function(graph, x)
-    if not self.is_map then return self:drift(graph, x) end
-    local jump = self.jumps[1]
-    local y = self:aim(graph, jump, x, Process.mean_noise(jump))
-    return lists.of(#x, function(i) return y[i] - x[i] end)
+    local drift = self:drift(graph, x)
+    for _, jump in ipairs(self.jumps) do
+      local rate, y = self:rate(graph, jump, x), self:aim(graph, jump, x, Process.mean_noise(jump))
+      for i = 1, #x do drift[i] = drift[i] + rate * (y[i] - x[i]) end
+    end
+    return drift
   end)
   local dim, steps = self.dim, NUDGE * scale
   local nudges = dense.identity(dim) * steps

@@ -303,7 +303,13 @@ function Effort:improve()
   end
   local other = self.left > self.stage.main.work and (self:sharper_functions() or self:smaller_step()
     or self:richer_dictionary() or self:larger_step() or self:longer_offsets())
-  if other then self.stage = other else self:add_paths() end
+  if other then
+    self.stage = other
+  elseif worst.mode.drifts then
+    return "a rate drifts with the offset"
+  else
+    self:add_paths()
+  end
   return nil
 end
 

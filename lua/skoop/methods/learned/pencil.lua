@@ -244,6 +244,8 @@ end
 ---@field is_exact? boolean whether it comes from the generator
 ---@field move number how far it lies from the values at other offsets
 ---@field bound number the most that the real part of the logarithm seems to be at any offset
+---@field real_move number the same for its real part
+---@field drifts boolean whether it moves ever more as the offset grows
 ---@field is_settled boolean whether that move is within the noise
 ---@field reading skoop.Reading
 ---@private
@@ -274,6 +276,16 @@ local function slowest_bound(track, chosen, is_exact)
   return bound
 end
 
+---Whether the readings still move at the longest offsets, and no less at each doubling. The bias of fast modes dies
+---away; one that does not is of a size that the move cannot tell.
+---@param track skoop.Reading[]
+---@return boolean
+local function drifts(track)
+  if #track < 4 then return false end
+  local a, b, c = track[#track - 2], track[#track - 1], track[#track]
+  return not (agree(a, b) or agree(b, c)) and (c.change - b.change):abs() > (b.change - a.change):abs()
+end
+
 ---@param track skoop.Reading[]
 ---@param is_exact? boolean
 ---@return skoop.PencilMode
@@ -292,7 +304,7 @@ local function mode_of(track, is_exact)
     real_sampling = math.sqrt((radius.of_parts((reading.influence * along).re) / unit) ^ 2 + mixing ^ 2),
     real_move = is_settled and chosen > 1 and math.abs(((reading.change - track[chosen - 1].change) * along).re) / unit
       or doubt / unit,
-    move = doubt / unit, bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
+    drifts = drifts(track), move = doubt / unit, bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
   }
 end
 
