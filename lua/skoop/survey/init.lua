@@ -140,7 +140,7 @@ function Survey:heated(heat)
     local ok, round, why = errors.try(require("skoop.survey.rough").settle, motion.walk, self.hot_paths or motion.paths,
       heat, motion.steps // 2)
     if not (ok and round) then return nil, ok and why.is_final or false end
-    self.hot_paths = round.paths
+    self.hot_paths, self.warm_states = round.paths, self.warm_states or round.states
     return round.states, false
   end)
 end
@@ -245,7 +245,7 @@ function Survey:features()
   return once(self, "features", function()
     local landscape = self:landscape()
     if not landscape.process or #self.model.sources > 0 and not landscape.process.is_map then return {} end
-    local found = require "skoop.survey.narrow"(landscape, self:wells())
+    local found = require "skoop.survey.narrow"(landscape, self:wells(), self.warm_states)
     if found[1] then self.note(nil, "%d narrow features or breaks", #found) end
     return found
   end)

@@ -20,14 +20,15 @@ local SAME_POINT, SAME_REGION = 0.1, 3
 local SAME_EXTENT = 0.1
 
 -- Paths with the system's own noise start from each attractor: so many, but no more than the second in all.
-local WARM_EACH, WARM_MOST = 32, 256
+-- They run for this length, in which they fill a well and few leave it.
+local WARM_EACH, WARM_MOST, WARMING = 32, 256, 1 / 4
 
 ---How a landscape gets its paths. Each function takes states, one a row, and leaves out the paths that it loses.
 ---@class skoop.Thermostat
 ---@field heat? fun(states: skoop.Array): skoop.Array, boolean states along much noisier paths; whether some escaped
 ---@field cool fun(states: skoop.Array, length: number, samples: integer): skoop.Array paths x samples x dim, without
 ---noise. A length of 1 is some ten times what paths take to forget their start
----@field warm fun(states: skoop.Array): skoop.Array the states after a short while with the system's own noise
+---@field warm fun(states: skoop.Array, length: number): skoop.Array the states after a run with the true noise
 ---@field is_still boolean whether cooling removes all that is random
 ---@private
 
@@ -117,6 +118,23 @@ local function cycles_among(search, moving)
   return cycles
 end
 
+---@param search skoop.LandscapeSearch
+---@param states skoop.Array
+---@return skoop.Attractor[]
+local function as_regions(search, states)
+  states = distinct(states, search.scale * math.sqrt(#search.scale), SAME_REGION)
+  return lists.of(#states, function(k) return { kind = "region", states = dense.rows(states, k, 1) } end)
+end
+
+---A cooled path may come to a halt where the drift does not vanish: on a wall or a kink, its step shrinks to nothing.
+---Noise sets it going again.
+---@param search skoop.LandscapeSearch
+---@param stuck skoop.Array
+---@return skoop.Attractor[]
+local function regions_among(search, stuck)
+  return as_regions(search, search.thermostat.warm(stuck, 2))
+end
+
 ---The attractors in which cooled paths end.
 ---@param search skoop.LandscapeSearch
 ---@param ends skoop.Array
@@ -128,23 +146,21 @@ local function attractors_of(search, ends)
     for _, group in ipairs(groups) do is_new = is_new and not coincide(extent, group.extent) end
     if is_new then groups[#groups + 1] = { orbit = orbits[k], extent = extent } end
   end
-  local points, rates, moving = {}, {}, {}
+  local points, moving, stuck = {}, {}, {}
   for _, group in ipairs(groups) do
-    local is_resting = group.extent.size <= SAME_POINT
-    local point, eigenvalues = search.process:stable_point(group.orbit:mean(1), search.scale)
-    if is_resting and not (point and ((point - group.orbit[SAMPLES]) / search.scale):norm() <= 1) then
-      -- It rests against a wall, say, where the drift does not vanish.
-      point, eigenvalues = group.orbit[SAMPLES], nil
+    local last = dense.rows(group.orbit, SAMPLES, 1)
+    local point, rates = search.process:stable_point(group.orbit:mean(1), search.scale)
+    if group.extent.size > SAME_POINT then
+      moving[#moving + 1] = group
+    elseif not point or ((point - last) / search.scale):norm() > 1 then
+      stuck[#stuck + 1] = last
     end
-    if not is_resting then moving[#moving + 1] = group end
     for _, other in ipairs(points) do
-      if point and ((point - other) / search.scale):norm() <= SAME_POINT then point = nil end
+      if point and ((point - other.states) / search.scale):norm() <= SAME_POINT then point = nil end
     end
-    if point then points[#points + 1], rates[#points + 1] = point, eigenvalues end
+    if point then points[#points + 1] = { kind = "point", states = point:reshape(1, #point), rates = rates } end
   end
-  return lists.joined(lists.of(#points, function(k)
-    return { kind = "point", states = points[k]:reshape(1, #points[k]), rates = rates[k] }
-  end), cycles_among(search, moving))
+  return lists.joined(points, cycles_among(search, moving), stuck[1] and regions_among(search, core.concat(stuck, 1)))
 end
 
 ---Where paths stay that cooling cannot bring to rest. One that moves far between two looks is still on its way back.
@@ -156,8 +172,7 @@ local function regions_of(search, ends)
   local paths = search.thermostat.cool(ends, 2, 2)
   ends = paths:slice(nil, 2)
   local moves = (((ends - paths:slice(nil, 1)) / scale) ^ 2):sum(2)
-  ends = distinct(core.take_rows(ends, core.grid_where(operations.lt(moves, SAME_REGION ^ 2))), scale, SAME_REGION)
-  return lists.of(#ends, function(k) return { kind = "region", states = dense.rows(ends, k, 1) } end)
+  return as_regions(search, core.take_rows(ends, core.grid_where(operations.lt(moves, SAME_REGION ^ 2))))
 end
 
 ---The states at which cooled paths are slower than just before and after. Against the noise's diffusion a, a drift b
@@ -188,7 +203,7 @@ local function warm_up(search, attractors)
   local each = math.min(WARM_EACH, WARM_MOST // math.max(#attractors, 1))
   for _, attractor in ipairs(attractors) do
     local starts = core.take_rows(attractor.states, core.range(each) * #attractor.states // each)
-    attractor.warm = search.thermostat.warm(starts)
+    attractor.warm = search.thermostat.warm(starts, WARMING)
     local dim = search.process and search.process.model.dim or #search.scale
     attractor.name = (attractor.kind == "cycle" and "the cycle through " or "the well at ")
       .. cloud.text(dense.head(attractor.states[1], dim))

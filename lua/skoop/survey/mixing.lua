@@ -26,8 +26,8 @@ local STRIDE, MOST_GROWTH = 4, 2 ^ 40
 -- Factors of the noise on hot paths.
 local HEATS = { 2, 8, 32 }
 
--- Lags for which paths are hot, cool and warm: the state forgets itself in about four.
-local HOT_LAGS, COOLING_LAGS, WARMING_LAGS = 32, 32, 8
+-- The lags in a run of length 1: the state forgets itself in about four.
+local RUN_LAGS = 32
 
 -- Paths are coming to rest if their spread falls to this share in so many lags.
 local COLLAPSE, LONG_RUN = 1e-3, 100
@@ -210,11 +210,11 @@ function mixing.thermostat(sampler, lag, is_still, flung)
     heat = function(states)
       if flung then return flung, false end
       states = cloud.some(states, PATHS)
-      local hot = lists.of(#HEATS, function(k) return cloud.flat(run(states, HOT_LAGS, 1, HEATS[k])) end)
+      local hot = lists.of(#HEATS, function(k) return cloud.flat(run(states, RUN_LAGS, 1, HEATS[k])) end)
       return core.concat(hot, 1), false
     end,
-    cool = function(states, length, samples) return run(states, length * COOLING_LAGS, samples, 0) end,
-    warm = function(states) return cloud.flat(run(states, WARMING_LAGS, 1, 1)) end,
+    cool = function(states, length, samples) return run(states, length * RUN_LAGS, samples, 0) end,
+    warm = function(states, length) return cloud.flat(run(states, length * RUN_LAGS, 1, 1)) end,
   }
 end
 

@@ -139,14 +139,15 @@ end
 
 ---@param landscape skoop.Landscape
 ---@param wells skoop.Array
+---@param warm? skoop.Array states of noisier paths, which the lines are to span too
 ---@return skoop.NarrowFeature[]
-local function narrow(landscape, wells)
+local function narrow(landscape, wells, warm)
   local states = core.concat({ landscape.cold, wells }, 1)
   local anchors = core.take_rows(states, core.farthest_rows(states / landscape.scale, ANCHORS))
   for k = 1, math.min(#landscape.attractors, ANCHORS) do
     anchors = core.concat({ landscape.attractors[k].states:slice { 1, 1 }, anchors }, 1)
   end
-  local found = on_lines(landscape.process, anchors, states)
+  local found = on_lines(landscape.process, anchors, core.concat({ states, warm }, 1))
   for _, feature in ipairs(found) do
     if feature.is_hidden then feature.step = step_for(landscape.process, landscape.scale, feature) end
   end

@@ -133,8 +133,8 @@ function rough.thermostat(walk, steps, step)
     cool = function(states, length, samples)
       return kept(select(2, walk:run(walk:start(states, step), 0, length * steps, samples)))
     end,
-    warm = function(states)
-      return cloud.flat(kept(select(2, walk:run(walk:start(states, step), 1, FIRST_ROUND, 1))))
+    warm = function(states, length)
+      return cloud.flat(kept(select(2, walk:run(walk:start(states, step), 1, math.ceil(length * steps), 1))))
     end,
   }
 end

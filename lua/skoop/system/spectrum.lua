@@ -112,16 +112,16 @@ end
 ---@field reason? string why it is not converged, or has no spectrum
 ---@private
 
----Gives the entries that a check has found fault with, and their conjugates, its doubt.
+---Gives the entries that a check has found fault with, and their conjugates, its doubt. The first such doubt stands.
 ---@param s skoop.Spectrum
+---@param entries skoop.Entry[]
 ---@param finding skoop.Finding
----@param problem skoop.Problem
-local function mark(s, finding, problem)
-  for _, faulty in ipairs(finding.entries or leading.standing(s, problem).entries) do
+local function mark(s, entries, finding)
+  for _, faulty in ipairs(entries) do
     for _, entry in ipairs(s) do
       local evidence = s._source.trust[entry._position]
-      if (entry == faulty or entry.rate == faulty.rate:conj()) and entry.trusted then
-        evidence.fault, evidence.remedy = finding.fault, finding.remedy
+      if (entry == faulty or entry.rate == faulty.rate:conj()) and not evidence.is_refuted then
+        evidence.fault, evidence.remedy, evidence.is_refuted = finding.fault, finding.remedy, true
         verdict.mark(entry, evidence)
       end
     end
@@ -140,10 +140,13 @@ local function try(method, base, near)
   local s = as_spectrum(answer.source, base.options)
   s.info.absorbs = s.info.absorbs or base.model:has_rule "absorb" or nil
   s._source.method = method.name
-  for _, finding in ipairs(checks.spectrum(base, s, leading.standing(s, answer.problem).entries)) do
-    mark(s, finding, answer.problem)
-    answer.reason = answer.reason and answer.reason .. "; and " .. finding.reason or finding.reason
+  local asked, found = leading.standing(s, answer.problem).entries, nil
+  for _, finding in ipairs(checks.spectrum(base, s, asked)) do
+    mark(s, finding.entries or asked, finding)
+    if (finding.entries or asked)[1].index <= asked[#asked].index then found = found or finding.reason end
   end
+  -- What a check has found is the cause of whatever the method has noticed.
+  answer.reason = found or answer.reason
   answer.s, answer.standing = s, leading.standing(s, answer.problem)
   if not (answer.reason or answer.standing.is_converged) then
     answer.reason = leading.shortfall(answer.standing, answer.problem)

@@ -245,6 +245,7 @@ end
 ---@field move number how far it lies from the values at other offsets
 ---@field bound number the most that the real part of the logarithm seems to be at any offset
 ---@field real_move number the same for its real part
+---@field is_mixture boolean whether it is no mode at all
 ---@field drifts boolean whether it moves ever more as the offset grows
 ---@field is_settled boolean whether that move is within the noise
 ---@field reading skoop.Reading
@@ -295,6 +296,9 @@ local function mode_of(track, is_exact)
   local is_lower = reading.change.im < 0
   local logarithm, unit = logarithm_of(is_lower and reading.change:conj() or reading.change, is_exact)
   local mixing = 2 * reading.mixing / unit
+  -- A mixture of fast modes wanders by more than its own size. A slow mode that is held poorly ends far below that.
+  local size = track[1].change:abs()
+  local is_mixture = doubt > size and reading.change:abs() > size / 2 and not agree(track[1], reading)
   -- The error of the real part alone is along the eigenvalue.
   local along = is_exact and 1 or (1 + reading.change):conj() / unit
   return {
@@ -304,7 +308,7 @@ local function mode_of(track, is_exact)
     real_sampling = math.sqrt((radius.of_parts((reading.influence * along).re) / unit) ^ 2 + mixing ^ 2),
     real_move = is_settled and chosen > 1 and math.abs(((reading.change - track[chosen - 1].change) * along).re) / unit
       or doubt / unit,
-    drifts = drifts(track), move = doubt / unit, bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
+    is_mixture = is_mixture, drifts = drifts(track), move = doubt / unit, bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
   }
 end
 

@@ -226,8 +226,8 @@ function Stage:review(sums)
   local _, modes = training.wanted(all, count, self.sampler.is_killed)
   local rates = {}
   for _, mode in ipairs(modes) do
-    -- A fast mode that has died by its offset is noise, and may then seem to grow.
-    local is_noise = mode.sampling >= 1 or mode.move >= 1 and mode.logarithm.re > 0
+    -- A fast mode that has died by its offset is noise.
+    local is_noise = mode.sampling >= 1 or mode.is_mixture
     rates[#rates + 1] = not is_noise and self:rate_of(mode) or nil
   end
   if self.sharp then rates = self:with_sharp(rates) end
