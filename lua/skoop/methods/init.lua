@@ -142,6 +142,7 @@ end
 ---@field method skoop.Method
 ---@field problem skoop.Problem as the method saw it
 ---@field objection? string why it was not run
+---@field is_past_limit? boolean whether that is a stated limit of size, which a second result of `objection` says
 ---@field source? skoop.SpectrumSource|skoop.Spectrum
 ---@field shortfall? skoop.Shortfall
 ---@private
@@ -159,7 +160,8 @@ function methods.ask(method, base)
     return math.min(whole, (base.options.real_tolerance or math.huge) * (sharpness or 1))
   end
   local outcome = { method = method, problem = problem }
-  local objection = method.objection and call(method, "objection", problem)
+  local objection
+  if method.objection then objection, outcome.is_past_limit = call(method, "objection", problem) end
   if objection then
     outcome.objection = check.string(objection, name .. "objection")
     problem.note(nil, "does not suit: %s", objection)

@@ -2,6 +2,7 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local labels = require "skoop.values.labels"
 
 local multiply, ZERO = dense.multiply, core.complex(0, 0)
 
@@ -10,6 +11,9 @@ local functions = {}
 -- Modes that cancel leave rounding errors. Beyond the first share of the forecast it is made by powers of the operator
 -- where that can be done, and beyond the second it is refused.
 local NOTABLE_ROUNDING, RUINOUS_ROUNDING = 1e-9, 1e-6
+
+-- A forecast that misses its own start by more than this share of a coordinate's spread comes with a warning.
+local TOLERATED_MISS = 0.05
 
 -- Powers of the values are made this many at a time, about 4 MB.
 local ENTRIES_AT_A_TIME = 1 << 18
@@ -25,6 +29,7 @@ local ENTRIES_AT_A_TIME = 1 << 18
 ---@field check? fun(self, method: string) raises if a loaded basis lacks its functions
 ---@field start? fun(self, x0: any, rows: skoop.Expansion): skoop.Array?, skoop.Array?, skoop.Array? where a forecast
 ---does not start from one point: the eigenfunctions as a column, what `iterate` and `review` take, and other modes
+---@field evolve? fun(self, x0: skoop.Array, dt: number, steps: integer): skoop.Array the mean of the state, exactly
 ---@field review? fun(self, first_row: skoop.Array, start: skoop.Array) warns of a poor forecast
 ---@field trend? fun(self, steps: integer): skoop.Array what a forecast from a record's end adds to the modes
 ---@field band? fun(self, steps: integer): skoop.Array? the half-width of that forecast's 95% band
@@ -186,6 +191,23 @@ local function sum_of_modes(s, terms, options)
   return core.concat(pieces, 1)
 end
 
+---At time 0 a forecast of the state must give the start back. What it lacks there belongs to modes that are not listed.
+---@param s skoop.Spectrum
+---@param first skoop.Array the forecast's first row
+---@param x0 any
+local function warn_of_missing_modes(s, first, x0)
+  local points = s.points
+  x0 = check.points(x0, "forecast: x0", #first)[1]
+  local offset = x0 - points:mean(1)
+  local sizes = core.operations.sqrt(dense.squares(points - points:mean(1)) / #points + offset * offset)
+  local misses = (first - x0):abs() / (sizes + 1e-300)
+  local worst = core.place_of_largest(misses)
+  if misses[worst] <= TOLERATED_MISS then return end
+  check.warn("forecast: the listed modes give %s = %.3g at the start, not %.3g. The rest belongs to faster modes, "
+    .. "so the early rows are off; a larger count lists more modes, and sys:evolve gives the whole mean",
+    labels.of(s.info.names, worst), first[worst].re, x0[worst])
+end
+
 ---@param s skoop.Spectrum
 ---@param options skoop.ForecastOptions
 ---@return skoop.Array
@@ -196,7 +218,15 @@ function functions.forecast(s, options)
   if s.dt and options.dt and options.dt ~= s.dt and not s._source.is_continuous then
     check.fail("forecast: dt must be that of the snapshots, %g, got %g", s.dt, options.dt)
   end
+  if s._source.basis.evolve and #s == s.rank then
+    if options.x0 == nil then check.fail("forecast: the option 'x0' is required") end
+    local x0 = check.points(options.x0, "forecast: x0", s._source.dim)
+    check.that(#x0 == 1, options.x0, "forecast: x0", "one state")
+    core.check_bytes((options.steps + 1.0) * s._source.dim * 32, "the forecast")
+    return s._source.basis:evolve(x0, options.dt or s.dt, options.steps)
+  end
   local expansion, terms, start = functions.expansion(s._source), terms_at(s, options.x0)
+  if s._source.is_of_state and #s == s.rank then warn_of_missing_modes(s, terms:sum(1), options.x0) end
   core.check_bytes((options.steps + 1.0) * terms.shape[2] * 32, "the forecast")
   local result = sum_of_modes(s, terms, options)
   if expansion.defective or terms:norm() * dense.epsilon > NOTABLE_ROUNDING * result:norm() then

@@ -30,6 +30,7 @@ local spectrum = {}
 ---@field measure? skoop.Measure|fun(): skoop.Measure
 ---@field dim? integer
 ---@field params? table for observables that are given later
+---@field is_of_state? boolean whether the modes are those of a system's state
 ---@field is_real? boolean whether the observables are
 ---@field trust? skoop.Trust|fun(): skoop.Trust
 ---@field expand? fun(): skoop.Expansion

@@ -22,14 +22,17 @@ local SOFTNESS, DEEPEST = 32, 1.1
 -- A set is metastable if it mixes at least this many times faster than it is left. A single harmonic well has 2.
 local LEAST_GAP = 2.5
 
--- The search for crisper sets moves one entry of A at a time, by steps that halve from the first to the last size.
-local FIRST_STEP, LAST_STEP, MOST_ROUNDS = 0.05, 1e-4, 40
+-- The search for crisper sets moves A in one direction after another, by steps that halve from the first to the last
+-- size. Crispness has many local peaks, so it begins from so many simplices.
+local FIRST_STEP, LAST_STEP, MOST_ROUNDS, STARTS = 0.1, 1e-4, 100, 6
 
 ---Sets of states that last, in the order of their centres' first coordinate.
 ---@class skoop.MetastableSets
 ---@field membership fun(points: skoop.Array|table): skoop.Array m x n: the share of each point in each set, with sum 1
 ---@field weights skoop.Array the stationary probability of each set
 ---@field rates skoop.Array n x n: [i][j] is the rate from set i to set j, and each row has the sum 0
+---@field weight_errors skoop.Array a radius around each weight
+---@field rate_errors skoop.Array n x n: a radius around each rate
 
 ---The slow entries, without second conjugates, and what the generator does to their real and imaginary parts.
 ---@param s skoop.Spectrum
@@ -94,24 +97,45 @@ local function feasible(phi, inner)
   return a, top:min() > 0 and (dense.squares(a) / a[1]):sum() or 0
 end
 
+---Climbs to a peak of the crispness. It has ridges along which no single entry can move, so the directions keep turning.
+---@param phi skoop.Array
+---@param inner skoop.Array to begin with
+---@return skoop.Array A
+---@return number crispness
+local function climb(phi, inner)
+  local size, step, turn = #inner, FIRST_STEP, 0
+  local best, most = feasible(phi, inner)
+  for _ = 1, MOST_ROUNDS do
+    local before = most
+    for _ = 1, 4 * size * size do
+      turn = turn + 1
+      local direction = operations.sin((core.range(size * size) + turn * size * size) ^ 2):reshape(size, size)
+      inner = dense.part(best, 2, size, 2, size)
+      local a, crispness = feasible(phi, inner + direction * (step * inner:norm() / direction:norm()))
+      if crispness > most * (1 + 1e-9) then best, most = a, crispness end
+    end
+    if most == before then step = step / 2 end
+    if step < LAST_STEP then break end
+  end
+  return best, most
+end
+
 ---@param phi skoop.Array
 ---@return skoop.Array A
 local function crispest(phi)
   local n = phi.shape[2] + 1
   local start, rcond = core.solve(core.concat({ core.zeros({ n, 1 }, false) + 1, corners(phi) }, 2), dense.identity(n))
   if rcond <= dense.epsilon then check.fail("metastable: the eigenfunctions do not tell n = %d sets apart", n) end
-  local best, most = feasible(phi, dense.part(start, 2, n - 1, 2, n - 1))
-  local step = FIRST_STEP
-  for _ = 1, MOST_ROUNDS do
-    local before = most
-    for k = 0, 2 * (n - 1) * (n - 1) - 1 do
-      local inner, i, j = dense.part(best, 2, n - 1, 2, n - 1), k // 2 % (n - 1) + 1, k // 2 // (n - 1) + 1
-      inner[i][j] = inner[i][j] + (k % 2 * 2 - 1) * step * inner:slice(nil, j):norm()
-      local a, crispness = feasible(phi, inner)
-      if crispness > most * (1 + 1e-9) then best, most = a, crispness end
-    end
-    step = most > before and step or step / 2
-    if step < LAST_STEP then break end
+  local inner = dense.part(start, 2, n - 1, 2, n - 1)
+  if n == 2 then return (feasible(phi, inner)) end
+  local best, most = climb(phi, inner)
+  -- Sets that are nearly sharp leave no doubt. Otherwise a regular simplex is tried, turned in several ways.
+  local _, regular = core.svd(dense.identity(n) - 1 / n, true)
+  for k = 1, STARTS - 1 do
+    if most > n - 0.5 or n > STARTS then break end
+    local _, turn = core.svd(operations.sin((core.range((n - 1) * (n - 1)) + k * n * n) ^ 2):reshape(n - 1, n - 1), true)
+    local a, crispness = climb(phi, multiply(turn, dense.part(regular, 2, n - 1, 1, n - 1), "N", "T"))
+    if crispness > most then best, most = a, crispness end
   end
   return best
 end
@@ -127,6 +151,33 @@ local function softened(a, phi, weights)
   local emphasis = depths ^ SOFTNESS * weights
   local top = dense.rows(a, 1, 1) * (emphasis * depths):sum(1) / emphasis:sum(1)
   return core.concat({ top, lower }, 1) / top:sum()
+end
+
+---The rates between sets, from the generator's action on the functions whose combinations their memberships are.
+---@param a skoop.Array
+---@param whiten skoop.Array from the parts to phi
+---@param generator skoop.Array on the parts
+---@return skoop.Array
+local function rates_between(a, whiten, generator)
+  local mixing = multiply(whiten, dense.rows(a, 2, #a - 1))
+  return (core.solve(core.concat({ dense.rows(a, 1, 1), mixing }, 1),
+    core.concat({ core.zeros({ 1, #a }, false), multiply(generator, mixing) }, 1)))
+end
+
+---A in which each set's corner is the mean of phi over the states that belong to it most. The corners of PCCA+ are the
+---extremes, which a rough eigenfunction's ripples push outwards; the truth lies between the two.
+---@param a skoop.Array
+---@param phi skoop.Array
+---@param weights skoop.Array a column
+---@return skoop.Array?
+local function with_mean_corners(a, phi, weights)
+  local chi, greatest = multiply(phi, dense.rows(a, 2, #a - 1)) + a[1], -math.huge
+  for j = 1, #a do greatest = operations.max(greatest, dense.columns(chi, j, 1)) end
+  local members = operations.eq(chi, greatest) * weights
+  local centres = multiply(members, phi, "T") / column(members:sum(1))
+  if core.find_nonfinite(centres) then return nil end
+  local other, rcond = core.solve(core.concat({ core.zeros { #a, 1 } + 1, centres }, 2), dense.identity(#a))
+  return rcond > dense.epsilon and other or nil
 end
 
 ---@param s skoop.Spectrum
@@ -156,8 +207,19 @@ local function metastable(s, n)
   table.sort(order, function(i, j) return centres[i + 1] < centres[j + 1] end)
   a = core.take_rows(a:t(), core.to_array(order, "order")):t()
   local mixing = multiply(whiten, dense.rows(a, 2, n - 1))
-  local rates = core.solve(core.concat({ dense.rows(a, 1, 1), mixing }, 1),
-    core.concat({ core.zeros({ 1, n }, false), multiply(generator, mixing) }, 1))
+  local rates, other, share = rates_between(a, whiten, generator), with_mean_corners(a, phi, weights), 0
+  for _, entry in ipairs(entries) do
+    share = math.max(share, (entry.error or math.huge) / entry.rate:abs())
+    if entry.doubt then check.warn("metastable: the sets rest on entry %d, marked (%s)", entry.index, entry.doubt) end
+  end
+  -- A sampled eigenfunction is about as uncertain as its rate, and sampled weights have a binomial error besides.
+  local weight_errors = a[1] * (1 - a[1]) * (2 * share) + (other and (other[1] - a[1]):abs() or 1)
+  if not s._source.basis.covers then
+    weight_errors = weight_errors + 2 * operations.sqrt(a[1] * (1 - a[1])) * weights:norm()
+  end
+  local shares = weight_errors / a[1]
+  local rate_errors = rates:abs() * (share + column(shares) + shares * a[1])
+    + (other and (rates_between(other, whiten, generator) - rates):abs() or rates:abs():max())
   local evaluate = functions.evaluator(entries, "membership")
   ---@param at skoop.Array the eigenfunctions at some states, a row for each state
   ---@return skoop.Array
@@ -166,7 +228,8 @@ local function metastable(s, n)
     return check.finite_array(chi / column(chi:sum(2)), "membership: the result")
   end
   local sets = {
-    weights = a[1]:copy(), rates = rates, membership = function(points) return memberships(evaluate(points)) end,
+    weights = a[1]:copy(), rates = rates, weight_errors = weight_errors, rate_errors = rate_errors,
+    membership = function(points) return memberships(evaluate(points)) end,
   }
   measure.origins[sets] = { s = s, entries = entries, memberships = memberships }
   return sets

@@ -194,16 +194,20 @@ local function try_methods(base, near)
     if not is_final and (only or method.name) == method.name and (not best or may_improve(method, best, o)) then
       local answer = try(method, base, near)
       objection = answer.objection
+      -- Past a stated limit, the Hankel matrix would spend minutes and gigabytes on a poorer answer.
+      if answer.is_past_limit and #answers == 0 and not only then
+        check.fail('%s: no method takes this problem, since for "%s" %s', base.caller, method.name, objection)
+      end
       if not objection then answers[#answers + 1] = answer end
       if answer.s and (not best or not answer.reason or answer.standing.radius < best.standing.radius) then
         best = answer
       end
-      is_final = answer.shortfall and answer.shortfall.is_final
+      is_final = answer.is_past_limit or answer.shortfall and answer.shortfall.is_final
     end
   end
   if #answers == 0 then
     check.fail("%s: %s%s", base.caller, o.method and ('the method "%s" does not suit: '):format(only) or "", objection)
-  elseif is_final and not (best or only) and (o.dt or base.model.traits.is_discrete) then
+  elseif is_final and not objection and not (best or only) and (o.dt or base.model.traits.is_discrete) then
     -- For a given time between samples, the Hankel matrix still shows what the mean of the state does.
     local answer = try(hankel, base)
     answer.reason, best = answers[#answers].reason, answer.s and answer
@@ -274,6 +278,7 @@ function methods.solve(system, o, caller, near)
   s.info.method, s.info.history = best.method.name, base.history
   s.info.reached = best.standing.radius < math.huge and best.standing.radius or nil
   s._source.params, s.info.names = system.params, base.model.names
+  s._source.is_of_state = s._source.measure and s.points and not o.observables or nil
   s._source.call = { system = system, options = o, survey = base.survey }
   if whole then
     spectrum.advise(s, "The state and its noise are treated as one Markov process: a point is x, then each noise.")

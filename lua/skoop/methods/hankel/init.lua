@@ -1,5 +1,6 @@
 -- The method "hankel": a Hankel matrix of a fitting shape, with paths added until the leading eigenvalues are sharp.
 local Run = require "skoop.engine.run"
+local check = require "skoop.values.check"
 local dmd = require("skoop.dmd").dmd
 local hankel = require "skoop.snapshots.hankel"
 local interval = require "skoop.survey.interval"
@@ -24,6 +25,9 @@ local STEP_SHARE, MOST_HALVINGS = 1 / 3, 4
 -- Antithetic pairs are tried where the paths must grow this much, which dwarfs the trial, and kept if they narrow the
 -- radius to this share: two radii of 16 batches each seldom differ so much by chance.
 local WORTH_A_TRIAL, CLEARLY_NARROWER = 4, 0.65
+
+-- Columns times coordinates at which the 16 batches of a matrix take some 250 MB.
+local MOST_COLUMNS = 4096
 
 local UNBOUNDED = "if the system does not stay bounded, use sys:pairs on a region of your choice"
 
@@ -143,6 +147,11 @@ function method.solve(problem)
   -- The trials have draws of their own, so that the result is not chosen for its luck.
   options.seed = o.seed ~ 1 << 52
   local shape = layout(function(trial)
+    if is_random and not (o.dt or o.observables) and trial.cols * problem.model.dim > MOST_COLUMNS then
+      check.fail('%s: the state remembers its start for more than %d samples of dt = %g, so a Hankel matrix would take '
+        .. 'minutes and gigabytes. Give a larger dt, or fewer observables, or use the method "learned"', problem.caller,
+        trial.cols // 4, options.dt)
+    end
     return (hankel.start(problem.system, changed(options, trial), problem.caller, UNBOUNDED))
   end, is_random, o.count)
   options.seed, options.paths = o.seed, math.min(o.paths or FIRST_PATHS, o.budget or math.huge)

@@ -15,15 +15,18 @@ local learned = { restore = result.restore }
 
 ---@param problem skoop.Problem
 ---@return string?
+---@return boolean? is_past_limit
 function learned.objection(problem)
   local model, options = problem.model, problem.options
   if not model:is_random() then return "the system has no noise" end
-  if options.count > MOST_COUNT then return ("it learns no more than %d rates"):format(MOST_COUNT) end
-  if model.dim > MOST_DIM then return ("the state has more than %d coordinates"):format(MOST_DIM) end
   for _, source in ipairs(model.sources) do
     if source.noise.is_process then return ("its noise %s has memory"):format(source.noise) end
   end
-  return model:why_no_semigroup(options.t0, model.period or 1)
+  local obstacle = model:why_no_semigroup(options.t0, model.period or 1)
+  if obstacle then return obstacle end
+  if options.count > MOST_COUNT then return ("it learns no more than %d rates"):format(MOST_COUNT), true end
+  if model.dim > MOST_DIM then return ("the state has more than %d coordinates"):format(MOST_DIM), true end
+  return nil
 end
 
 ---Shortens the sampler's step to what the survey has found, if that can be afforded.
@@ -48,6 +51,10 @@ end
 ---@return skoop.Shortfall?
 local function solve(problem)
   local survey = problem.survey
+  if problem.model.traits.is_counted and not problem.model:is_timed() and not survey:counts() then
+    return nil, { is_final = true, reason = "the counts grow without end, so there is no stationary state and nothing "
+      .. "decays towards one; sys:expect gives the growth of their means" }
+  end
   local mixing = survey:mixing()
   if not mixing then return nil, { reason = "paths from x0 come to rest, or never settle into a stationary law" } end
   local points = survey:starts()

@@ -7,6 +7,9 @@ local lists = require "skoop.engine.lists"
 
 local multiply = dense.multiply
 
+-- The matrix is dense, and is decomposed several times.
+local MOST_DIM = 1000
+
 ---@class skoop.LinearSystem
 ---@field matrix skoop.Array A, with d E x / dt = A (E x - mean)
 ---@field mean skoop.Array
@@ -41,6 +44,7 @@ end
 ---@return string? objection
 local function linear_system(model, options)
   local dim, is_counted = model.dim, model.traits.is_counted
+  if dim > MOST_DIM then return nil, ("the state has more than %d coordinates"):format(MOST_DIM) end
   if #model.walls > 0 or model.events or model:is_timed() then return nil, "it has walls, events or a forcing" end
   if not (is_counted or model.layout and model.layout.structure == "additive" and not model.jumps) then
     return nil, "it is no reaction network, and no SDE with constant noise"
