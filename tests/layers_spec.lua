@@ -32,6 +32,28 @@ describe("the Lua modules", function()
     end
   end)
 
+  it("keep each method apart from the others, and from the checks", function()
+    local seen = 0
+    for module, text in pairs(sources) do
+      local own = module:match "^skoop%.methods%.([%w_]+)"
+      for _, other in ipairs(own and own ~= "of_records" and required_by(text) or {}) do
+        seen = seen + 1
+        assert((other:match "^skoop%.methods%.?([%w_]*)" or own) == own, module .. " requires " .. other)
+        assert(not other:find "^skoop%.checks", module .. " requires " .. other)
+      end
+    end
+    assert.is_true(seen > 50)
+  end)
+
+  it("leave the marks to the verdict", function()
+    for module, text in pairs(sources) do
+      local code = text:gsub("%-%-[^\n]*", "")
+      for _, field in ipairs(module == "skoop.verdict" and {} or { "trusted", "doubt", "converged" }) do
+        assert(not code:find("%." .. field .. "%s*=[^=]") or module:find "^skoop%.engine", module .. " sets " .. field)
+      end
+    end
+  end)
+
   it("require one another in no loop", function()
     local state, edges = {}, 0
     local function visit(module, path)

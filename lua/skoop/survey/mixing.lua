@@ -3,6 +3,7 @@ local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
+local local_rate = require "skoop.survey.local_rate"
 local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations = dense.multiply, core.operations
@@ -131,7 +132,11 @@ end
 local function fastest_lag(sampler, x0)
   if sampler.model.jumps then return scan(sampler, x0, SHORTEST_LAG, FINE_STRIDE) end
   local beyond = scan(sampler, x0, SHORTEST_LAG, COARSE_STRIDE)
-  return beyond and scan(sampler, x0, beyond / COARSE_STRIDE * FINE_STRIDE, FINE_STRIDE)
+  local lag = beyond and scan(sampler, x0, beyond / COARSE_STRIDE * FINE_STRIDE, FINE_STRIDE)
+  -- A step that throws particles apart, after which they drift, looks neither mixed nor unstable.
+  local rate = local_rate(sampler.model, x0, sampler.run.t0)
+  while lag and rate and lag * rate > 4 * FINE_STRIDE do lag = lag / FINE_STRIDE end
+  return lag
 end
 
 ---Runs the paths on at ever longer lags, until every direction mixes.

@@ -116,9 +116,9 @@ family("hidden pits", false, function()
 end)
 
 -- A linear system in coordinates that are bent, so that its graph does not show it.
-local function bent(drift, values, count)
+local function bent(drift, values, count, floor)
   local system, x0 = hidden(#values + 2, drift, filled(#values, 1), between(0.1, 0.5))
-  return { system = system, x0 = x0, rates = truths.lattice(values, -2.9), floor = -2.9, count = count,
+  return { system = system, x0 = x0, rates = truths.lattice(values, floor), floor = floor, count = count,
     share = SAMPLED }
 end
 
@@ -129,7 +129,7 @@ family("bent cascades", false, function()
     local b = {}
     for i, value in ipairs(values) do b[i] = value * u[i] + gains[i] * (u[i - 1] or 0) end
     return b
-  end, values, 1)
+  end, values, 1, -2.9)
 end)
 
 family("bent fast modes", false, function()
@@ -137,17 +137,17 @@ family("bent fast modes", false, function()
   return bent(function(u)
     return { slow.re * u[1] - slow.im * u[2], slow.re * u[2] + slow.im * u[1], fast.re * u[3] - fast.im * u[4],
       fast.re * u[4] + fast.im * u[3] }
-  end, { slow, slow:conj(), fast, fast:conj() }, 2)
+  end, { slow, slow:conj(), fast, fast:conj() }, 2, -2.9)
 end)
 
 family("bent close rates", false, function()
   local values, scatter = {}, ({ 0, 0.03, 0.2 })[math.random(3)]
-  for i = 1, math.random(2, 5) do values[i] = -0.5 * (1 + scatter * math.random()) end
+  for i = 1, math.random(2, 14) do values[i] = -0.5 * (1 + scatter * math.random()) end
   return bent(function(u)
     local b = {}
     for i, value in ipairs(values) do b[i] = value * u[i] end
     return b
-  end, values, 2)
+  end, values, 2, -1.9)
 end)
 
 -- Molecules that hop round a ring and never leave it. The rates are sums of those of one molecule.

@@ -15,6 +15,9 @@ local CHUNK = 512
 -- A correlation at the longest lag counts as if its decay were this much faster, since chance adds more to it.
 local LATE_DISCOUNT = 1.3
 
+-- Rates within this factor of the slowest form a cluster with it.
+local CLUSTER = 1.7
+
 -- Eigenvectors closer than this to those before them add nothing.
 local DEPENDENCE = 1e-8
 
@@ -90,9 +93,10 @@ end
 ---@param build fun(x: any[]): any[]
 ---@param count integer the most that are wanted, or one more to complete a conjugate pair
 ---@param ridge number
+---@param most? integer that are taken where more than `count` rates lie close to the slowest
 ---@return skoop.Array? coefficients a column for each, of mean 0 and variance 1, the slowest first
 ---@return skoop.Array? strengths from 1, for one that never decays, down to 0
-function canonical.invariant(succession, build, count, ridge)
+function canonical.invariant(succession, build, count, ridge, most)
   local basis, operators = regress(succession, build, ridge)
   if not basis then return nil end
   -- The constant is an eigenfunction, unless paths are absorbed.
@@ -108,8 +112,11 @@ function canonical.invariant(succession, build, count, ridge)
   end
   local order, span, strengths = lists.range(1, size), core.zeros({ rank, 0 }, false), {}
   table.sort(order, function(a, b) return merits[a] > merits[b] or merits[a] == merits[b] and a < b end)
+  -- A cluster of rates must be held whole: any part of it gives a mean of them, which no offset tells from a rate.
+  local is_close = lists.of(size, function(k) return merits[k] > merits[order[1]] ^ CLUSTER end)
   for _, k in ipairs(order) do
-    local vector = #strengths < count and values[k].im >= 0 and dense.part(vectors, size - rank + 1, rank, k, 1)
+    local vector = #strengths < (is_close[k] and math.max(count, most or 0) or count) and values[k].im >= 0
+      and dense.part(vectors, size - rank + 1, rank, k, 1)
     for _, part in ipairs(vector and { vector.re, vector.im } or {}) do
       local column = orthogonal_part(part, span)
       if column then span, strengths[#strengths + 1] = core.concat({ span, column }, 2), merits[k] end

@@ -27,6 +27,9 @@ local RADIAL_SETS = {
   { width = 1, count = 12, reach = 6 }, { width = 2, count = 32, reach = 5 }, { width = 4, count = 40, reach = 4 },
 }
 
+-- The most functions that a cluster of close rates gets. The sums of a path cost as their square.
+local MOST_CLUSTER = 32
+
 -- Centres are picked among this many samples, which leaves out the far tails.
 local CANDIDATES = 1024
 
@@ -218,7 +221,7 @@ function Dictionary.learn(plan)
   end
   dictionary.coordinates = coordinates * operations.max(strengths / (strengths[1] + ROUNDING), LEAST_WEIGHT)
   dictionary.sets = radial_sets(multiply(values, dictionary.coordinates), richness)
-  dictionary.functions = canonical.invariant(plan, features, plan.count, ridge)
+  dictionary.functions = canonical.invariant(plan, features, plan.count, ridge, MOST_CLUSTER)
   return dictionary
 end
 

@@ -193,18 +193,19 @@ function Effort:larger_step()
   return self.may_coarsen and trial or nil
 end
 
----The real modes that lack their goals, and have no ridge function.
+---The real modes that lack their goals and have no ridge function; then the others that the offsets leave alive.
 ---@return skoop.RoughMode[]
 function Effort:rough_modes()
-  local modes = {}
+  local wanted, others, stage = {}, {}, self.stage
   for _, entry in ipairs(self.review.rates) do
-    if entry.goal and entry.radius > entry.goal and not (entry.is_sharp or entry.mode.is_pair) then
-      modes[#modes + 1] = { coefficients = dense.column(entry.mode.coefficients.re),
-        fastest = RATE_RANGE * (entry.radius - entry.rate.re),
-        noise = (entry.rate:abs() + entry.radius / 2) / (EXACT_STEPS * self.stage.h) }
+    local is_wanted = entry.goal ~= nil and entry.radius > entry.goal
+    if not (entry.is_sharp or entry.mode.is_pair) and (is_wanted or -entry.rate.re * stage.span < LONGEST_DECAY) then
+      table.insert(is_wanted and wanted or others, { coefficients = dense.column(entry.mode.coefficients.re),
+        is_wanted = is_wanted, fastest = RATE_RANGE * (entry.radius - entry.rate.re),
+        noise = (entry.rate:abs() + 4 / stage.time) / (EXACT_STEPS * stage.h) })
     end
   end
-  return modes
+  return wanted[1] and lists.joined(wanted, others) or {}
 end
 
 ---Whether the first rate of a review takes less work to a given share of itself than the dearest of another does.

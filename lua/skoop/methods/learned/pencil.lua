@@ -245,6 +245,7 @@ end
 ---@field move number how far it lies from the values at other offsets
 ---@field bound number the most that the real part of the logarithm seems to be at any offset
 ---@field real_move number the same for its real part
+---@field last_offset integer the place of the longest offset that it outlives
 ---@field is_mixture boolean whether it is no mode at all
 ---@field drifts boolean whether it moves ever more as the offset grows
 ---@field is_settled boolean whether that move is within the noise
@@ -302,7 +303,7 @@ local function mode_of(track, is_exact)
   -- The error of the real part alone is along the eigenvalue.
   local along = is_exact and 1 or (1 + reading.change):conj() / unit
   return {
-    logarithm = logarithm, reading = reading, track = track, is_exact = is_exact,
+    logarithm = logarithm, reading = reading, last_offset = track[#track].offset, is_exact = is_exact,
     coefficients = is_lower and reading.right:conj() or reading.right, is_pair = reading.change.im ~= 0,
     sampling = math.sqrt((radius.of_parts(reading.influence) / unit) ^ 2 + mixing ^ 2),
     real_sampling = math.sqrt((radius.of_parts((reading.influence * along).re) / unit) ^ 2 + mixing ^ 2),

@@ -115,7 +115,9 @@ local function evidence_of(entry, stage)
   elseif entry.mode.drifts then
     evidence.fault, evidence.remedy = "drifts with the lag", "features that hold the slow motion"
   elseif not (entry.goal or verdict.is_wide(evidence)) then
-    local is_known = entry.mode.is_settled and entry.radius < UNASKED_SHARE * entry.rate:abs()
+    -- A mixture of close modes shows itself only over their own time.
+    local is_pure = entry.is_sharp or entry.mode.is_settled and entry.span * entry.rate:abs() >= 1
+    local is_known = is_pure and entry.radius < UNASKED_SHARE * entry.rate:abs()
     evidence.fault = not is_known and "not converged" or nil
   end
   return evidence

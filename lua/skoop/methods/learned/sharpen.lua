@@ -29,7 +29,7 @@ local LEAST_GAIN, MOST_STEPS, MOST_HALVINGS = 1.3, 20, 3
 
 -- A function is kept if it has this many times less variance than plain paths would give its rate; at the second
 -- factor, the few paths that any radius needs are already enough.
-local USEFUL, AMPLE = 3, 3000
+local USEFUL, AMPLE = 30, 3000
 
 -- A function of which less than this share of the variance is new is known already.
 local NOVELTY = 0.2
@@ -239,6 +239,35 @@ local function logit_of(monomials, labels)
   return polynomial, 1 - ((labels - p):norm() / (labels - labels:mean()):norm()) ^ 2
 end
 
+---The linear function near a given one whose values lie most in two clusters, by Hyvarinen's fixed point for the
+---kurtosis. Close rates mix their rough modes, and this parts wells that have nothing to do with one another.
+---@param fit skoop.RidgeFit
+---@param monomials skoop.Array of degree 1
+---@param polynomial skoop.Array
+---@return skoop.Array
+local function unmixed(fit, monomials, polynomial)
+  local cold = dense.rows(monomials, 1, fit.cold)
+  local basis = whiten.centred(multiply(cold, cold, "T") / fit.cold, NUDGE ^ 2)
+  basis = dense.columns(basis, 2, basis.shape[2] - 1)
+  local x = multiply(cold, basis)
+  local known = multiply(x, dense.rows(fit.known, 1, fit.cold), "T") / fit.cold
+  local direction = multiply(x, multiply(cold, polynomial), "T")
+  direction = direction - multiply(known, multiply(known, direction, "T"))
+  for _ = 1, MOST_STEPS do
+    direction = direction / direction:norm()
+    direction = 3 * direction - multiply(x, multiply(x, direction) ^ 3, "T") / fit.cold
+  end
+  return multiply(basis, direction / direction:norm())
+end
+
+---@param a? skoop.RidgeTrial|false
+---@param b? skoop.RidgeTrial|false
+---@return skoop.RidgeTrial?
+local function better_of(a, b)
+  if a and b then return a.residual <= b.residual and a or b end
+  return a or b or nil
+end
+
 ---The best ridge function near a rough one, by polynomials of rising degree.
 ---@param fit skoop.RidgeFit
 ---@param target skoop.Array
@@ -257,13 +286,36 @@ local function ridge_for(fit, target, enough)
     local trial = share > LIKENESS
       and with_profile(fit, centred(polynomial, multiply(monomials, polynomial), labels), (new_part(fit, labels)))
     trial = trial and descend(fit, monomials, trial, enough)
-    if trial and not (best and best.residual < trial.residual) then best = trial end
+    best = better_of(best, trial)
+    if trial and degree == 1 and trial.residual > enough then
+      polynomial = unmixed(fit, monomials, polynomial)
+      local z = multiply(monomials, polynomial)
+      local step = new_part(fit, z / (z:abs() + 1 / BARRIER_WIDTHS))
+      trial = not core.find_nonfinite(step) and with_profile(fit, centred(polynomial, z, step), step)
+      best = better_of(best, trial and descend(fit, monomials, trial, enough))
+    end
+  end
+  return best
+end
+
+---The best function of a coordinate that some ridge has already. Two slow modes along one coordinate leave a mixture of
+---them almost no residual, and no offset parts them, so a ridge function must have all such modes beside it.
+---@param fit skoop.RidgeFit
+---@param ridges skoop.Ridges
+---@param target skoop.Array
+---@return skoop.RidgeTrial?
+local function along_known(fit, ridges, target)
+  local best
+  fit.ridges = ridges
+  for k = 1, ridges:size() - 1 do
+    best = better_of(best, with_profile(fit, dense.columns(ridges.polynomials, k, 1), target))
   end
   return best
 end
 
 ---@class skoop.RoughMode
 ---@field coefficients skoop.Array a real column, in the dictionary
+---@field is_wanted boolean if not, it is sought only along the coordinates that others have
 ---@field fastest number the greatest rate of decay that it may have
 ---@field noise number the squared residual at which its rate would be as noisy as from plain paths
 ---@private
@@ -284,7 +336,7 @@ end
 ---@param process skoop.Process
 ---@param lag number at which paths mix
 ---@param dictionary skoop.LearnedDictionary
----@param modes skoop.RoughMode[] the slowest first
+---@param modes skoop.RoughMode[] the slowest first, of which the first is wanted
 ---@param earlier? skoop.Ridges to be kept
 ---@return skoop.Ridges? # nil if none of the modes has this form
 local function sharpen(survey, process, lag, dictionary, modes, earlier)
@@ -294,7 +346,10 @@ local function sharpen(survey, process, lag, dictionary, modes, earlier)
   local known = ridges:at(fit.states)
   local on_cold = dense.rows(known, 1, fit.cold)
   fit.known = multiply(known, (whiten.triangle(multiply(on_cold, on_cold, "T") / fit.cold)))
-  local time = math.min(SETTLING_LAGS * lag, SETTLING_DECAY / modes[#modes].fastest)
+  local time = SETTLING_LAGS * lag
+  for _, mode in ipairs(modes) do
+    if mode.is_wanted then time = math.min(time, SETTLING_DECAY / mode.fastest) end
+  end
   local rough, size = settled_values(sampler, dictionary, fit.states, time), ridges:size()
   for _, mode in ipairs(modes) do
     local f = multiply(rough, mode.coefficients)
@@ -302,7 +357,7 @@ local function sharpen(survey, process, lag, dictionary, modes, earlier)
     local target, variance = new_part(fit, f)
     if variance > NOVELTY * (cold - cold:mean()):norm() ^ 2 / fit.cold then
       fit.fastest = mode.fastest
-      local trial = ridge_for(fit, target, mode.noise / AMPLE)
+      local trial = mode.is_wanted and ridge_for(fit, target, mode.noise / AMPLE) or along_known(fit, ridges, target)
       if trial and trial.residual < mode.noise / USEFUL then
         ridges = ridges:with(trial.degree, trial.polynomial, trial.profile)
         fit.known = core.concat({ fit.known, trial.values }, 2)

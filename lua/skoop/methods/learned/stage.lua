@@ -140,6 +140,7 @@ end
 ---@field radius number
 ---@field decay_radius number that of its real part alone
 ---@field offset number the time at which it was read
+---@field span number the longest at which it could be
 ---@field sampling number of the main paths, with the move between offsets
 ---@field step_noise number of the correction for the step
 ---@field step number what that correction may leave
@@ -164,6 +165,7 @@ function Stage:rate_of(mode)
     mode = mode, rate = core.complex(math.min(rate.re, -ROUNDING / self.lag), rate.im), step_noise = noise / self.lag,
     sampling = math.sqrt(mode.sampling ^ 2 + mode.move ^ 2 + ROUNDING ^ 2) / self.lag,
     step = DOUBT_OF_CORRECTION * math.sqrt(math.max(core.operations.abs(shift) ^ 2 - (noise / 2) ^ 2, 0)) / self.lag,
+    span = self.offsets[mode.last_offset] * self.lag,
     offset = self.offsets[mode.reading.offset] * self.lag,
     transitions = math.max(rate:abs() - mode.sampling / self.lag, 0) * self.time,
   }
