@@ -48,8 +48,10 @@ describe("the Lua modules", function()
   it("leave the marks to the verdict", function()
     for module, text in pairs(sources) do
       local code = text:gsub("%-%-[^\n]*", "")
+      -- A traced callback is "trusted" in another sense, and a sweep copies its answers' marks into an array.
+      local is_copy = module:find "^skoop%.engine" or module == "skoop.questions.packing"
       for _, field in ipairs(module == "skoop.verdict" and {} or { "trusted", "doubt", "converged" }) do
-        assert(not code:find("%." .. field .. "%s*=[^=]") or module:find "^skoop%.engine", module .. " sets " .. field)
+        assert(not code:find("%." .. field .. "%s*=[^=]") or is_copy, module .. " sets " .. field)
       end
     end
   end)

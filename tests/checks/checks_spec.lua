@@ -50,7 +50,7 @@ describe("the survey", function()
     local system = sk.sde { dim = 1, diffusion = 1e-5, drift = function(x) return well(x[1]) end }
     assert.is_true(system:spectrum { x0 = 1, method = "grid" }.info.converged)
     local said, s = warnings(system.spectrum, system, { x0 = 1, starts = { { -0.9 } }, method = "grid" })
-    assert.matches("well at %(%-1%)", said)
+    assert.matches("too slow to tell from 0", said)
     assert.is_false(s.info.converged)
   end)
 end)
@@ -62,7 +62,7 @@ describe("the checks", function()
     end }, { 1 })
     survey:motion()
     local function sight(least, cell)
-      return { covers = function(x) return sk.where(sk.lt(least, x:slice(nil, 1)), 1, 0) end,
+      return { covers = function(x) return require("skoop.core").operations.lt(least, x:slice(nil, 1)) end,
         spacing = function(x) return 0 * x + cell end }
     end
     assert.equal("misses the well at (-1)", checks.unseen(survey, sight(0, 1e-4)).fault)
@@ -127,7 +127,7 @@ describe("sys:spectrum", function()
     local s = rotor:spectrum { x0 = 0, method = "learned", tolerance = { real = 1e-4 }, seed = 1 }
     assert.is_true(s.info.converged and s[2].decay_error <= 1e-4)
     close(-0.005, s[2].rate.re, 2 * s[2].decay_error)
-    fails("tolerance.*'real' is required", rotor.spectrum, rotor, { x0 = 0, tolerance = {} })
+    fails("tolerance: the option 'real' is required", rotor.spectrum, rotor, { x0 = 0, tolerance = {} })
   end)
 
   it("learns from the user's features, and from them alone where the state never settles #nosanitize", function()
@@ -183,5 +183,21 @@ describe("what follows from a spectrum", function()
       :spectrum { x0 = { 0, 0 }, tolerance = 1e-3 }
     assert.matches("x%[2%] = .* at the start, not 0.3", (warnings(s.forecast, s, { x0 = { 1, 0.3 }, steps = 1 })))
     assert.equal("", (warnings(s.forecast, s, { x0 = { 1, 0 }, steps = 1 })))
+  end)
+end)
+
+describe("a cycle without noise", function()
+  it("has no trusted frequency that is not a harmonic", function()
+    local cycle = sk.ode { dim = 2, rhs = function(x) return { x[2], (1 - x[1] ^ 2) * x[2] - x[1] } end }
+    local _, s = warnings(cycle.spectrum, cycle, { x0 = { 2.00861986087484, 0 }, dt = 0.6 })
+    local aliases, fundamental = 0, 2 * math.pi / 6.6632868593
+    for _, entry in ipairs(s) do
+      if entry.doubt == "an alias" then aliases = aliases + 1 end
+      if math.abs(entry.rate.re) < 1e-4 then
+        local miss = math.abs((entry.rate.im / fundamental + 0.5) % 1 - 0.5)
+        assert(entry.doubt == "an alias" and miss > 1e-3 or not entry.trusted or miss < 1e-3, tostring(entry))
+      end
+    end
+    assert.is_true(aliases > 0 and s:nearest { rate = fundamental * sk.i }.trusted)
   end)
 end)

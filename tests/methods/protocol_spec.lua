@@ -22,9 +22,8 @@ local PROBLEMS = {
     { rate = -1, call = function(method)
       return sk.models.ou({ mu = -1, sigma = 1 }):spectrum { x0 = 0, dt = 0.5, tolerance = 0.05, method = method, seed = 1 }
     end },
-    -- The rate is the grid's, which its own tests hold against closed forms.
-    { rate = -0.0015455, call = function(method)
-      return sk.models.double_well({ sigma = 0.3 }):spectrum { x0 = 1, tolerance = 3e-4, method = method, seed = 1 }
+    { rate = -1.623215e-6, call = function(method)
+      return sk.models.double_well({ sigma = 0.2 }):spectrum { x0 = 1, method = method, seed = 1 }
     end },
   },
   record = {
@@ -96,15 +95,15 @@ describe("a user's method", function()
   end)
 
   it("is named when it lacks a field, raises an error or returns nonsense", function()
-    fails("the method 'mine'.*'solve' is required", sk.register, { name = "mine", subject = "system" })
+    fails("the method 'mine': the option 'solve' is required", sk.register, { name = "mine", subject = "system" })
     fails("the method 'mine': subject", sk.register, { name = "mine", subject = "paths", solve = print })
     fails("the method 'grid' is built in", sk.register, { name = "grid", subject = "system", solve = print })
     fails("the method 'mine': before", sk.register, { name = "mine", subject = "system", solve = print, before = "x" })
-    fails("the method 'mine' raised an error.*broken", with, function() error "broken" end)
+    fails("the method 'mine' raised an error: broken", with, function() error("broken", 0) end)
     for expected, result in pairs {
       ["result must be a table"] = 3, ["rates"] = { rates = { 0 / 0 }, errors = { 1 } },
       ["errors must be a list of 2 radii"] = { rates = { 0, -1 }, errors = { 0 } },
-      ["errors%[1%] must be a radius"] = { rates = { -1 }, errors = { -1 } },
+      ["errors[1] must be a radius"] = { rates = { -1 }, errors = { -1 } },
     } do
       fails("the method 'mine': its " .. expected, with, function() return result end)
     end

@@ -96,7 +96,9 @@ function fresh.prediction(survey, s, entries)
   if not starts or sampler.is_killed then return nil end
   starts = core.take_rows(starts, core.range(BATCHES * PATHS) * #starts // (BATCHES * PATHS))
   local longest = math.min(-DECAY / entries[#entries].rate.re, STEP_SHARE * s.info.time / #starts)
-  local lags = { longest / GOLDEN, longest - longest / GOLDEN }
+  -- The gap is a whole number of the answer's own lags and a golden share of one.
+  local own = s.info.lag or longest
+  local lags = { longest / GOLDEN, own * (math.floor(longest / GOLDEN ^ 2 / own) + 1 / GOLDEN) }
   local states = { starts }
   for k = 1, 2 do
     if sampler.unit then lags[k] = sampler:round(lags[k]) end

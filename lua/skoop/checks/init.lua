@@ -1,5 +1,6 @@
 -- Independent checks of an answer. A method judges itself by what it has seen; these look at what it may have missed,
 -- with the survey and with fresh paths, and share no code with any method.
+local errors = require "skoop.values.errors"
 local history = require "skoop.numerics.history"
 local lists = require "skoop.engine.lists"
 
@@ -32,20 +33,26 @@ function checks.unseen(survey, sight, slowest)
 end
 
 ---Checks a spectrum of a system.
----@param call { survey: skoop.SystemSurvey, options: table, history: skoop.Attempt[] }
+---@param call { system: skoop.System, survey: skoop.SystemSurvey, options: table, history: skoop.Attempt[] }
 ---@param s skoop.Spectrum
 ---@param entries skoop.Entry[] those that were asked for
 ---@return skoop.Finding[]
 function checks.spectrum(call, s, entries)
   local survey, basis, findings = call.survey, s._source.basis, {}
   local note = history.note(call.history, "check")
-  if #entries == 0 or not survey:has_landscape() then return findings end
+  if #entries == 0 then return findings end
   ---@param name string
   ---@param finding? skoop.Finding
   local function report(name, finding)
     note(nil, "%s: %s", name, finding and finding.reason or "passed")
     findings[#findings + 1] = finding
   end
+  local model = survey.model
+  if s.info.h and not (model:is_random() or model.traits.is_discrete or model:is_timed()) then
+    local ok, finding = errors.try(require "skoop.checks.aliases", call, s)
+    if ok then report("aliases", finding) end
+  end
+  if not survey:has_landscape() then return findings end
   local sight = { h = s.info.h }
   for _, key in ipairs { "covers", "spacing" } do
     sight[key] = basis[key] and function(points) return basis[key](basis, points) end

@@ -17,13 +17,15 @@ local function format_for(size)
 end
 
 ---A number that its radius shows to be known to three digits, and that the column's format would give fewer, such as
----the slow rate of a cold well, gets a format of its own.
+---the slow rate of a cold well, gets a format of its own. So does one that is told from 0, and would get no digit.
 ---@param x number
 ---@param format string
 ---@param radius? number
 ---@return string
 local function number_text(x, format, radius)
-  local is_lost = radius and math.abs(x) > 1e3 * radius and not format:format(x):gsub("%p", ""):find "[1-9]%d%d%d"
+  local digits = format:format(x):gsub("%p", "")
+  local is_lost = radius and (math.abs(x) > 1e3 * radius and not digits:find "[1-9]%d%d%d"
+    or math.abs(x) > radius and radius > 0 and not digits:find "[1-9]")
   if math.abs(x) >= 1e9 or is_lost then format = "%.5e" end
   return (format:format(x):gsub("^%-([0.]*)$", "%1"))
 end

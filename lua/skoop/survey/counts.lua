@@ -128,7 +128,8 @@ local function linearise(model, points)
 end
 
 ---One linearly implicit step of the rate equations, which are often stiff.
----@param path { x: skoop.Array, step: number?, share: number?, is_slowing: boolean? } changed in place
+---@param path { x: skoop.Array, step: number?, share: number?, is_slowing: boolean?, is_faithful: boolean? }
+---changed in place
 ---@param here { speed: skoop.Array, gross: skoop.Array, jacobian: skoop.Array }
 ---@param found { wells: skoop.Array[], pauses: skoop.Array[] } receives the state, if the path rests or lingers
 ---@return boolean goes_on
@@ -138,6 +139,9 @@ local function descend(path, here, found)
   if path.is_slowing and share > path.share and path.share < BOTTLENECK then table.insert(found.pauses, x) end
   path.is_slowing, path.share = share < (path.share or 0), share
   path.step = math.min(4 * (path.step or STEP_SHARE / fastest), LONGEST_STEP / fastest)
+  -- A long implicit step goes to a zero of the rates even if that repels, and so would hide growth without end.
+  local growth = path.is_faithful and core.eig(here.jacobian).re:max() or 0
+  if growth > 0 then path.step = math.min(path.step, STEP_SHARE / (1 + STEP_SHARE) / growth) end
   while path.step * fastest > dense.epsilon do
     local move, condition = core.solve(dense.identity(#x) / path.step - here.jacobian, dense.column(here.speed))
     move = move:reshape(#x)
@@ -160,6 +164,7 @@ end
 local function follow(model, starts, found)
   local paths = lists.of(#starts, function(k) return { x = starts[k] } end)
   local first = paths[1]
+  first.is_faithful = true
   for _ = 1, MOST_STEPS do
     local points, moving = core.concat(lists.of(#paths, function(k) return paths[k].x end), 1), {}
     for k, here in ipairs(linearise(model, points:reshape(#paths, model.dim))) do

@@ -78,12 +78,7 @@ end
 ---@return skoop.Mixing? # nil if they never settle
 function Survey:mixing()
   return once(self, "mixing", function()
-    local find, sampler = require("skoop.survey.mixing").find, self:sampler()
-    local found = find(sampler, self.options.x0)
-    if not found and sampler.view.features then
-      sampler.view.is_reduced = true
-      found = find(sampler, self.options.x0)
-    end
+    local found = require("skoop.survey.mixing").find(self:sampler(), self.options.x0)
     self.note(nil, found and ("paths mix at a lag of %.3g"):format(found.lag) or "paths do not settle")
     return found
   end)

@@ -223,7 +223,8 @@ local function landscape(search, starts, fastest)
   local candidates = core.concat({ cloud.some(cold, FOLLOWED // 2), hot, starts }, 1)
   local paths = thermostat.cool(candidates, 1, fastest and SAMPLES or 1)
   local ends = paths:slice(nil, -1)
-  local is_near = operations.lt(((ends - cold:mean(1)) / search.scale):abs(), cloud.STRAYED)
+  local farthest = cloud.STRAYED * math.max(starts and ((starts - cold:mean(1)) / search.scale):abs():max() or 1, 1)
+  local is_near = operations.lt(((ends - cold:mean(1)) / search.scale):abs(), farthest)
   ends = core.take_rows(ends, core.grid_where(operations.eq(is_near:sum(2), cold.shape[2])))
   local found = { attractors = {}, bottlenecks = dense.rows(cold, 1, 0), scale = search.scale, cold = cold,
     process = search.process, has_way_out = has_way_out or #ends < #candidates }

@@ -33,6 +33,9 @@ local RUN_LAGS = 32
 -- Paths are coming to rest if their spread falls to this share in so many lags.
 local COLLAPSE, LONG_RUN = 1e-3, 100
 
+-- A direction that is this many times slower than the features is no part of what they describe.
+local FAR_SLOWER = 16
+
 -- The squares of a larger state overflow.
 local RUNAWAY = 1e150
 
@@ -143,20 +146,22 @@ end
 ---@param sampler skoop.Sampler
 ---@param x0 skoop.Array
 ---@param first number
+---@param longest number
 ---@return number lag
 ---@return skoop.Array? paths at that lag; nil if some direction wanders for ever
-local function mixing_lag(sampler, x0, first)
+local function mixing_lag(sampler, x0, first, longest)
   -- Beyond the fastest motion, one pilot mostly finds the step for all lags.
   sampler:settle(x0, sampler.unit or 2 * first)
   local lag, points = sampler.unit or first / STRIDE, x0
   while true do
     local paths = sampler:record(points, { dt = lag, steps = SAMPLES, paths = PATHS // #points, revive = true })
-    if #paths == 0 or lag > MOST_GROWTH * first then return lag, nil end
+    if #paths == 0 then return lag, nil end
     local turned = along_axes(seen(sampler, paths))
     if turned then
       local mixed, drifting = vote(turned, ROUNDING, MIXING)
       if mixed > 0 and drifting == 0 then return lag, paths end
     end
+    if STRIDE * lag > longest then return lag, nil end
     points = paths:slice(nil, -1)
     if not sampler:can_afford(points, STRIDE * lag) then return lag, paths end
     lag = STRIDE * lag
@@ -179,17 +184,35 @@ end
 
 ---@param sampler skoop.Sampler
 ---@param x0 skoop.Array
+---@param longest? number the lag at which to give up
 ---@return skoop.Mixing? # nil if paths from x0 never settle down
-function mixing.find(sampler, x0)
+local function settle(sampler, x0, longest)
   local first = sampler.unit or fastest_lag(sampler, x0)
   if not first then return nil end
-  local lag, paths = mixing_lag(sampler, x0, first)
+  local lag, paths = mixing_lag(sampler, x0, first, longest or MOST_GROWTH * first)
   if not paths then return nil end
   paths = sampler:record(paths:slice(nil, -1), { dt = lag, steps = LONG_RUN, first_sample = SAMPLES, revive = true })
   if #paths == 0 then return nil end
   -- Four times on each path, which are at different phases of any cycle.
   local early, late = cloud.flat(paths:slice(nil, { 1, 10, 3 })), cloud.flat(paths:slice(nil, { -10, -1, 3 }))
   return is_stationary(early, late) and { lag = lag, states = late } or nil
+end
+
+---With features, a direction that is far slower than all of them is one that they leave out on purpose, such as the
+---place or the angle of a cluster. The view is then reduced to them.
+---@param sampler skoop.Sampler
+---@param x0 skoop.Array
+---@return skoop.Mixing? # nil if paths from x0 never settle down
+function mixing.find(sampler, x0)
+  local view, reduced = sampler.view, nil
+  if view.features then
+    view.is_reduced = true
+    reduced = settle(sampler, x0)
+    view.is_reduced = false
+  end
+  local whole = settle(sampler, x0, reduced and FAR_SLOWER * reduced.lag)
+  view.is_reduced = reduced ~= nil and not whole
+  return whole or reduced
 end
 
 ---The engine's paths as a landscape needs them, where rough ones cannot serve: for counts, and if the system is stiff.

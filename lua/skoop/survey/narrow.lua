@@ -20,6 +20,9 @@ local MOST_AXES, CHORDS = 4, 16
 -- The lines along the axes go through this many states that are far apart, and as many attractors.
 local ANCHORS = 4
 
+-- A force that adds up to this many times what the strongest on the paths would over a whole chord is never overcome.
+local FORBIDDING = 10
+
 -- A feature is resolved by so many steps across it, which is one for each standard deviation of a bell.
 local STEPS_ACROSS = 8
 
@@ -148,8 +151,22 @@ local function narrow(landscape, wells, warm)
     anchors = core.concat({ landscape.attractors[k].states:slice { 1, 1 }, anchors }, 1)
   end
   local found = on_lines(landscape.process, anchors, core.concat({ states, warm }, 1))
+  local process, dim, strongest = landscape.process, landscape.process.dim, nil
+  ---@type fun(points: skoop.Array): number
+  local function speed(points)
+    return ((process:coefficients(points):slice(nil, { 1, dim }) / landscape.scale) ^ 2):sum(2):max()
+  end
   for _, feature in ipairs(found) do
-    if feature.is_hidden then feature.step = step_for(landscape.process, landscape.scale, feature) end
+    if feature.is_hidden and not feature.axis then
+      -- A chord may run through a wall of force, such as two particles' collision, where no path goes.
+      local length = feature.to - feature.from
+      local beside = core.to_array({ { feature.from - length }, { feature.to + length } }, "places") - feature.at
+      local peak = core.to_array(feature.edges, "edges"):reshape(#feature.edges, 1) - feature.at
+      strongest = strongest or speed(states)
+      feature.is_hidden = speed(feature.point + beside * feature.direction) <= strongest
+        and math.sqrt(speed(feature.point + peak * feature.direction) / strongest) * length < FORBIDDING
+    end
+    if feature.is_hidden then feature.step = step_for(process, landscape.scale, feature) end
   end
   return found
 end

@@ -130,7 +130,8 @@ local function add_functions(source, system, found, leads)
   sizes = sizes + operations.eq(sizes, 0)
   local right = found.right / dense.column(sizes)
   right = right / operations.sqrt(dense.squares(right))
-  local left, condition = core.solve(right, dense.identity(dim) + ZERO)
+  local left = core.solve(right, dense.identity(dim) + ZERO)
+  local condition = 1 / left:norm()
   left, right = left / sizes, right * dense.column(sizes)
   local factors, coefficients
   if condition > SPANNING then factors, coefficients = polynomials.solve(system, found.values, left, right, leads) end
