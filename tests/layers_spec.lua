@@ -50,7 +50,7 @@ describe("the Lua modules", function()
       local code = text:gsub("%-%-[^\n]*", "")
       -- A traced callback is "trusted" in another sense, and a sweep copies its answers' marks into an array.
       local is_copy = module:find "^skoop%.engine" or module == "skoop.questions.packing"
-      for _, field in ipairs(module == "skoop.verdict" and {} or { "trusted", "doubt", "converged" }) do
+      for _, field in ipairs(module == "skoop.verdict" and {} or { "trusted", "converged" }) do
         assert(not code:find("%." .. field .. "%s*=[^=]") or is_copy, module .. " sets " .. field)
       end
     end

@@ -99,7 +99,8 @@ describe("the checks", function()
       for i = 1, 10 do b[i] = (x[i - 1] or 0) - x[i] end
       return b
     end }
-    local said, s = warnings(cascade.spectrum, cascade, { x0 = sk.zeros(10), method = "learned", seed = 1, budget = 2e4 })
+    local said, s = warnings(cascade.spectrum, cascade,
+      { x0 = sk.zeros(10), method = "learned", seed = 1, budget = 2e4 })
     assert.matches("cascade", said)
     for _, entry in ipairs(leading.entries(s)) do
       assert(not entry.trusted or math.abs((entry.rate.re + 0.5) % 1 - 0.5) <= 3 * entry.error, tostring(entry))

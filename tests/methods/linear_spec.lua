@@ -90,10 +90,12 @@ describe("the exact rates of a linear system", function()
     local function refused(reason, system, x0)
       fails(reason, system.spectrum, system, { x0 = x0, method = "linear" })
     end
-    refused("not linear", sk.sde { dim = 1, diffusion = 1, drift = function(x) return math.floor(x[1]) - 2 * x[1] end }, 0)
+    refused("not linear", sk.sde { dim = 1, diffusion = 1,
+      drift = function(x) return math.floor(x[1]) - 2 * x[1] end }, 0)
     refused("no stationary state", sk.sde { dim = 1, diffusion = 1, drift = function(x) return x[1] end }, 0)
     refused("order 0 or 1", sk.reactions { dim = 1, reactions = {
-      { change = { 1 }, rate = function(n) return 1 - n[1] end }, { change = { -1 }, rate = function(n) return n[1] end },
+      { change = { 1 }, rate = function(n) return 1 - n[1] end },
+      { change = { -1 }, rate = function(n) return n[1] end },
     } }, 0)
   end)
 end)

@@ -20,7 +20,8 @@ end
 local PROBLEMS = {
   system = {
     { rate = -1, call = function(method)
-      return sk.models.ou({ mu = -1, sigma = 1 }):spectrum { x0 = 0, dt = 0.5, tolerance = 0.05, method = method, seed = 1 }
+      return sk.models.ou({ mu = -1, sigma = 1 })
+        :spectrum { x0 = 0, dt = 0.5, tolerance = 0.05, method = method, seed = 1 }
     end },
     { rate = -1.623215e-6, call = function(method)
       return sk.models.double_well({ sigma = 0.2 }):spectrum { x0 = 1, method = method, seed = 1 }
@@ -30,7 +31,8 @@ local PROBLEMS = {
     { rate = -1, call = function(method) return sk.data.spectrum(relaxation(), { dt = 0.1, method = method }) end },
     { rate = sk.complex(-0.1, 3), call = function(method)
       local t = sk.linspace(0, 19.9, 200)
-      return sk.data.spectrum(sk.exp(-0.1 * t) * sk.cos(3 * t) + 1e-3 * sk.sin(t * t * 1e3), { dt = 0.1, method = method })
+      local x = sk.exp(-0.1 * t) * sk.cos(3 * t) + 1e-3 * sk.sin(t * t * 1e3)
+      return sk.data.spectrum(x, { dt = 0.1, method = method })
     end },
     { rate = sk.complex(math.log(0.8), 0), call = function(method)
       math.randomseed(1)
@@ -83,7 +85,9 @@ describe("a user's method", function()
   end
 
   it("is marked by the common rules, and its answer can be saved", function()
-    local s = with(function() return { rates = { 0, -1, -2, -3 }, errors = { 0, 1e-3, 1, 0.1 }, doubts = { [4] = "why" } } end)
+    local s = with(function()
+      return { rates = { 0, -1, -2, -3 }, errors = { 0, 1e-3, 1, 0.1 }, doubts = { [4] = "why" } }
+    end)
     assert.same({ true, "mine" }, { s.info.converged, s.info.method })
     assert.same({ [3] = "wide radius", [4] = "why" }, { s[1].doubt, s[2].doubt, s[3].doubt, s[4].doubt })
     fails("no eigenfunctions", s.eigenfunction, s, 2)
@@ -140,7 +144,9 @@ describe("the radius of batches", function()
     close(12.706, radius.student(1), 1e-3)
     close(2.093, radius.student(19), 1e-3)
     math.randomseed(1)
-    local function normal() return math.sqrt(-2 * math.log(1 - math.random())) * math.cos(2 * math.pi * math.random()) end
+    local function normal()
+      return math.sqrt(-2 * math.log(1 - math.random())) * math.cos(2 * math.pi * math.random())
+    end
     for _, width in ipairs { 0, 0.5, 1 } do
       local covered = 0
       for _ = 1, 2000 do

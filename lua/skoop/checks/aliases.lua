@@ -6,16 +6,16 @@ local dense = require "skoop.values.dense"
 local operations = core.operations
 
 -- Intervals in this ratio share no alias. So many samples resolve a hundredth of the sampling limit.
-local GOLDEN, SAMPLES = (1 + math.sqrt(5)) / 2, 4096
+local GOLDEN, SAMPLES = (1 + math.sqrt(5)) / 2, 2048
 
 -- Branches of the logarithm that are tried to each side. A frequency is false if another has this many times its power.
-local BRANCHES, STRONGER = 2, 100
+local BRANCHES, STRONGER = 8, 100
 
 ---@param call { system: skoop.System, options: table }
 ---@param s skoop.Spectrum
 ---@return skoop.Finding?
 local function aliases(call, s)
-  local dt, o = s.dt / GOLDEN ^ 3, call.options
+  local dt, o = s.dt / GOLDEN, call.options
   local path = call.system:simulate { x0 = o.x0[1], t0 = o.t0, dt = dt, steps = SAMPLES, h = s.info.h,
     scheme = o.scheme, observables = o.observables }
   path = (path - path:mean(1)) / (operations.sqrt(dense.squares(path - path:mean(1))) + 1e-300)

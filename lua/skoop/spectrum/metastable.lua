@@ -97,7 +97,7 @@ local function feasible(phi, inner)
   return a, top:min() > 0 and (dense.squares(a) / a[1]):sum() or 0
 end
 
----Climbs to a peak of the crispness. It has ridges along which no single entry can move, so the directions keep turning.
+---Climbs to a peak of the crispness. No single entry can move along its ridges, so the directions keep turning.
 ---@param phi skoop.Array
 ---@param inner skoop.Array to begin with
 ---@return skoop.Array A
@@ -133,7 +133,8 @@ local function crispest(phi)
   local _, regular = core.svd(dense.identity(n) - 1 / n, true)
   for k = 1, STARTS - 1 do
     if most > n - 0.5 or n > STARTS then break end
-    local _, turn = core.svd(operations.sin((core.range((n - 1) * (n - 1)) + k * n * n) ^ 2):reshape(n - 1, n - 1), true)
+    local pattern = operations.sin((core.range((n - 1) * (n - 1)) + k * n * n) ^ 2)
+    local _, turn = core.svd(pattern:reshape(n - 1, n - 1), true)
     local a, crispness = climb(phi, multiply(turn, dense.part(regular, 2, n - 1, 1, n - 1), "N", "T"))
     if crispness > most then best, most = a, crispness end
   end

@@ -34,11 +34,12 @@ local methods = {}
 ---@field tolerance? number|{ real: number } the radius that they are to have, or that their real parts alone are. By
 ---default 1e-6 of each rate on a grid and 1% by sampling; with `dt`, 1e-3
 ---@field features? function|skoop.Dictionary functions of the state that hold the slow motion, for the sampling methods
----@field method? string "linear", "grid", "learned", "hankel" or one of `sk.register`; by default the first that suits.
----Without it, `observables`, `paths`, `budget`, `scheme`, `h` or `antithetic` ask for "hankel", as does a system
----without noise
+---@field method? string "linear", "grid", "splitting", "learned", "hankel" or one of `sk.register`; by default the
+---first that suits. Without it, `observables`, `paths`, `budget`, `scheme`, `h` or `antithetic` ask for "hankel", as
+---does a system without noise
 ---@field dt? number turns rates into values; by default one at which no listed frequency aliases
----@field budget? integer hankel: the most paths from each row; by default, what 2e9 steps of the integrator allow
+---@field budget? integer hankel: the most paths from each row; by default, what 2e9 steps of the integrator allow.
+---learned: the most paths. splitting: the most steps
 ---@field paths? integer hankel: the paths from each row to begin with; 128 if left out
 
 ---@param value any

@@ -309,7 +309,8 @@ local function mode_of(track, is_exact)
     real_sampling = math.sqrt((radius.of_parts((reading.influence * along).re) / unit) ^ 2 + mixing ^ 2),
     real_move = is_settled and chosen > 1 and math.abs(((reading.change - track[chosen - 1].change) * along).re) / unit
       or doubt / unit,
-    is_mixture = is_mixture, drifts = drifts(track), move = doubt / unit, bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
+    is_mixture = is_mixture, drifts = drifts(track), move = doubt / unit,
+    bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
   }
 end
 
