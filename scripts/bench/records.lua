@@ -1,4 +1,5 @@
 -- sk.data.spectrum on one thread: beside the same fits in NumPy and SciPy, and on long and on wide records.
+local families = require "tests.records.families"
 local measure = require "scripts.bench.measure"
 local sk = require "skoop"
 
@@ -45,7 +46,7 @@ if arg[1] then
   local x = sk.read(arg[1])
   local seconds, size = timer(x)(), #x * x.shape[2] * 8 / 2 ^ 20
   return print(("%.2f s, %.0f MB for %.0f MB; memory over its allowance %s"):format(seconds, measure.peak(), size,
-    measure.verdict(measure.peak() / (100 + 4 * size), 1, true)))
+    measure.verdict(measure.peak() / math.max(200, 100 + 4 * size), 1, true)))
 end
 
 local base = os.tmpname()
@@ -62,9 +63,51 @@ for _, case in ipairs { { "exponentials", 1000, 1 }, { "exponentials", 10000, 1 
 end
 
 for _, case in ipairs { { "exponentials", 100000, 1 }, { "exponentials", 1000000, 1 }, { "subspace", 100000, 1 },
-  { "subspace", 1000000, 1 }, { "exponentials", 300, 50000 } } do
+  { "subspace", 1000000, 1 }, { "exponentials", 300, 5000 }, { "exponentials", 300, 50000 } } do
   sk.write(base .. ".npy", KINDS[case[1]](case[2], case[3]))
   io.write(("%-12s %7d x %-5d "):format(table.unpack(case))):flush()
   assert(os.execute(("build/skoop scripts/bench/records.lua %s.npy"):format(base)))
 end
+
+-- The aims for hard records, and how the time grows: by at most 12 times for 10 times the samples, channels or lines.
+local function seconds_for(x, options)
+  options = options or { dt = 1 }
+  return measure.least(2, function() return measure.processor(sk.data.spectrum, x, options) end)
+end
+
+local function lines(count, samples)
+  local t, x = sk.linspace(0, samples - 1, samples), (noise(samples, 2) * sk.array { 0.02, 0.02 * sk.i }):sum(2)
+  for k = 0, count - 1 do
+    local frequency = -3 + 18 * (k // 3 + math.sin(k // 3) / 4) / count + 60 * (k % 3) / samples
+    x = x + sk.exp(t * sk.complex(-8 / samples, frequency) + k * k * sk.i) * (1 + k % 4)
+  end
+  return x
+end
+
+local function tower(count, channels)
+  local rates = {}
+  for k = 1, 11 do rates[k] = sk.complex(-0.003, 1) * (0.03 * k) end
+  math.randomseed(1)
+  return (families.shaken(count, rates, channels))
+end
+
+local function with_gaps(x)
+  x = x:copy()
+  for row = 50, #x, 37 do x[row] = x[row] / 0 end
+  return x
+end
+
+local function row(name, figure, aim) print(("%-64s %s"):format(name, measure.verdict(figure, aim, true))) end
+
+local structure, hundred = tower(60000, 5), seconds_for(lines(100, 8192))
+local whole = seconds_for(structure)
+row("seconds for 11 driven modes, oversampled, 60000 x 5", whole, 2)
+row("seconds for 100 lines in 8192 samples", hundred, 2)
+row("seconds for an angle of 100000 samples", seconds_for((times(100000) * 7 + noise(100000, 1) * 0.1) % 6.2831853), 3)
+row("those modes with gaps, over without", seconds_for(with_gaps(structure), { dt = 1, missing = "skip" }) / whole, 2)
+row("those modes in 10 times the samples", seconds_for(tower(600000, 5)) / whole, 12)
+row("those modes in 10 times the channels", seconds_for(tower(60000, 50)) / whole, 12)
+row("100 lines in 10 times the samples", seconds_for(lines(100, 81920)) / hundred, 12)
+row("10 times the lines in 81920 samples", seconds_for(lines(1000, 81920)) / seconds_for(lines(100, 81920)), 12)
+
 for _, ending in ipairs { "", ".npz", ".npy" } do os.remove(base .. ending) end

@@ -2,10 +2,10 @@
 -- draws come from math.random. A family gives a case: the arguments `x` and `options`; the `rates` that are to be
 -- found, each within `share` of itself; and the other true rates, `also`.
 local operations = require("skoop.core").operations
+local signals = require "tests.records.signals"
 local sk = require "skoop"
-local support = require "tests.records.support"
 
-local complex, normal, pi, sampled = sk.complex, support.normal, math.pi, support.sampled
+local complex, normal, pi, sampled = sk.complex, signals.normal, math.pi, signals.sampled
 local max, min = operations.max, operations.min
 
 local families = {}
@@ -220,7 +220,7 @@ end
 
 -- A wandering source on scattered nights, with no period.
 function families.flicker()
-  local day, z = 0, support.driven(complex(-1 / spread(30, 1000)))
+  local day, z = 0, signals.driven(complex(-1 / spread(30, 1000)))
   local t = sampled(math.random(50, 200), 1, function()
     day = day + math.random(8) + (day % 365 > 150 and 200 or 0)
     return day + uniform(-0.2, 0.2)

@@ -1,33 +1,20 @@
 -- Records with known rates, and what the specs ask of their spectra. All draws come from math.random.
 local assert = require "luassert"
+local signals = require "tests.records.signals"
 local sk = require "skoop"
 local spectral = require "tests.support.spectral"
 
-local support = { normal = spectral.normal, close = spectral.close, fails = spectral.fails }
+local support = {
+  normal = signals.normal, sampled = signals.sampled, driven = signals.driven, close = spectral.close,
+  fails = spectral.fails,
+}
 local normal = support.normal
-
--- f(t, k) at t = 0, dt, ..., as a list.
-function support.sampled(count, dt, f)
-  local x = {}
-  for k = 1, count do x[k] = f((k - 1) * dt, k) end
-  return x
-end
 
 support.RING = { sk.complex(-0.15, 5), sk.complex(-0.3, 12), sk.complex(-0.6, 21) }
 
 function support.ring(t)
   return math.exp(-0.15 * t) * math.cos(5 * t + 1) + 0.6 * math.exp(-0.3 * t) * math.cos(12 * t + 2)
     + 0.4 * math.exp(-0.6 * t) * math.cos(21 * t)
-end
-
--- A function of rising times: the exact complex Ornstein-Uhlenbeck process of this rate, each part of variance 1.
-function support.driven(rate)
-  local z, before = sk.complex(normal(), normal()), 0
-  return function(t)
-    local turn = sk.exp(rate * (t - before))
-    z, before = z * turn + sk.complex(normal(), normal()) * math.sqrt(math.max(1 - turn:abs() ^ 2, 0)), t
-    return z
-  end
 end
 
 -- dX = (X - X^3) dt + 0.7 dW by Heun's scheme, at steps of 0.1. Its slowest rate is WELL.

@@ -94,7 +94,7 @@ end
 ---@return number # the sum of its squared envelope
 local function energy_of(record, term, is_driven)
   if is_driven then return (term.mode:norm() * (record.y.is_complex and 1 or 2)) ^ 2 * #record.y end
-  return term.largest:norm() ^ 2 * math.min(record.span, 0.5 / math.abs(term.rate.re))
+  return term.largest:norm() ^ 2 * series.duration(record, term.rate)
 end
 
 ---A nonlinear mode, or an instrument that clips, makes tones at sums and differences of the true frequencies.

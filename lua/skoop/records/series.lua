@@ -76,6 +76,19 @@ function series.diagonal(a)
   return core.slice(core.reshape(a, { #a * #a }), { 1 }, { #a }, { #a + 1 }).re
 end
 
+---@param record skoop.Record
+---@param rate skoop.Complex
+---@return number # the steps that a term would last if it kept its greatest height, and had the same energy
+function series.duration(record, rate) return math.min(record.span, 0.5 / math.abs(rate.re)) end
+
+---@param record skoop.Record
+---@param rate skoop.Complex
+---@return number # the time about which a term's energy lies, and at which it is known best
+function series.middle(record, rate)
+  local lead = math.min(record.span / 2, series.duration(record, rate))
+  return rate.re > 0 and record.span - lead or lead
+end
+
 ---The squared cosine between two shapes: the modal assurance criterion.
 ---@param a skoop.Array
 ---@param b skoop.Array

@@ -93,11 +93,9 @@ local function phase_of(record, term)
   local shape = lifted(record, term.first)
   local phase = (shape[core.place_of_largest(shape:abs())]
     * operations.exp(core.complex(0, -term.rate.im * record.head)))
-  local middle = math.min(record.span / 2, 0.5 / math.abs(term.rate.re))
-  if term.rate.re > 0 then middle = record.span - middle end
   local share = term.first:norm() / math.max(term.largest:norm(), 1e-300) / math.sqrt(record.trajectories)
   local own = series.ALLOWANCE * radius.student(math.huge) / math.max(math.sqrt(term.gain) * share, 1e-300)
-  local carried = (record.head + middle) * term.radius * (term.shares and term.shares[2] or 1)
+  local carried = (record.head + series.middle(record, term.rate)) * term.radius * (term.shares and term.shares[2] or 1)
   return phase:arg(), term.rate.im == 0 and 0 or math.min(core.complex(own, carried):abs(), math.pi)
 end
 

@@ -51,9 +51,7 @@ end
 ---@return skoop.Array # the variance that its errors cause
 local function of_line(record, term, times)
   local decay = term.rate.re
-  local middle = math.min(record.span / 2, 0.5 / math.abs(decay))
-  if decay > 0 then middle = record.span - middle end
-  local lever = (times - middle) * (math.min(term.radius, 1) / radius.student(math.huge))
+  local lever = (times - series.middle(record, term.rate)) * (math.min(term.radius, 1) / radius.student(math.huge))
   local envelope = operations.exp(operations.min((times - (decay > 0 and record.span or 0)) * (2 * decay), 400))
   local is_wave = not record.y.is_complex and term.rate.im ~= 0
   return envelope * (lever * lever + 2 * record.trajectories / math.max(term.gain, 1)) * term.mode:abs() ^ 2

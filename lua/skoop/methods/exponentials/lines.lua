@@ -38,7 +38,7 @@ local GROUP, NEWCOMERS = 10, 4
 local GLANCE = 2
 
 -- The sweeps end when no rate moves by more than this share of its radius.
-local SETTLED, MOST_SWEEPS = 0.2, 16
+local SETTLED, MOST_SWEEPS = 0.2, 20
 
 -- A mode that noise drives leaves a pedestal under the line that fits it best: this many times the noise further off,
 -- with more than this share of the line's energy.
@@ -294,7 +294,7 @@ local function peaks_of(record, residual)
   local noise = { mix = whiten.triangle(multiply(residual, residual, "C") / #residual) }
   local rounding = multiply(fit.rounding(record, noise):reshape(1, #record.spread), record.project:abs()):min()
   for _, peak in ipairs(scan.all_peaks(record, residual, widest(record) / WIDTHS)) do
-    local height = math.sqrt(peak.power / math.min(record.span, 0.5 / -peak.rate.re)) * (record.y.is_complex and 1 or 2)
+    local height = math.sqrt(peak.power / series.duration(record, peak.rate)) * (record.y.is_complex and 1 or 2)
     local reach, band = reach_of(record, peak.rate), record.band
     local is_asked = not band or peak.rate.im > band[1] - reach and peak.rate.im < band[2] + reach
     if is_asked and lines.is_narrow(record, peak.rate) and height > rounding then
@@ -321,17 +321,20 @@ end
 function lines.find(record)
   local all, tries, fill = {}, {}, filler(record)
   local size, penalty = fourier.size_for(record.span + 1), fit.penalty(record, core.complex(0, 1))
-  local has_grown = true
+  local has_grown, has_gaps, left = true, #record.y <= record.span, nil
   for _ = 1, MOST_SWEEPS do
     series.tidy(record)
     local residual = lines.residual(record, all)
-    local peaks = has_grown and peaks_of(record, residual) or {}
+    -- While the values in the gaps are still far off, their errors make peaks everywhere.
+    local is_filling = has_gaps and left and residual:norm() < left / 2
+    left = residual:norm()
+    local peaks = has_grown and not is_filling and peaks_of(record, residual) or {}
     if #peaks + #all == 0 then break end
     local sweep = { record = record, lines = all, size = size, penalty = penalty, done = {} }
     series.tidy(record)
     sweep.transform = core.fourier(fill(residual), size)
     for _, line in ipairs(all) do line.old = { rate = line.rate, coefficient = line.coefficient } end
-    has_grown = try_peaks(sweep, peaks, tries)
+    if not is_filling then has_grown = try_peaks(sweep, peaks, tries) end
     local kept, is_settled = {}, not has_grown
     for _, line in ipairs(all) do
       if line.coefficient and not (sweep.done[line] or line.is_settled) then visit(sweep, line.rate, {}) end
@@ -343,7 +346,7 @@ function lines.find(record)
       if line.coefficient and lines.is_narrow(record, line.rate) then kept[#kept + 1] = line end
     end
     -- Through gaps, a change of one line reaches all the others.
-    if #record.y <= record.span then
+    if has_gaps then
       for _, line in ipairs(kept) do line.is_settled = false end
     end
     all = kept

@@ -189,7 +189,7 @@ end
 local function strong_rates(record, f)
   local order, rates = {}, {}
   for k, rate in ipairs(f.rates) do
-    local energy = fit.strongest(f, k):norm() ^ 2 * math.min(record.span, 0.5 / math.abs(rate.re))
+    local energy = fit.strongest(f, k):norm() ^ 2 * series.duration(record, rate)
     if not search.is_slow(record, rate) then order[#order + 1] = { rate = rate, energy = energy } end
   end
   table.sort(order, function(a, b) return a.energy > b.energy end)

@@ -81,7 +81,8 @@ local function take_terms(whole, b, model)
       term.has_peak = band.has_peak(whole, term)
       -- Without a peak, only a model that has room to spare, and knows the decay well, can vouch for a term.
       term.is_firm = term.has_peak or not (model.is_crowded or term.fault) and 2 * term.radius < -rate.re
-      if term.has_peak == false and 2 * term.radius >= -rate.re and rate.im ~= 0 then
+      if (term.has_peak == false or b.stride > 1 and not term.has_peak) and 2 * term.radius >= -rate.re
+        and rate.im ~= 0 then
         term.fault = term.fault or "below the noise"
       end
       b.terms[#b.terms + 1] = term
@@ -197,7 +198,7 @@ local function chosen_terms(all)
   for _, b in ipairs(order) do
     local known = partners(b.terms, chosen, 0)
     for k, term in ipairs(b.terms) do
-      local is_listed = term.is_firm or term.rate.im == 0 and not b.model.is_crowded
+      local is_listed = term.is_firm or not b.model.is_crowded and (term.rate.im == 0 or term.radius < -term.rate.re)
       if b.is_source and is_listed and not known[k] and is_in_place(term) then chosen[#chosen + 1] = term end
     end
   end

@@ -1,0 +1,199 @@
+-- Where the search for exponentials starts: which pieces of the record it fits, and which terms it has already.
+local clusters = require "skoop.methods.exponentials.clusters"
+local core = require "skoop.core"
+local fit = require "skoop.methods.exponentials.fit"
+local judge = require "skoop.methods.exponentials.terms"
+local lines = require "skoop.methods.exponentials.lines"
+local lists = require "skoop.engine.lists"
+local modes = require "skoop.records.driven"
+local pieces = require "skoop.methods.exponentials.pieces"
+local search = require "skoop.methods.exponentials.search"
+local windows = require "skoop.records.driven.windows"
+
+local starts = {}
+
+-- In trajectories shorter than this, terms with amplitudes of their own in each can mimic any driven mode.
+local SHORT_TRAJECTORY = 300
+
+-- Lines keep the fits of their windows if one fit of all at once would cost more than this many samples times squared
+-- terms. It would be a little more accurate.
+local JOINT_WORK = 4e5
+
+-- A record of at most this many numbers, with at most this many terms, is fitted whole sooner than in windows.
+local SMALL, FEW_TERMS = 8192, 6
+
+---A record as the search sees it.
+---@class skoop.WorkingRecord: skoop.Record
+---@field given skoop.Record without weights, and with its holes as they were
+---@field fixed skoop.Term[] the lines that have been taken out of it
+---@field is_searched? fun(rate: skoop.Complex): boolean
+---@field is_known? skoop.ExponentialFit a fit that the search has already ended at
+---@field most_terms? integer
+---@field part? skoop.Record the stretch that it is, if the others were given up
+---@private
+
+---@param record skoop.Record
+---@param linear skoop.DrivenModes
+---@return skoop.Complex[] # its rates, as those of exponentials
+local function rates_of(record, linear)
+  local rates = {}
+  for _, term in ipairs(linear.terms) do
+    local rate = core.complex(math.max(term.rate.re, -fit.FASTEST), term.rate.im)
+    if record.y.is_complex or rate.im >= 0 then rates[#rates + 1] = rate end
+  end
+  return rates
+end
+
+---Short trajectories start from the rates of a linear model, which then need leave no more than its predictions do.
+---@param record skoop.Record
+---@param linear skoop.DrivenModes
+---@return skoop.ExponentialFit? # absent if noise drives them
+local function start_of_trajectories(record, linear)
+  local model = { rates = rates_of(record, linear), degree = 0 }
+  local share = fit.freedom(record, model) / (#record.y * (record.y.is_complex and 2 or 1))
+  local f = share > 0 and search.start(record, model)
+  return f and f.white_cost - record.y.shape[2] * math.log(share) < windows.foresight(record) and f or nil
+end
+
+---A first fit, from the lines that windows of the transform show, or from the rates of a linear model.
+---@param record skoop.Record
+---@param seeds skoop.Complex[]
+---@param is_forced boolean
+---@return skoop.ExponentialFit? # absent if noise drives the record
+local function first_fit(record, seeds, is_forced)
+  if record.info.trajectories > 1 and #record.y < SHORT_TRAJECTORY * record.trajectories then
+    local linear = modes.unbanded(record.given)
+    local start = linear.terms[1] and start_of_trajectories(record, linear)
+    if start or linear.terms[1] and not is_forced then return start end
+  end
+  return search.start(record, { rates = seeds, degree = 0 })
+end
+
+---@param record skoop.Record
+---@return skoop.Record # its longest trajectory
+local function longest_of(record)
+  if record.trajectories == 1 or record.holes then return record end
+  local firsts, longest = lists.joined(core.places(core.operations.eq(record.t, 0)):totable(), { #record.t }), 1
+  for k = 2, #firsts - 1 do
+    if firsts[k + 1] - firsts[k] > firsts[longest + 1] - firsts[longest] then longest = k end
+  end
+  return pieces.record_of(record, { { rows = core.range(firsts[longest + 1] - firsts[longest]) + firsts[longest] } })
+end
+
+---What the search works on: a record, less some lines, that may be given weights.
+---@param given skoop.Record
+---@param fixed? skoop.Term[] all its narrow lines, if they are known
+---@return skoop.Record
+function starts.working(given, fixed)
+  local record = setmetatable({ given = given, fixed = fixed or {} }, { __index = given })
+  if not fixed then return record end
+  if #given.y * given.y.shape[2] > SMALL or fixed[1] then
+    ---@param rate skoop.Complex
+    ---@return boolean # whether a term there would be among them
+    function record.is_searched(rate) return lines.is_clear(given, rate) end
+  end
+  if fixed[1] then
+    record.y, record.holes = lines.residual(given, fixed), false
+    record.given = lists.copy(given)
+    record.given.y, record.given.linear = record.y, nil
+    record.given.with_clipped = nil
+  end
+  return record
+end
+
+---@param given skoop.Record
+---@param seeds skoop.Complex[]
+---@param is_forced boolean
+---@return skoop.ExponentialFit? # with at most one more than a few terms; absent if noise drives the record
+local function quick_fit(given, seeds, is_forced)
+  local record = starts.working(given)
+  record.most_terms = FEW_TERMS + 1
+  local f = first_fit(record, seeds, is_forced)
+  return f and search.run(record, f, true)
+end
+
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return number # its cost, with the penalties of its terms
+local function score_of(record, f)
+  local sum = f.cost * #record.y * (record.y.is_complex and 2 or 1)
+  for _, rate in ipairs(f.rates) do sum = sum + fit.penalty(record, rate) end
+  return sum + (f.degree + record.trajectories) * fit.penalty(record)
+end
+
+---Cuts a record at its breaks. If it is small and has few peaks, a quick fit then looks for breaks that were too small
+---to show.
+---@param whole skoop.Record
+---@param is_forced boolean
+---@return skoop.Record given its pieces
+---@return skoop.Piece[]? list absent if it is one piece
+---@return string? note on what was left out at its start
+---@return skoop.ExponentialFit? quick
+function starts.segmented(whole, is_forced)
+  local list, note = pieces.of(whole)
+  local given = list and pieces.record_of(whole, list) or whole
+  if whole.trajectories > 1 or not whole.is_whole or #given.y * given.y.shape[2] > SMALL
+    or lines.count_peaks(longest_of(given)) > FEW_TERMS then
+    return given, list, note
+  end
+  local f = quick_fit(given, {}, is_forced)
+  while not whole.holes do
+    local more, rates = pieces.with_hidden_break(whole, list or { { rows = core.range(#whole.y) } }, f)
+    local other = more and pieces.record_of(whole, more)
+    local trial = other and quick_fit(other, rates, true)
+    -- The samples that the break takes out are credited at the cost of the others.
+    local credit = trial and (#given.y - #other.y) * trial.cost * (given.y.is_complex and 2 or 1)
+    if not trial or #trial.rates > #f.rates or trial.is_coloured and #trial.rates == #f.rates
+      or clusters.count(other, judge.terms(other, trial, 1)) < #trial.rates
+      or score_of(other, trial) + credit >= score_of(given, f) then
+      break
+    end
+    given, list, f = other, more, trial
+  end
+  return given, list, note, f
+end
+
+---Chooses between one fit of all terms, which is the most accurate in white noise, and lines that windows of the
+---transform have fitted, which are quick however many they are, and need no model of the noise.
+---@param given skoop.Record
+---@param quick? skoop.ExponentialFit
+---@param is_forced boolean
+---@return skoop.Record record as `working` gives it
+---@return skoop.ExponentialFit? start absent if noise drives the record
+function starts.route(given, quick, is_forced)
+  local record, own = starts.working(given), longest_of(given)
+  if quick and not quick.is_coloured and #quick.rates <= FEW_TERMS then
+    record.is_known = quick
+    return record, quick
+  end
+  if not lines.suit(own) then return record, quick or first_fit(record, {}, is_forced) end
+  local found = lines.find(own)
+  local rates = lists.of(#found, function(k) return found[k].rate end)
+  if own ~= given and #found <= search.most_terms(given) then
+    record.is_searched = starts.working(own, {}).is_searched
+    return record, first_fit(record, rates, is_forced)
+  end
+  if own == given and found[1] and #given.y * #found * #found <= JOINT_WORK then
+    local f = first_fit(record, rates, is_forced)
+    if not f.is_coloured then return record, f end
+  end
+  -- Many broad lines overlap, so that windows miss some.
+  if own == given and 1.5 * #found < search.most_terms(given) and clusters.count(given, found) > FEW_TERMS then
+    local linear = rates_of(record, modes.unbanded(given))
+    local is_fuller = #linear >= #rates and #linear <= search.most_terms(given)
+    local f = search.run(record, first_fit(record, is_fuller and linear or rates, is_forced), true)
+    if not f.is_coloured then
+      record.is_known = f
+      return record, f
+    end
+  end
+  record = starts.working(own, found)
+  record.part = own ~= given and own
+  if quick and not found[1] and own == given then
+    record.is_known = #quick.rates <= FEW_TERMS and quick
+    return record, quick
+  end
+  return record, first_fit(record, {}, is_forced)
+end
+
+return starts

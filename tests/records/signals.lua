@@ -1,0 +1,26 @@
+-- The ingredients of random records, for the specs and the benchmarks. All draws come from math.random.
+local sk = require "skoop"
+
+local signals = {}
+
+local function normal() return math.sqrt(-2 * math.log(1 - math.random())) * math.cos(2 * math.pi * math.random()) end
+signals.normal = normal
+
+-- f(t, k) at t = 0, dt, ..., as a list.
+function signals.sampled(count, dt, f)
+  local x = {}
+  for k = 1, count do x[k] = f((k - 1) * dt, k) end
+  return x
+end
+
+-- A function of rising times: the exact complex Ornstein-Uhlenbeck process of this rate, each part of variance 1.
+function signals.driven(rate)
+  local z, before = sk.complex(normal(), normal()), 0
+  return function(t)
+    local turn = sk.exp(rate * (t - before))
+    z, before = z * turn + sk.complex(normal(), normal()) * math.sqrt(math.max(1 - turn:abs() ^ 2, 0)), t
+    return z
+  end
+end
+
+return signals
