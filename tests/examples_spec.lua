@@ -69,6 +69,25 @@ describe("the example", function()
     assert.near(0, (sk.array(shares):reshape(3, 2) - sk.array { { 1, 0 }, { 0, 1 }, { 0, 1 } }):abs():max(), 0.1)
   end)
 
+  it("tipping_point has the mean time of the double integral, and a sensitivity that its sweep bears out", function()
+    local output = run("tipping_point.lua", path "")
+    -- T = (2 / sigma^2) times the integral over y from -1 to 1 of exp(U(y)) times that of exp(-U) up to y.
+    local function height(x) return 2 * (x ^ 4 / 4 - x ^ 2 / 2 - 0.15 * x) / 0.25 ^ 2 end
+    local behind, time, step = 0, 0, 1e-4
+    for k = 1, 40000 do
+      local x = -3 + (k - 0.5) * step
+      local more = math.exp(-height(x)) * step
+      if x > -1 then time = time + math.exp(height(x)) * (behind + more / 2) * step * 2 / 0.25 ^ 2 end
+      behind = behind + more
+    end
+    assert.near(time, tonumber(output:match "mean time to tip: (%S+)"), 1e-6 * time)
+    local rows = sk.read(path "tipping.csv")
+    local means, pushes = rows:get "mean", rows:get "push"
+    assert.near(0.15, pushes[4], 1e-12)
+    local slope = math.log(means[5] / means[3]) / (pushes[5] - pushes[3])
+    assert.near(slope, tonumber(output:match "of the mean time: (%S+)") / time, 0.02 * math.abs(slope))
+  end)
+
   it("double_well has the slow rate of finite differences", function()
     -- The generator as jumps between neighbouring cells, in detailed balance with exp(-2 V / sigma^2).
     local x, diffusivity = sk.linspace(-2.2, 2.2, 200), 0.5 ^ 2 / 2

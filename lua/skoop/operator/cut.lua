@@ -175,12 +175,13 @@ end
 ---@param cuts skoop.Cuts
 ---@return table[]
 function Cutter:creases(cuts)
-  if self.sets[1].kernel.role.dim > 1 then
-    return lists.of(#self.sets, function(k)
-      return { height = function(graph, y) return self.sets[k]:level(graph, y) end }
-    end)
-  end
-  local creases, is_listed, period = {}, {}, cuts.wraps[1][1]
+  local is_line = self.sets[1].kernel.role.dim == 1
+  -- On a line the cuts are all the edges, but for those of one set inside another.
+  local creases = lists.of(is_line and not self.sets[2] and 0 or #self.sets, function(k)
+    return { height = function(graph, y) return self.sets[k]:level(graph, y) end }
+  end)
+  if not is_line then return creases end
+  local is_listed, period = {}, cuts.wraps[1][1]
   for _, at in ipairs(dense.columns(cuts.at, 1, 1):reshape(#cuts.at):totable()) do
     for turn = period > 0 and -1 or 0, period > 0 and 1 or 0 do
       local place = at + turn * period

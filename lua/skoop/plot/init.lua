@@ -19,6 +19,10 @@ local KINDS = {
   power = { "skoop.plot.stationary", "power" },
   metastable = { "skoop.plot.stationary", "metastable" },
   sweep = { "skoop.plot.sweep" },
+  committor = { "skoop.plot.answers", "committor" },
+  current = { "skoop.plot.answers", "current" },
+  survival = { "skoop.plot.answers", "survival" },
+  evolution = { "skoop.plot.answers", "evolution" },
   fit = { "skoop.plot.fit" },
   check = { "skoop.plot.check" },
   mode = { "skoop.plot.mode" },
@@ -225,14 +229,58 @@ function plot.metastable(s, options) draw("metastable", s, options) end
 ---@class skoop.SweepPlotOptions: skoop.PlotOptions
 ---@field part? "re"|"im"|"time"|"frequency" the real part of each rate if left out; "time" is -1 over that, on a
 ---logarithmic axis
+---@field number? string of the answers to a question: one of the sweep's `labels`; the first if left out
 
 ---Draws the branches of a sweep with their radii, and crosses out the values that did not converge.
 ---```lua
 ---sk.plot.sweep(sk.models.double_well():sweep { x0 = { 1 }, param = "sigma", values = { 0.6, 0.7 } })
 ---```
----@param sweep skoop.Sweep
+---@param sweep skoop.Sweep|skoop.AnswerSweep of spectra, or of the answers to a question
 ---@param options? skoop.SweepPlotOptions
 function plot.sweep(sweep, options) draw("sweep", sweep, options) end
+
+---@class skoop.CommittorPlotOptions: skoop.DensityPlotOptions
+---@field set? integer of a passage: the set whose chance is drawn; the last if left out
+---@field part? "committor"|"times" "times" draws the mean time of a passage, and is the default if it has one set
+
+---Draws a committor, or the mean time, against the start. A sampled answer runs new paths from 32 states for this.
+---```lua
+---sk.plot.committor(sk.models.double_well():transition { x0 = { -1 },
+---  from = function(x) return x[1] <= -0.8 end, to = function(x) return x[1] >= 0.8 end })
+---```
+---@param r skoop.FirstPassage|skoop.Transition
+---@param options? skoop.CommittorPlotOptions
+function plot.committor(r, options) draw("committor", r, options) end
+
+---Draws the current of the transitions: a curve for one coordinate; for two, its size, its direction and the likeliest
+---way across.
+---```lua
+---sk.plot.current(sk.models.double_well():transition { x0 = { -1 },
+---  from = function(x) return x[1] <= -0.8 end, to = function(x) return x[1] >= 0.8 end })
+---```
+---@param r skoop.Transition
+---@param options? skoop.DensityPlotOptions
+function plot.current(r, options) draw("current", r, options) end
+
+---Draws the chance that a path has not yet arrived, against the time.
+---```lua
+---sk.plot.survival(sk.models.double_well():passage { x0 = { -1 }, to = function(x) return x[1] >= 1 end })
+---```
+---@param r skoop.FirstPassage
+---@param options? skoop.PlotOptions
+function plot.survival(r, options) draw("survival", r, options) end
+
+---@class skoop.EvolutionPlotOptions: skoop.PlotOptions
+---@field part? "mean"|"density" the means with their radii (the default), or one coordinate's density at up to 7 times
+---@field component? integer that coordinate; 1 if left out
+
+---Draws what `sys:evolve` gave. `sk.plot.density(r:density(k))` draws one time in two coordinates.
+---```lua
+---sk.plot.evolution(sk.models.double_well():evolve { x0 = { 0.1 }, times = { 0.3, 1, 3 } }, { part = "density" })
+---```
+---@param r skoop.Evolution
+---@param options? skoop.EvolutionPlotOptions
+function plot.evolution(r, options) draw("evolution", r, options) end
 
 ---@class skoop.FitPlotOptions: skoop.PlotOptions
 ---@field channel? integer one of the first eight, which a spectrum keeps; 1 if left out

@@ -2,7 +2,8 @@
 local check = require "skoop.values.check"
 local is_sweep = require("skoop.spectrum.sweep").is
 
-local sweep = { rules = { part = { check.one_of("re", "im", "time", "frequency"), default = "re" } } }
+local sweep = { rules = { part = { check.one_of("re", "im", "time", "frequency"), default = "re" },
+  number = check.string } }
 
 -- Each part's name, and its value at a rate.
 local PARTS = {
@@ -17,6 +18,9 @@ local PARTS = {
 ---@param caller string
 ---@return skoop.PlotPanel
 function sweep.panel(result, options, caller)
+  if require("skoop.questions.result").is(result) then
+    return require("skoop.plot.answers").sweep(result, options, caller)
+  end
   check.that(is_sweep(result), result, caller .. ": the first argument", "a sweep, as from sys:sweep")
   local part, layers = PARTS[options.part], {}
   local doubted = { style = "crosses", label = "not converged", color = 7, x = {}, y = {} }

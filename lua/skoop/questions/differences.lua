@@ -36,15 +36,14 @@ local MOST_TRIES, MOST_FACTOR = 10, 100
 ---@param effect_of fun(step: number): number? a relative change; nil if the system fails there
 ---@return number
 function differences.step(value, wanted, effect_of)
-  local step, most = wanted * (value ~= 0 and math.abs(value) or 0.1), value ~= 0 and math.abs(value) / 4 or math.huge
+  local step, most = wanted * (value ~= 0 and math.abs(value) or 0.1), value ~= 0 and math.abs(value) / 5 or math.huge
+  step = math.min(step, most)
   for _ = 1, MOST_TRIES do
-    local effect = effect_of(step)
-    if effect and effect <= 2 * wanted and (effect >= wanted / 2 or step == most and effect >= wanted / 10) then
-      break
-    end
-    if step == most and effect and effect < wanted then most = math.huge end
+    local effect, tried = effect_of(step), step
     if not effect then most = step / 4 end
+    if step == most and effect < wanted / 10 then most = math.huge end
     step = math.min(step * math.min(math.max(wanted / (effect or wanted), 1 / MOST_FACTOR), MOST_FACTOR), most)
+    if effect and step <= 2 * tried and tried <= 2 * step then break end
   end
   return step
 end

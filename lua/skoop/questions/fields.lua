@@ -26,6 +26,7 @@ local WAY_STATES, CENTRAL = 33, 0.25
 ---@field current? skoop.Array a row for each coordinate
 ---@field laws? skoop.Array the weights, a row for each time
 ---@field heights? skoop.Array the densities, likewise
+---@field powers? skoop.Array for each time, those of skoop.GridLaw
 ---@field curve? skoop.Array two rows: times, and the survival
 ---@field moves? skoop.Array sampled: the middle of each step of some transitions, then its share of the current
 ---@field states? skoop.Array sampled: times x paths x the coordinates, and then 1 unless absorbed
@@ -177,7 +178,8 @@ function fields.sampled_current(moves, components, points)
   local steps = core.concat(lists.of(#components, function(c)
     return dense.columns(moves, dim + components[c], 1)
   end), 2)
-  local widths = operations.sqrt(((middles - middles:mean(1)) ^ 2):mean(1)) * #moves ^ (-1 / (#components + 4)) + 1e-300
+  local widths = operations.sqrt(((middles - middles:mean(1)) ^ 2):mean(1)) * (#moves) ^ (-1 / (#components + 4))
+    + 1e-300
   local norm = operations.log(widths * math.sqrt(2 * math.pi)):sum()
   return core.concat(lists.of(#points, function(j)
     local kernel = operations.exp((((middles - points[j]) / widths) ^ 2):sum(2) / -2 - norm)
@@ -196,7 +198,11 @@ function fields.law(tables, k, names)
   local points, weights
   if fields.get(tables, "laws") then
     points, weights, basis = fields.nodes(tables.basis), tables.laws[k], lists.copy(tables.basis)
-    basis.law, basis.heights = weights, fields.get(tables, "heights") and dense.rows(tables.heights, k, 1)
+    basis.law = weights / weights:sum()
+    if fields.get(tables, "heights") then
+      basis.law = { heights = dense.rows(tables.heights, k, 1) / weights:sum(),
+        powers = tables.powers and tables.powers[k]:totable() }
+    end
     setmetatable(basis, getmetatable(tables.basis))
   else
     local states = fields.get(tables, "states")[k]
@@ -205,7 +211,6 @@ function fields.law(tables, k, names)
     points, weights = core.take_rows(states, alive):slice(nil, { 1, -2 }), core.zeros { #alive } + 1 / #states
   end
   local mass = weights:sum()
-  basis.heights = basis.heights and basis.heights / mass
   return spectrum.new { rates = core.zeros({ 1 }, true), dt = 1, coefficients = core.zeros({ 1, 1 }, true),
     basis = basis,
     info = { names = names }, measure = { points = points, weights = weights / mass,

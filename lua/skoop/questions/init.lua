@@ -28,6 +28,7 @@ local SAMPLED = 0.01
 ---@field sets skoop.Set[] of a passage, `to`; of a transition, `from` and `to`
 ---@field observer? skoop.Observer
 ---@field count? integer of the observables, with two for a complex one
+---@field varies? boolean[] whether each is more than a constant
 ---@field values? fun(points: skoop.Array, alive: skoop.Array?): skoop.Array of the observables, a row for each point
 ---@field shifted fun(offset: number): skoop.Question the same about another value of the option `param`
 ---@field goal fun(scale: number): number the radius that is wanted of a main number of that size
@@ -89,7 +90,10 @@ local function observe_in(question, states)
   local tabulate = Process.tabulator(dim + 1, function(graph, x)
     x.alive = x[dim + 1]
     local values = observer:apply(graph, x)
-    question.count = #values
+    question.count, question.varies = #values, {}
+    for k, value in ipairs(observer:apply(graph, table.move(x, 1, dim, 1, {}))) do
+      question.varies[k] = type(value) ~= "number"
+    end
     return values
   end)
   for _, kernel in ipairs(observer.kernels) do kernel:warn_if_slow() end

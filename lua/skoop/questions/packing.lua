@@ -13,7 +13,8 @@ local packing = { is = result.is }
 local NAN = 0 / 0
 
 -- The tables, each with its number of axes; the first six have a column for each node of the basis.
-local TABLES = { "committors", "times", "levels", "current", "laws", "heights", "curve", "moves", "path", "states" }
+local TABLES = { "committors", "times", "levels", "current", "laws", "heights", "curve", "moves", "path", "states",
+  "powers" }
 local ON_NODES = 6
 
 -- A survival that was solved for is kept at so many times: from this share of the mean time, in equal ratios, to so
@@ -122,7 +123,9 @@ local function pack(answer, prefix, arrays)
   for _, name in ipairs(TABLES) do own[name] = fields.get(parts.tables, name) end
   own.curve = own.curve or parts.kind == "passage" and curve_of(answer) or nil
   if parts.tables.basis then
-    local basis, settings = parts.tables.basis:pack()
+    local bare = setmetatable(lists.copy(parts.tables.basis), getmetatable(parts.tables.basis))
+    bare.law = bare.lattice and {}
+    local basis, settings = bare:pack()
     meta.basis = { name = parts.tables.basis.name, settings = settings }
     for name, a in pairs(basis) do own["basis_" .. name] = a end
   end
@@ -172,7 +175,7 @@ local function unpack_tables(arrays, saved, restorer, sets)
     tables.basis = restorer(name)(own, saved.basis.settings, { dim = dim, coefficients = own.heights })
   end
   local shapes = { { sets, size }, { 1, size }, { sets, size }, { dim, size }, { times, size }, { times, size },
-    { 2, false }, { false, 2 * dim }, { false, dim }, { times, false, dim + 1 } }
+    { 2, false }, { false, 2 * dim }, { false, dim }, { times, false, dim + 1 }, { times, dim, 2 } }
   for k, name in ipairs(TABLES) do
     stored.require(not arrays[name] or k > ON_NODES or size, name)
     tables[name] = arrays[name] and stored.array(arrays, name, shapes[k], name == "times" and "gaps" or "real")

@@ -273,7 +273,7 @@ function Set:meeting(writer, move)
   local chance = choose(self:contains(graph, bounds.within(model, between(move.from, move.to, share))), 1,
     meeting.chance)
   for _, wall in ipairs(model.walls) do
-    if wall.rule == "restart" and move.finish then
+    if wall.rule == "restart" then
       chance = given_restart(chance, wall, move, chance_at(wall, move, fields, time))
     end
     -- Where an angle wraps, a set such as x > 3 has a further edge that no comparison shows.

@@ -30,13 +30,12 @@ function behind.sensitivity(s, param)
     if entry ~= constant and entry.rate.im >= 0 then uppers[#uppers + 1], places[entry] = entry, #uppers + 1 end
   end
   local answer = slopes.find {
-    system = call.system, param = param, leading = first and first.index,
+    system = call.system, param = param, method = s.info.method, leading = first and first.index,
     numbers = lists.of(#s, function(i) return estimate_of(s[i]) end),
     labels = lists.of(#s, function(i) return "rate_" .. i end),
     at = function(system, share)
       local o = lists.copy(call.options)
-      o.method, o.tolerance = s.info.method, share < 0.01 and share * first.rate:abs() or o.tolerance
-      if share > 0.01 then o.tolerance = math.max(o.tolerance or 0, share * first.rate:abs()) end
+      o.method, o.tolerance = s.info.method, share and share * first.rate:abs() or o.tolerance
       local near = front.solve(system, o, "sensitivity", s)
       local matches = branches.match(uppers, near)
       return lists.of(#s, function(i)
@@ -51,7 +50,7 @@ function behind.sensitivity(s, param)
   }
   -- The derivative of a real rate is a plain number.
   for i, entry in ipairs(s) do
-    if entry.rate.im == 0 then answer[i].value = answer[i].value.re end
+    if entry.rate.im == 0 then answer[i].value = core.operations.re(answer[i].value) end
   end
   return answer
 end

@@ -67,9 +67,9 @@ local function ask(system, kind, o)
     local result = require "skoop.questions.result"
     local numbers, names = result.numbers(answer)
     return require("skoop.questions.slopes").find { system = system, param = param, numbers = numbers, labels = names,
-      leading = 1, at = function(near, share)
+      method = answer.info.method, leading = 1, at = function(near, share)
         local own = lists.copy(o)
-        own.share, own.tolerance, own.method = share, nil, answer.info.method
+        own.share, own.tolerance, own.method = share, not share and o.tolerance or nil, answer.info.method
         return (result.numbers(require("skoop.questions.answers")[kind](near, own)))
       end }
   end or nil

@@ -6,7 +6,6 @@ local dense = require "skoop.values.dense"
 local differences = require "skoop.questions.differences"
 local errors = require "skoop.values.errors"
 local lists = require "skoop.engine.lists"
-local meshes = require "skoop.operator.mesh"
 local nodes = require "skoop.questions.operator.nodes"
 
 local average = {}
@@ -56,14 +55,13 @@ end
 ---@return skoop.Findings?
 ---@return skoop.Shortfall?
 local function solve(question, measure)
-  local mesh, shortfall = meshes.first(question)
+  local mesh, shortfall = nodes.mesh(question)
   if not mesh then return nil, shortfall end
   local quantities, unmet = nodes.converge(question, mesh, measure)
   if not quantities then return nil, unmet end
-  return nodes.described(quantities.operator, lists.of(#quantities, function(k)
-    return nodes.finding(quantities, k)
-  end)),
-    unmet
+  local findings = lists.of(#quantities, function(k) return nodes.finding(quantities, k) end)
+  nodes.doubt_unseen(question, quantities.operator, findings)
+  return nodes.described(quantities.operator, findings), unmet
 end
 
 ---@param question skoop.Question
@@ -83,11 +81,16 @@ end
 function average.solve(question)
   return solve(question, function(operator)
     local found = average.means(question, operator)
+    local ragged = found and nodes.ragged(question, operator, found.values, found.law)
     return found and lists.of(#found.means, function(k)
       local quantity = { value = found.means[k], left = found.left, right = found.rights[k],
         sensitivity = sensitivity_of(found, k), rounding = found.rounding
           * (math.abs(found.means[k]) + found.spreads[k]) }
-      complete(question, operator, quantity, found.spreads[k])
+      local deviation = ((found.values:slice(nil, k) - found.means[k]) * found.law):abs():sum()
+      quantity.rounding = quantity.rounding + found.rounding * deviation + ragged[k]
+      complete(question, operator, quantity, deviation)
+      -- An observable that is 0 at every node lives further out, if anywhere.
+      if quantity.scale == 0 and question.varies[k] and operator.lattice then quantity.leak = operator.rim:max() end
       return quantity
     end)
   end)
@@ -113,10 +116,26 @@ local function means_beside(near, operator)
   return average.means(near, other)
 end
 
+---Whether an observable with a jump or a kink changes with the parameter. The nodes would not see a jump move.
+---@param question skoop.Question
+---@return boolean
+local function moves_a_jump(question)
+  local graph, value = core.graph(), question.given.params[question.options.param]
+  if not nodes.is_rough(question) then return false end
+  local ok, near = errors.try(question.shifted, 1e-3 * (value ~= 0 and value or 1))
+  local x = lists.inputs(graph, 1, question.model.dim)
+  local others = ok and near.observer:apply(graph, x)
+  for k, own in ipairs(question.observer:apply(graph, x)) do
+    if not ok or core.logic_of(graph, own) ~= core.logic_of(graph, others[k]) then return true end
+  end
+  return false
+end
+
 ---@param question skoop.Question
 ---@return skoop.Findings?
 ---@return skoop.Shortfall?
 function average.response(question)
+  if moves_a_jump(question) then return nil, { reason = "the parameter may move a jump of an observable" } end
   local value, step, neighbours = question.given.params[question.options.param], nil, nil
   ---@param operator skoop.Operator
   ---@param own skoop.Means
@@ -141,10 +160,12 @@ function average.response(question)
     if not (all[1] and all[2] and all[3] and all[4]) then return nil end
     local slopes, corrections = differences.slope(lists.of(4, function(k) return all[k].means end), step)
     local rights = differences.slope(lists.of(4, function(k) return all[k].rights end), step)
+    local moved = differences.slope(lists.of(4, function(k) return all[k].law end), step)
+    local ragged = nodes.ragged(question, operator, own.values, moved)
     return lists.of(#slopes, function(k)
       local noise = own.rounding * (math.abs(own.means[k]) + own.spreads[k])
       local quantity = { value = slopes[k], left = own.left, right = rights[k], sensitivity = sensitivity_of(own, k),
-        rounding = noise / step + math.abs(corrections[k]) / 2 }
+        rounding = noise / step + ragged[k] + math.abs(corrections[k]) / 2 }
       complete(question, operator, quantity, own.spreads[k] * EFFECT / step)
       return quantity
     end)

@@ -1,5 +1,4 @@
 -- What takes time on an operator: means from a start, and the correlations and power spectra of the stationary state.
-local Basis = require "skoop.operator.lattice.basis"
 local Walk = require "skoop.survey.walk"
 local average = require "skoop.questions.operator.average"
 local cloud = require "skoop.survey.cloud"
@@ -8,8 +7,9 @@ local dense = require "skoop.values.dense"
 local density = require "skoop.operator.lattice.density"
 local krylov = require "skoop.questions.operator.krylov"
 local lists = require "skoop.engine.lists"
-local meshes = require "skoop.operator.mesh"
 local nodes = require "skoop.questions.operator.nodes"
+local reachable = require("skoop.operator.counts.states").reachable
+local settles = require "skoop.questions.settles"
 
 local operations = core.operations
 
@@ -48,17 +48,19 @@ end
 ---Refines until a whole table of numbers has settled.
 ---@param question skoop.Question
 ---@param mesh skoop.Mesh
----@param tabulate fun(operator: skoop.Operator): skoop.Array?, skoop.Array, skoop.Array, any the numbers, their scales,
----each node's share in the error that the edge causes, and what else is to be kept
+---@param tabulate fun(operator: skoop.Operator): skoop.Array?, skoop.Array, skoop.Array, skoop.Array, any the numbers,
+---their scales,
+---each node's share in the error that the edge causes, what nodes.ragged bounds, and what else is to be kept
 ---@return skoop.Findings?
 ---@return skoop.Shortfall?
 local function solve(question, mesh, tabulate)
   local quantities, shortfall = nodes.converge(question, mesh, function(operator, last)
-    local values, scales, shares, kept = tabulate(operator)
+    local values, scales, shares, ragged, kept = tabulate(operator)
     if not values or core.find_nonfinite(values) then return nil end
     local quantity = nodes.envelope(values, scales, last and last.quantities[1], question)
     shares = shares * (scales / quantity.scales):max()
     quantity.rounding, quantity.edge_error, quantity.shares = SETTLED * question.share, shares:sum(), shares
+    quantity.rounding = quantity.rounding + (ragged / quantity.scales):max()
     return { quantity, kept = kept }
   end)
   if not quantities then return nil, shortfall end
@@ -68,6 +70,7 @@ local function solve(question, mesh, tabulate)
   local findings = lists.of(size, function(k)
     return { value = values[k], error = whole.error * scales[k], scale = scales[k], fault = fault }
   end)
+  nodes.doubt_unseen(question, quantities.operator, findings)
   findings.kept = quantities.kept
   return nodes.described(quantities.operator, findings), shortfall
 end
@@ -76,16 +79,40 @@ end
 ---@return skoop.Mesh?
 ---@return skoop.Shortfall?
 local function mesh_from_start(question)
-  local mesh, shortfall = meshes.first(question)
+  if not settles(question) then return nil, { reason = "paths do not settle" } end
+  local mesh, shortfall = nodes.mesh(question)
   if not mesh then return nil, { reason = shortfall.reason } end
   local start = nodes.start(question, 4)
   if mesh.is_exact then
-    return core.find_states(mesh.states, start):min() < 0 and mesh:with(start) or mesh
+    if core.find_states(mesh.states, start):min() >= 0 then return mesh end
+    local lower, upper = cloud.box(core.concat({ start, mesh.states }, 1))
+    local way, is_full = reachable(question.model, start, mesh.plan.most_nodes // 2, nil,
+      { lower = lower, upper = upper })
+    if is_full then return nil, { reason = "the way from x0 has too many states" } end
+    return mesh:of(way)
   end
   local walk = Walk.new(mesh.process)
   local _, way = walk:run(walk:start(core.take_rows(start, core.range(PATHS) * #start // PATHS)), HEAT, STEPS,
     STEPS // 2)
   return mesh:with(core.concat({ start, cloud.flat(way) }, 1))
+end
+
+---@param operator skoop.Operator
+---@param laws skoop.Array a row for each time
+---@return skoop.Tables
+local function densities_of(operator, laws)
+  local tables = { basis = operator.basis, laws = laws }
+  tables.heights = operator.lattice and function()
+    local powers = {}
+    local heights = core.concat(lists.of(#laws, function(k)
+      local own
+      own, powers[k] = density(operator.mesh.process, operator.lattice, laws[k])
+      return own:reshape(1, #own)
+    end), 1)
+    tables.powers = powers[1] and core.to_array(powers, "the powers")
+    return heights
+  end
+  return tables
 end
 
 ---@param question skoop.Question
@@ -98,13 +125,16 @@ function evolve.solve(question)
   local findings, unmet = solve(question, mesh, function(operator)
     local states, weights = nodes.start(question, operator.mesh.fineness)
     local start, lost = nodes.spread(operator, states, weights)
+    if lost > 0.5 then return nil end
     local values, means, laws = question.values(operator.points), core.zeros { #times, question.count }, {}
+    local ragged = 0 * means
     local visits, spreads, exposure, before = 0, 0, 0, 0
     local is_done = krylov.evolve(flow_of(question, operator), start, times, values, function(k, law)
       means[k] = times[k] == 0 and (dense.column(weights) * question.values(states)):sum(1)
         or dense.multiply(law:reshape(1, #law), values)[1]
       spreads = operations.max(spreads, dense.multiply(law:reshape(1, #law), (values - means[k]) ^ 2)[1]:abs() ^ 0.5)
       visits, exposure, before = operations.max(visits, law:abs()), exposure + law:abs() * (times[k] - before), times[k]
+      if times[k] > 0 then ragged[k] = nodes.ragged(question, operator, values, law) end
       laws[k] = #times * #law <= KEPT and law:reshape(1, #law) or nil
       -- Nothing is lost but at the artificial edge, unless walls absorb.
       if operator.zeros > 0 then lost = math.max(lost, math.abs(1 - law:sum()) - 1e-3 * question.share * SMALL) end
@@ -114,17 +144,11 @@ function evolve.solve(question)
     local heights = (values:abs() / (scales:mean(1) + 1e-300)):sum(2)
     local shares = (exposure * operator.strays + (operator.lattice and visits * operator.rim or 0)) * heights
     if lost > shares:sum() then shares = shares + operator.rim * lost / math.max(operator.rim:sum(), 1) end
-    return means, scales, shares, laws[1] and core.concat(laws, 1)
+    return means, scales, shares, ragged, laws[1] and core.concat(laws, 1)
   end)
   local operator = findings and findings.operator
   if findings and findings.kept and not (operator.lattice and operator.mesh.process.clock) then
-    findings.tables = { basis = operator.basis, laws = findings.kept }
-    findings.tables.heights = operator.lattice and function()
-      return core.concat(lists.of(#times, function(k)
-        return density(operator.mesh.process, operator.lattice, findings.kept[k]):reshape(1, #operator.points)
-      end), 1)
-    end
-    findings.tables.basis = operator.lattice and Basis.new(operator.lattice) or operator.basis
+    findings.tables = densities_of(operator, findings.kept)
   end
   return findings, unmet
 end
@@ -135,7 +159,7 @@ end
 ---@return skoop.Findings?
 ---@return skoop.Shortfall?
 local function stationary(question, curve, share)
-  local mesh, shortfall = meshes.first(question)
+  local mesh, shortfall = nodes.mesh(question)
   if not mesh then return nil, shortfall end
   return solve(question, mesh, function(operator)
     local found = average.means(question, operator)
@@ -147,7 +171,9 @@ local function stationary(question, curve, share)
     end
     local values = core.to_array(columns, "the result"):t()
     local shares = ((centred / dense.column(found.spreads + 1e-300)) ^ 2):sum(1) * found.law:abs() * operator.rim
-    return values, scales_of(values, 0, share), shares
+    local scales = scales_of(values, 0, share)
+    return values, scales, shares, scales * nodes.ragged(question, operator, found.values,
+      found.law) / (found.spreads + 1e-300)
   end)
 end
 

@@ -1,8 +1,13 @@
 -- What the questions share on an operator: weights for a start, the stationary law, and findings from a refinement.
 local Stopped = require "skoop.operator.stopped"
+local cloud = require "skoop.survey.cloud"
 local converge = require "skoop.operator.converge"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local errors = require "skoop.values.errors"
+local features = require "skoop.engine.features"
+local lists = require "skoop.engine.lists"
+local meshes = require "skoop.operator.mesh"
 
 local operations = core.operations
 
@@ -13,6 +18,16 @@ local RULE = 12
 
 -- States of that rule with less weight need not be in the domain.
 local NEGLIGIBLE = 1e-12
+
+-- At a curved edge the refinement aims this many times lower, since the radius is to cover its last move.
+local CURVED = 4
+
+-- Features are sought this many widths of the cloud beyond it, since a lattice may widen; and are narrow if they are
+-- within one of this many cells across it.
+local BEYOND, CELLS = 2, 40
+
+-- The rounding of the coefficients, which a barrier and the stencils multiply, leaves about this share in a number.
+local ROUNDING = 1e-12
 
 -- A closed class of states is sought from so many others.
 local MOST_CLASSES = 16
@@ -40,6 +55,74 @@ function nodes.spread(operator, states, weights)
   local places = core.find_states(operator.points, states)
   local is_held = operations.le(0, places)
   return core.scatter(operations.max(places, 0), weights * is_held, #operator.points), (weights * (1 - is_held)):sum()
+end
+
+---The jumps and narrow peaks of the observables, on lines through the extremes of a lattice's typical states.
+---@param question skoop.Question
+---@param mesh skoop.LatticeMesh
+---@return skoop.NarrowFeature[]
+local function features_of(question, mesh)
+  local dim, found, typical = question.given.dim, {}, mesh.outline.typical
+  local lower, upper = cloud.box(mesh.domain.cloud)
+  for axis = 1, dim do
+    for line = 1, math.min(mesh.process.dim, 2) do
+      local origin, direction = typical[line * #typical // 2]:copy(), operations.eq(core.range(#lower), axis - 1)
+      local width = upper[axis] - lower[axis]
+      origin[axis] = 0
+      local ok, own = errors.try(features.along, question.observer.kernels,
+        lists.joined(dense.head(origin, dim):totable(),
+        { 0 }), dense.head(direction, dim):totable(), lower[axis] - BEYOND * width, upper[axis] + BEYOND * width,
+          { width = width / CELLS })
+      for _, at in ipairs(ok and own.breaks or {}) do
+        table.insert(own.narrow, { at = at, from = at, to = at, width = 0 })
+      end
+      for _, feature in ipairs(ok and own.narrow or {}) do
+        feature.axis, feature.point = axis, origin + feature.at * direction
+        found[#found + 1] = feature
+      end
+    end
+  end
+  return found
+end
+
+---The first mesh of a question about observables. A lattice resolves their features as it does those of the system.
+---@param question skoop.Question
+---@return skoop.Mesh?
+---@return skoop.Shortfall?
+function nodes.mesh(question)
+  local mesh, shortfall = meshes.first(question)
+  local found = mesh and not mesh.is_exact and features_of(question, mesh) or {}
+  if found[1] then mesh = mesh:with_features(lists.joined(question.survey:features(), found)) end
+  return mesh, shortfall
+end
+
+---Whether an observable may have a jump or a kink.
+---@param question skoop.Question
+---@return boolean
+function nodes.is_rough(question)
+  for _, kernel in ipairs(question.observer.kernels) do
+    if not kernel.graph or next(kernel.graph:inputs_of(kernel.values, true)) then return true end
+  end
+  return false
+end
+
+---What a lattice's sum of each observable may miss at jumps and kinks that have no joint: half of each jump, times the
+---weight of a node beside it.
+---@param question skoop.Question
+---@param operator skoop.Operator
+---@param values skoop.Array a column for each
+---@param weights skoop.Array
+---@return skoop.Array
+function nodes.ragged(question, operator, values, weights)
+  local bounds, lattice = core.zeros { question.count }, operator.lattice
+  if not (lattice and nodes.is_rough(question)) then return bounds end
+  -- The divided differences of order n of a unit jump add up to 2^(n - 1) / n!.
+  local factor = 1
+  for k = 1, 2 * lattice.reach do factor = factor * k / 2 end
+  for j = 1, #bounds do
+    bounds[j] = factor * (core.grid_roughness(lattice, values:slice(nil, j)):sum(2) * weights:abs()):sum()
+  end
+  return bounds
 end
 
 ---The time of one unit of an operator.
@@ -102,6 +185,18 @@ function nodes.envelope(values, scales, before, question)
   return { value = value, goal = question.share, rounding = 0, values = values, scales = scales }
 end
 
+---The error at a curved edge jumps about with the places of the cuts, and two meshes may agree by luck. So the radius
+---is
+---at least the last move, and a share of the one before.
+---@param quantity skoop.Quantity
+---@param before? skoop.Quantity
+local function allow_for_cuts(quantity, before)
+  quantity.goal = quantity.goal and quantity.goal / CURVED
+  if not before then return end
+  quantity.last_move = math.abs(quantity.value - before.value)
+  quantity.least_radius = math.max(quantity.last_move, (before.last_move or 0) / CURVED ^ 2)
+end
+
 ---Refines a mesh until a measurement meets its goals.
 ---@param question skoop.Question
 ---@param mesh skoop.Mesh
@@ -109,16 +204,24 @@ end
 ---@return skoop.Measurement? quantities with their `operator`
 ---@return skoop.Shortfall?
 function nodes.converge(question, mesh, measure)
+  local is_curved = question.sets[1] and question.given.dim > 1 and not mesh.is_exact
   local outcome = converge(mesh, function(operator, last)
     local quantities = measure(operator, last)
-    for _, quantity in ipairs(quantities or {}) do
+    for k, quantity in ipairs(quantities or {}) do
       if quantity.value - quantity.value ~= 0 then return nil end
+      if is_curved then allow_for_cuts(quantity, last and last.quantities[k]) end
+    end
+    if is_curved and question.given.dim == 2 and quantities and not (last and last.quantities[1].last_move) then
+      quantities.is_incomplete = true
     end
     return quantities
   end, question.note)
   local quantities = outcome.best and outcome.best.quantities
   if not (quantities and quantities[1]) then return nil, { reason = outcome.reason } end
   quantities.operator = outcome.best.operator
+  if quantities.operator.mesh.unresolved then
+    return nil, { reason = "the grid cannot resolve a narrow feature of the coefficients" }
+  end
   quantities.fault = outcome.limit == "edge" and "it depends on states beyond the domain" or nil
   return quantities, outcome.reason and { reason = outcome.reason }
 end
@@ -128,9 +231,24 @@ end
 ---@return skoop.Reading
 function nodes.finding(quantities, k)
   local quantity = quantities[k]
-  local is_open = quantity.edge_error > math.max(quantity.goal or 0, 1e-4 * math.abs(quantity.value))
-  return { value = quantity.value, error = quantity.error, scale = quantity.scale,
+  local size = math.abs(quantity.value)
+  local is_open = quantity.edge_error > math.max(quantity.goal or 0, 1e-4 * size)
+  local radius = math.max(quantity.error, math.min(quantity.least_radius or 0,
+    CURVED * math.max(quantity.error, quantity.goal or 0)))
+  return { value = quantity.value, error = radius + ROUNDING * size, scale = quantity.scale,
     fault = is_open and quantities.fault or nil }
+end
+
+---Marks the numbers of an observable that is 0 at every node, but need not be beyond the domain.
+---@param question skoop.Question
+---@param operator skoop.Operator
+---@param findings skoop.Reading[] of one observable after the other, any number of times
+function nodes.doubt_unseen(question, operator, findings)
+  local sizes = question.values(operator.points):abs():sum(1)
+  for k, finding in ipairs(operator.rim:max() > 0 and findings or {}) do
+    local j = (k - 1) % question.count + 1
+    if sizes[j] == 0 and question.varies[j] then finding.fault = "it is 0 wherever paths go" end
+  end
 end
 
 ---The fields of any findings on an operator.

@@ -54,9 +54,8 @@ local function measure(question, stopped)
   local steps, rounding = resolvent:solve(mass)
   local squares = resolvent:solve(mass * (2 * steps - (question.model.traits.is_discrete and 1 or 0))) * unit ^ 2
   local mean = quantity(steps * unit, rounding)
-  -- It is the variance that is followed, which is linear in the two solutions.
-  local variance = quantity(squares - 2 * mean.value * mean.right, rounding)
-  variance.value, variance.rounding = variance.value + mean.value ^ 2, variance.rounding + rounding * mean.value ^ 2
+  local variance = quantity(squares, 3 * rounding)
+  variance.value = variance.value - mean.value ^ 2
   mean.goal = question.goal(mean.value)
   local share = mean.goal / math.abs(mean.value + 1e-300)
   variance.goal = 2 * share * math.max(math.abs(variance.value), 1e-4 * mean.value ^ 2)

@@ -17,7 +17,8 @@ local transition = {}
 local MOST_CYCLES = 400
 
 -- The duration is an integral up to A's edge, which has a lower order, so its goal is this many times the rate's.
-local DURATION = 100
+-- It is no more than the second share, which it is where jumps land in the sets and lower the order further.
+local DURATION, ROUGH = 100, 0.01
 
 ---The visits of the paths from A to B.
 ---@param to_first skoop.Stopped
@@ -92,8 +93,9 @@ local function measure(question, stopped)
   if both.cuts then correction, floor = up_to_edge(both.cuts, terms, question.given.dim) end
   local duration = { value = (terms:sum() + correction) * unit }
   duration.rounding = rounding * math.abs(duration.value)
-  duration.goal = math.min((both.cuts and DURATION or 1) * rate.goal / rate.value,
-    0.01) * math.abs(duration.value) + 1e-300
+  local share = (both.cuts and DURATION or 1) * rate.goal / rate.value
+  if both.jumps_in then share = ROUGH end
+  duration.goal = math.min(share, ROUGH) * math.abs(duration.value) + 1e-300
   return { rate, duration, committor = committor, visits = visits * mass, floor = floor * unit, free = both.free }
 end
 
@@ -106,9 +108,11 @@ local function current_of(operator, quantities)
   local entries, points = operator.generator.entries, operator.points
   local from, to = entries:slice(nil, 1), entries:slice(nil, 2)
   local lengths, volumes = core.take_rows(points, to) - core.take_rows(points, from), 1
-  local widths = operator.basis:spacing(points)
-  for i = 1, points.shape[2] do volumes = volumes * widths:slice(nil, { i, i }) end
-  for i, axis in ipairs(operator.lattice and operator.lattice.axes or {}) do
+  local lattice = operator.lattice
+  local stride = lattice and #lattice.numbers
+  for i, axis in ipairs(lattice and lattice.axes or {}) do
+    stride = stride // #axis.nodes
+    volumes = volumes * dense.column(pick(axis.widths, lattice.cells // stride % #axis.nodes))
     if axis.period then
       local unit = operations.eq(core.range(points.shape[2]), i - 1)
       lengths = lengths - unit * axis.period * operations.floor(lengths / axis.period + 0.5)

@@ -32,7 +32,7 @@ function average.rider(count, observer_of)
       local values = observer:apply(writer.graph, bounds.within(model, move.from))
       -- Steps of one length sample the stationary law as it is. Those that jumps cut short need the trapezoidal rule.
       if model.jumps and not move.is_still then
-        for k, last in ipairs(observer:apply(writer.graph, bounds.within(model, move.finish or move.to))) do
+        for k, last in ipairs(observer:apply(writer.graph, bounds.within(model, move.finish))) do
           values[k] = (values[k] + last) * 0.5
         end
       end
@@ -61,10 +61,8 @@ end
 ---@param finding skoop.Reading
 ---@param k integer
 local function doubt_if_unseen(question, finding, k)
-  local graph = core.graph()
-  local value = question.observer:apply(graph, lists.inputs(graph, 1, question.model.dim))[k]
-  if type(value) ~= "number" and finding.value == 0 then
-    finding.fault, finding.remedy = "it was 0 on all paths", "it may differ in states that are too rare to sample"
+  if question.varies[k] and finding.value == 0 then
+    finding.fault, finding.remedy = "it is 0 wherever paths go", "it may differ in states that are too rare to sample"
   end
 end
 

@@ -5,6 +5,7 @@ local check = require "skoop.values.check"
 local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local estimate = require "skoop.questions.paths.estimate"
 local lists = require "skoop.engine.lists"
 
 local operations = core.operations
@@ -47,8 +48,11 @@ function Chains.new(question, rider, methods)
     check.fail("%s: paths from x0 do not settle, so there is no stationary state; sys:evolve follows them in time",
       question.caller)
   end
-  local h = question.model.traits.is_discrete and (question.options.dt or 1) or math.min(sampler.h, mixing.lag)
+  local h = math.min(estimate.choose_scheme(sampler.run) * sampler.h, mixing.lag / 2)
+  if question.model.traits.is_discrete then h = question.options.dt or 1 end
   local states = survey:starts(true)
+  -- An observable that has no value would look like a path that diverges.
+  if question.values then question.values(states) end
   local self = lists.copy(methods or {})
   self.question, self.rider, self.runs, self.lag = question, rider, { sampler.run }, mixing.lag
   self.stepper = { run = sampler.run, h = h, work = 0, paths = 0 }

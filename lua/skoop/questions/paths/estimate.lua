@@ -8,19 +8,19 @@ local refine = require "skoop.numerics.refine"
 
 local estimate = {}
 
----The work of one call, in nodes of a graph for one path: about a minute of one core.
-estimate.BUDGET = 5e11
+---The work of one call, in nodes of a graph for one path: about two minutes of one core.
+estimate.BUDGET = 2.5e12
 
 ---Enough for a radius that is known to a tenth.
 estimate.BATCHES = 64
 
 -- A wish is granted if it takes no more than this share of the budget.
-local WISHES = 0.1
+local WISHES = 0.04
 
 -- The effort grows by a factor between these, and aims this much beyond what the radius asks for.
 local LEAST_GROWTH, MOST_GROWTH, MARGIN = 1.15, 8, 1.05
 
--- The step is halved if its bias takes more than this share of a goal.
+-- The step is shortened if its bias takes more than this share of a goal.
 local BIAS_SHARE = 0.4
 
 -- Halvings after a path has diverged. A cubic drift is then stable sixteen times as far out.
@@ -51,10 +51,21 @@ local RETRIES = 8
 ---@field order? number with which the bias falls, if that is below 1
 ---@private
 
----Halves the step, also within the pulses of a forcing.
+---Shortens the step, also within the pulses of a forcing.
 ---@param stepper skoop.Stepper
-function estimate.halve(stepper)
-  stepper.h, stepper.run.cuts = stepper.h / 2, 2 * stepper.run.cuts
+---@param factor number
+function estimate.shorten(stepper, factor)
+  stepper.h, stepper.run.cuts = stepper.h / factor, math.ceil(factor * stepper.run.cuts)
+end
+
+---Long paths under additive noise take "split", whose drift is a whole Runge-Kutta step between the kicks. It keeps a
+---slow coordinate apart from fast ones that bend it, and a barrier multiplies any error there.
+---@param run skoop.Run
+---@return number # how many of the pilot's steps to try as one
+function estimate.choose_scheme(run)
+  if not (run.scheme and (run.scheme.name == "srk4" or run.scheme.name == "split")) then return 1 end
+  run.scheme = run.model:scheme "split"
+  return 4
 end
 
 ---The numbers without each batch in turn, and then from all.
@@ -114,7 +125,7 @@ function Sampling:grow()
     if ok then return outcome end
     self.retries = self.retries + 1
     if code ~= "diverged" or not stepper.run.scheme or self.retries > RETRIES then error(outcome, 0) end
-    if not pilot.find_edges(stepper.run) then estimate.halve(stepper) end
+    if not pilot.find_edges(stepper.run) then estimate.shorten(stepper, 2) end
     self.factor = nil
   end
 end
@@ -162,9 +173,11 @@ function Sampling:shorten(excess)
     self.last.is_unsettled = "it does not converge as the step shrinks"
     return self.last.is_unsettled
   end
-  -- No order is above 2, so at least these halvings are needed.
-  for _ = 1, math.min(math.ceil(math.log(excess, 4)), 3) do
-    if experiment.halve then experiment:halve() else estimate.halve(stepper) end
+  if experiment.halve then
+    experiment:halve()
+  else
+    -- A large bias mostly falls as the cube of the step. If the last try was not enough, it falls more slowly.
+    estimate.shorten(stepper, math.min(math.max((2 * excess) ^ (1 / (self.excess and 1.5 or 3)), 1.4), 8))
   end
   self.excess, self.factor = excess, nil
   return nil
@@ -184,7 +197,7 @@ function Sampling:improve(trial)
     return self:shorten(excess)
   elseif trial.is_unsettled then
     self.factor = 2
-    return stepper.work > estimate.BUDGET * (self.question.is_hasty and 0.05 or 0.3) and trial.is_unsettled or nil
+    return stepper.work > estimate.BUDGET * (self.question.is_hasty and 0.04 or 0.15) and trial.is_unsettled or nil
   end
   local needed = MARGIN * trial.excess ^ 2
   if self.question.is_hasty and needed * work > 4 * estimate.BUDGET then return "plain paths would take too long" end

@@ -8,6 +8,7 @@ local errors = require "skoop.values.errors"
 local estimate = require "skoop.questions.paths.estimate"
 local lists = require "skoop.engine.lists"
 local samples = require "skoop.engine.samples"
+local settles = require "skoop.questions.settles"
 
 local operations, choose, lt = core.operations, core.select, conditions.lt
 
@@ -19,8 +20,8 @@ local LEFT, FIRST, SECOND, SETS = 1, 2, 3, 3
 -- A path with less chance than this has ended.
 local ENDED = 1e-14
 
--- Paths of the first round, and of the largest, whose states are some megabytes.
-local FIRST_PATHS, MOST_PATHS = 256, 1 << 14
+-- Paths of the first round, and of the largest, whose states stay in the cache.
+local FIRST_PATHS, MOST_PATHS = 256, 1 << 13
 
 -- Ended paths are taken out each time that the clock has grown by this share, which wastes half of that in steps.
 local STRIDE = 1 / 8
@@ -28,9 +29,12 @@ local STRIDE = 1 / 8
 -- The scan for a step takes this many steps of each length, from the first to the last, which hold any likely units.
 local SCAN_STEPS, SHORTEST, LONGEST = 16, 2 ^ -48, 2 ^ 80
 
+-- A smaller chance than this is held against this, unless its own share comes cheaply.
+local RARE = 0.02
+
 -- The shares of the budget for which the paths of a round may go on: while none has arrived, and
 -- if nearly all of its work goes to the later half, where a time with an exponential law has half of it.
-local PATIENCE, STRAGGLERS = 0.02, 0.05
+local PATIENCE, STRAGGLERS = 0.008, 0.008
 
 ---The chance that a step meets each set first, and the time at which it does.
 ---@param sets skoop.Set[]
@@ -106,17 +110,21 @@ function passage.stepper(question)
     stepper.h = question.options.dt or 1
     return stepper
   end
+  estimate.choose_scheme(run)
   for _, stride in ipairs(run.model.jumps and { 16, 2 } or { 256, 16, 2 }) do
     repeat stepper.h = stepper.h * stride until stepper.h > LONGEST or outcome_of(question, stepper, SCAN_STEPS)
     stepper.h = stepper.h / stride
   end
   stepper.h = stepper.h / 2
-  if not run.scheme or outcome_of(question, stepper, 16 * SCAN_STEPS) == "arrive" then return stepper end
-  -- Something other than the sets limits the step.
-  local ok, mixing = errors.try(survey.mixing, survey)
-  if ok and mixing then
-    stepper.h = math.min(survey:sampler().h, run.scheme.tolerance and mixing.lag or 2 * stepper.h)
+  if not run.scheme or outcome_of(question, stepper, 8 * SCAN_STEPS) == "arrive" then
+    stepper.h = 4 * stepper.h
+    return stepper
   end
+  -- Something other than the sets limits the step.
+  if not settles(question) then return stepper end
+  local ok, mixing = errors.try(survey.mixing, survey)
+  if not (ok and mixing) then return stepper end
+  stepper.h = math.min(estimate.choose_scheme(run) * survey:sampler().h, mixing.lag / 2)
   return stepper
 end
 
@@ -132,14 +140,15 @@ Passages.__index = Passages
 
 ---Takes some of the walkers into the sums. One that has not ended counts as if it did now.
 ---@param batches skoop.Array of each walker
----@param is_taken skoop.Array
-function Passages:collect(batches, is_taken)
+---@param rows skoop.Array
+function Passages:collect(batches, rows)
   local walkers = self.walkers
+  batches = core.take_rows(dense.column(batches), rows)
   for v = 1, walkers.versions do
-    local sums, moments = walkers:sums(v), core.zeros { walkers.rider.size }
+    local sums, moments = core.take_rows(walkers:sums(v), rows), core.zeros { walkers.rider.size }
     moments[FIRST], moments[SECOND] = walkers.time, walkers.time ^ 2
     sums = core.concat({ sums + dense.columns(sums, LEFT, 1) * moments, core.zeros { #sums, 1 } + 1 }, 2)
-    self.sums[v] = self.sums[v] + core.scatter(batches, sums * dense.column(is_taken), self.batch_count)
+    self.sums[v] = self.sums[v] + core.scatter(batches, sums, self.batch_count)
   end
 end
 
@@ -180,7 +189,7 @@ function Passages:round(points, batches)
     if #self.covered < 64 then table.insert(self.covered, samples.spread(walkers:points(1), 64)) end
     local rows = core.grid_where(running)
     if #rows < #running then
-      self:collect(batches, 1 - running)
+      self:collect(batches, core.grid_where(1 - running))
       if #rows == 0 then return nil end
       if #rows <= #points / 2 then thinned = math.min(thinned, self.stepper.work) end
       walkers.state = core.take_rows(walkers.state, rows)
@@ -188,7 +197,7 @@ function Passages:round(points, batches)
     end
     local reason = self:impatience(#points, steps, self.stepper.work - began, self.stepper.work - thinned)
     if reason then
-      self:collect(batches, 0 * batches + 1)
+      self:collect(batches, core.range(#batches))
       return reason
     end
   end
@@ -251,7 +260,7 @@ function Passages:judge(findings)
     -- An outcome that was never seen may still have the chance 3 / paths.
     local unseen = is_random and #findings > 3 and 3 / self.paths or 0
     chance.value, chance.error = math.min(math.max(chance.value, 0), 1), math.max(chance.error, unseen) + left
-    chance.aim, chance.wish = share * math.max(chance.value, 0.5), share * math.max(chance.value, 1e-300)
+    chance.aim, chance.wish = share * math.max(chance.value, RARE), share * math.max(chance.value, 1e-300)
     chance.scale = chance.value > 0 and chance.value or 1
     if not is_random then chance.wish = nil end
   end
@@ -298,8 +307,9 @@ end
 ---@return skoop.Finding?
 function Passages:trap(mean)
   local question, survey = self.question, self.question.survey
+  if not (mean.error < math.huge and question.model:is_random() and settles(question)) then return nil end
   local ok, mixing = errors.try(survey.mixing, survey)
-  if not (ok and mixing and mean.error < math.huge and question.model:is_random()) then return nil end
+  if not (ok and mixing) then return nil end
   local longest = math.max(mean.error * self.paths / 3, self.curve.times[#self.curve.times])
   for _, attractor in ipairs(survey:landscape().attractors) do
     local states, inside = dense.columns(attractor.warm, 1, question.model.dim), 0

@@ -91,11 +91,11 @@ function transition.solve(question)
   local chains = Chains.new(question, rider_of(table.unpack(question.sets)), {
     first = { 1, 0, 0, 0, 0, 0 },
     is_ready = function(self)
-      question.check_apart(cloud.flat(self.states[1]))
       return self:batches()[1]:slice(nil, COUNT):mean() >= LEAST_COUNT
     end,
     numbers = function(_, column) return { column(COUNT) / column(TIME), column(DURATION) / column(COUNT) } end,
-    judge = function(_, findings)
+    judge = function(self, findings)
+      question.check_apart(cloud.flat(self.states[1]))
       local rate, duration = findings[1], findings[2]
       rate.aim = question.goal(rate.value)
       duration.wish = duration.value > 0 and duration.value * rate.aim / rate.value or nil

@@ -7,8 +7,8 @@ local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
 local lists = require "skoop.engine.lists"
 
--- A callback in plain Lua costs as much as this many nodes of a graph.
-local PLAIN_LUA = 3000
+-- In nodes of a graph: the cost of a callback in plain Lua, and of the draws and elementary functions of any step.
+local PLAIN_LUA, OVERHEAD = 10000, 300
 
 -- The paths that the tape runs at once.
 local BLOCK = 64
@@ -71,9 +71,6 @@ function Walkers:hook()
     for v, path in ipairs(paths) do
       local still = { from = before[v], to = before[v], t = t, h = h, is_still = true }
       local moves = moves_of(writer, v, self.versions, still)
-      for k, move in ipairs(moves) do
-        move.finish = move.finish or moves[k + 1] and moves[k + 1].from or not writer.model.jumps and path or nil
-      end
       local own, stops = self.rider.step(writer, moves, table.move(sums, (v - 1) * size + 1, v * size, 1, {}))
       all = lists.joined(all, own)
       paths[v] = conditions.choose_list(stops or false, before[v], path)
@@ -107,7 +104,7 @@ function Walkers:job(h, steps, samples)
     job.observe, job.beginning = { graph = seen, values = lists.inputs(seen, 1, job.state) }, job.start
     job.cost = run:engine() == "lua" and PLAIN_LUA * self.versions ^ 2 or 0
     for _, value in ipairs(job.step.values) do job.cost = math.max(job.cost, (core.logic_of(job.step.graph, value))) end
-    self.jobs[h] = job
+    job.cost, self.jobs[h] = job.cost + OVERHEAD * self.versions, job
   end
   job.points, job.start = self.state, not self.has_begun and job.beginning or nil
   job.t0, job.dt, job.substeps, job.steps = run.t0 + self.time, h * steps, steps, samples
