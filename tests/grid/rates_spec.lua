@@ -95,6 +95,12 @@ describe("the grid", function()
       drift = function(x) return { 0.5 * math.sin(x[2]) - x[1], -1.5 * x[2], -1.8 * x[3] } end }, { 0, 0, 0 }, 1e-3)
   end)
 
+  it("refines an axis between walls in three dimensions #nosanitize", function()
+    local box = sk.sde { dim = 3, diffusion = 1, bounds = { { lower = 0, upper = 4, rule = "reflect" }, {}, {} },
+      drift = function(x) return { -1, -2 * x[2], -3 * x[3] } end }
+    leads_with({ -0.5 - pi ^ 2 / 32 }, box, { 1, 0, 0 }, 1e-2)
+  end)
+
   it("has the rates of a relaxation in any smooth coordinate and units", function()
     math.randomseed(1)
     for _ = 1, 25 do

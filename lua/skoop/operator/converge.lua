@@ -227,7 +227,7 @@ function Refinement:is_hopeless(trial)
   if self.blind_steps >= plan.patience then return true end
   local growth = 1
   for _, quantity in ipairs(list) do
-    if quantity.spacing_error < SHARP * operations.abs(quantity.value) then
+    if quantity.error < SHARP * operations.abs(quantity.value) then
       local miss, order = accuracy.outlook(quantity, plan, false)
       local excess = miss / math.max(quantity.goal, quantity.rounding)
       growth = math.max(growth, excess ^ (plan.axes / math.max(order, plan.order + 1)))
@@ -247,17 +247,20 @@ function Refinement:improve(trial)
   local mesh, marks = trial.operator.mesh, self:heavy_nodes(trial)
   local ratio, roughness = self:spacing_ratio(trial)
   if not (marks or ratio) then return self:stop(self.is_stuck and "edge" or "rounding") end
-  if marks then
-    mesh = mesh:wider(trial.operator, marks)
-    self.widenings, self.step.has_widened = self.widenings + 1, true
-  end
-  if not ratio then return self:prepare(mesh) end
   -- The last step takes what the budget has left.
   local least = self.plan.ratios[1]
-  while ratio > least and not self:affords(#trial.operator.points * (1.02 * ratio) ^ self.plan.axes) do
+  while ratio and ratio > least and not self:affords(#trial.operator.points * (1.02 * ratio) ^ self.plan.axes) do
     ratio = math.max(0.95 * ratio, least)
   end
-  self.step.ratio = self.step.ratio * ratio
+  self.step.ratio = self.step.ratio * (ratio or 1)
+  if marks then
+    local wider = mesh:wider(trial.operator, marks)
+    local reason = self:prepare(ratio and wider:finer(ratio, roughness) or wider)
+    if not reason then self.widenings, self.step.has_widened = self.widenings + 1, true end
+    -- If both at once cost too much, a finer spacing alone may still be affordable, and it thins the tails too.
+    if not (reason and ratio) or mesh.is_exact then return reason end
+  end
+  self.limit = nil
   return self:prepare(mesh:finer(ratio, roughness))
 end
 

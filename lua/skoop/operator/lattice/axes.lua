@@ -22,7 +22,7 @@ local GAP = 256
 
 local ENDS = { reflect = "reflect", absorb = "pinned", restart = "pinned", natural = "natural" }
 
-local axes = {}
+local axes = { LEAST_NODES = LEAST_NODES }
 
 ---The two ends of the typical values of a coordinate; and for each side, how many such widths out the spacing begins to
 ---grow with the distance.

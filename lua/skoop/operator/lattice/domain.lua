@@ -122,7 +122,9 @@ function Domain:density(count)
     for side = 1, 2 do
       if limits[side] and limits[side].rule == "singular" then least = count * LEAST_BY_A_POLE end
     end
-    return math.max(count / self.spans[i].length, least)
+    -- An axis without margins has only these nodes, and a refinement must add to them.
+    local across = limits[1] and limits[2] and math.max(count, axes.LEAST_NODES) or count
+    return math.max(across / self.spans[i].length, least)
   end)
 end
 

@@ -15,7 +15,7 @@ local PLANS = {
   { axes = 2, first = 20, reach = 4, order = 7, roughness = 1, ratios = { 1.2, 1.6 }, widenings = 8, patience = 6,
     sharp_reach = 6, power = 1.35, most_nodes = 1.5e5, most_bytes = 9e8, most_work = 2e10 },
   { axes = 3, first = 9, reach = 3, order = 5, roughness = 1, ratios = { 1.15, 1.35 }, widenings = 4, patience = 3,
-    sharp_reach = 5, power = 1.7, most_nodes = 5e4, most_bytes = 9e8, most_work = 6e9 },
+    sharp_reach = 5, power = 1.7, most_nodes = 5e4, most_bytes = 9e8, most_work = 1.5e10 },
 }
 -- Under a slowly falling density, what lies beyond the edge outweighs the rim: some 10 times if it is log-normal.
 local BEYOND = 16
