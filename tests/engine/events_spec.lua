@@ -160,6 +160,19 @@ describe("an event on a condition", function()
       steps = 4 }))
   end)
 
+  it("gets a step of its own in a random system whose equation would allow one long one", function()
+    -- The second coordinate runs at a speed that is uniform from 1 to 2, and the first counts the events.
+    local function counter(when, reset)
+      return sk.rde { dim = 2, noise = { sk.noise.frozen(sk.noise.uniform(1, 2)) },
+        rhs = function(_, w) return { 0, w[1] } end,
+        events = { { when = when, to = function(x) return { x[1] + 1, reset or x[2] } end } } }
+    end
+    local options = { x0 = { 0, 0 }, dt = 10, steps = 1, paths = 4000 }
+    assert_mean(14.5, counter(function(x) return x[2] > 1 end, 0), options)
+    assert_mean(15 + 0.5 - math.asin(0.99) / (2 * math.pi),
+      counter(function(x) return math.sin(2 * math.pi * x[2]) > 0.99 end), options)
+  end)
+
   it("may mix the counts and the time", function()
     local gate = sk.reactions { dim = 3, reactions = { { change = { 1, 0, 0 },
       rate = function(n) return 50 * n[2] end } },

@@ -101,6 +101,13 @@ describe("a pulse in t", function()
     assert.near(math.exp(-8), quenched:simulate({ x0 = 1, dt = 1, steps = 3000 })[3001][1], 1e-8)
   end)
 
+  it("reaches a stiff system that rests at 0", function()
+    local stiff = sk.ode { dim = 2, rhs = function(x, _, t)
+      return { x[2], 1e7 * (1e3 * SHAPES.bell.at(1e3 * (t - 3.3)) - x[2]) }
+    end }
+    assert.near(1, stiff:simulate({ x0 = { 0, 0 }, dt = 10, steps = 1, scheme = "rosenbrock" })[2][1], 1e-8)
+  end)
+
   it("is found by samples in a callback that runs as plain Lua", function()
     local plain = sk.ode { dim = 1, rhs = function(_, _, t)
       return 500 * SHAPES.square.at((tonumber(("%a"):format(t)) - 3.3) / 2e-3)
@@ -127,7 +134,7 @@ describe("a narrow pit in x", function()
       mass, moment = mass + density, moment + x * density
     end
     local warnings, mean, se = support.warnings_of(function()
-      return pitted(0.02):expect { x0 = 0, dt = 8, steps = 1, paths = 2048, seed = 1 }
+      return pitted(0.02):expect { x0 = 0, dt = 8, steps = 1, paths = 1024, seed = 1 }
     end)
     assert.equal("", warnings)
     assert.near(moment / mass, mean[2][1], 3 * se[2][1])

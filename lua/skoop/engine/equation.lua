@@ -25,6 +25,7 @@ local NUDGE, LEAST_SIZE = 6e-6, 1e-3
 ---@field jacobian fun(x: any[], c: any): table<integer, any>[] of the given drift, by rows, without its zeros
 ---@field attempts? any that the stiff scheme has taken for the step, if there is no noise
 ---@field nominal? number the step that sets the stiff scheme's tolerance, where events make steps shorter
+---@field pulse_time? any the start of the step, if the forcing has pulses
 ---@field is_timed boolean whether the given drift depends on c
 ---@field moved fun(graph: userdata, import: fun(value: any): any): skoop.Equation the same in another graph, for which
 ---`import` gives the stand-in of a value of this one

@@ -19,10 +19,12 @@ end
 ---@param writer skoop.Writer
 ---@param eq skoop.Equation
 ---@param x any[]
+---@param t any
 ---@param h any
 ---@param w? skoop.Increments
 ---@return any[]
-local function take(writer, eq, x, h, w)
+local function take(writer, eq, x, t, h, w)
+  eq.pulse_time = writer.has_stops and t or nil
   eq.nominal = writer.locates and writer.model.events and writer.nominal or nil
   local y = edges.confirm(writer.model.edges, eq, x, writer.scheme.step(eq, x, h, w))
   writer.attempts = eq.attempts
@@ -56,7 +58,7 @@ motions.flow = {
   end,
   join = function(a, b) return { a[1], a[3], b[3] } end,
   step = function(writer, x, t, h, w)
-    return take(writer, equation(writer.model, writer.graph, t, h, w), x, h)
+    return take(writer, equation(writer.model, writer.graph, t, h, w), x, t, h)
   end,
 }
 
@@ -67,7 +69,7 @@ motions.diffusion = {
   end,
   join = wiener.join,
   step = function(writer, x, t, h, w)
-    return take(writer, equation(writer.model, writer.graph, t, h), x, h, w)
+    return take(writer, equation(writer.model, writer.graph, t, h), x, t, h, w)
   end,
 }
 

@@ -83,7 +83,9 @@ local function both_steps(writer, coarse, fine, t, h)
   local w2, luck2 = draw(writer, h / 2)
   delays.follow(writer.graph, 2)
   writer.halfway = move(writer, fine, t, h / 2, w1, luck1)
+  writer.is_second_half = true
   fine = move(writer, writer.halfway, t + h / 2, h / 2, w2, luck2)
+  writer.is_second_half = false
   delays.follow(writer.graph, 1)
   local w = w1 and writer.model.traits.motion.join(w1, w2, h / 2)
   return move(writer, coarse, t, h, w, crossing.join(luck1, luck2, w1, w2)), fine

@@ -50,6 +50,8 @@ local STALLS = {
 ---free end, and where events and walls leave it
 ---@field attempts? any of the stiff scheme in the last step
 ---@field halfway? any[] the state between two half steps
+---@field is_second_half? boolean while the second of them is written
+---@field has_stops boolean whether the forcing has pulses or breaks
 ---@field met any see crossing.cross
 ---@field cut any
 ---@field is_wide any
@@ -213,7 +215,8 @@ local function program(model, scheme, plan)
     local graph = core.graph()
     local draws = sources.draws(graph, plan.antithetic and graph:input(job.state + SIGN) or nil, plan.heat)
     return { model = seen, scheme = scheme, graph = graph, draws = draws, states = {}, faults = Faults.new(),
-      moves = {}, nominal = plan.h, locates = layout.limit ~= nil, met = false, cut = false, is_wide = false }
+      moves = {}, nominal = plan.h, has_stops = plan.stops ~= nil, locates = layout.limit ~= nil, met = false,
+        cut = false, is_wide = false }
   end
 
   local start, writer, values = new_writer(), new_writer(), {}

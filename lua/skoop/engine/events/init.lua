@@ -106,6 +106,16 @@ function events.holds(event, graph, x, t)
   return lt(0, event.when:apply(graph, lists.joined(x, { t }))[1])
 end
 
+---Whether a condition is traced and depends on the state.
+---@param event skoop.Event
+---@return boolean
+function events.reads_state(event)
+  for input in pairs(event.when.external and {} or event.when.graph:inputs_of(event.when.values)) do
+    if input <= event.when.role.dim then return true end
+  end
+  return false
+end
+
 ---A kernel that is above 0 where the condition holds and below 0 where it does not; nil for one in plain Lua.
 ---@param event skoop.Event
 ---@return skoop.Kernel?

@@ -43,6 +43,7 @@ end
 ---@class skoop.Approach
 ---@field hit any whether it turns true
 ---@field share any of the step at which it does
+---@field is_late? any whether it was due before the step
 ---@field lean? any[] how the state goes with the depth, where they share noise
 ---@private
 
@@ -122,10 +123,18 @@ local function approaches(passage, x, y, curve)
     end
     local is_armed = eq(x.memory[k], events.ARMED)
     own.hit = both(both(is_alive, is_armed), either(own.hit, events.holds(event, writer.graph, y, t + passage.h)))
+    -- Between two half steps, no tape takes the events that are due.
+    if writer.is_second_half then
+      own.is_late = eq(x.memory[k], events.DUE)
+      own.hit, own.share = either(own.hit, both(is_alive, own.is_late)), choose(own.is_late, 0, own.share)
+    end
+    -- A spent event must not miss the moment that arms it again.
+    local sign = choose(is_armed, 1, -1)
+    local is_doubtful = not own.lean and both(is_alive, may_dip(function(s) return depth(s) * sign end))
     if writer.locates then
-      -- A spent event must not miss the moment that arms it again.
-      local sign = choose(is_armed, 1, -1)
-      writer.met = either(writer.met, either(own.hit, both(is_alive, may_dip(function(s) return depth(s) * sign end))))
+      writer.met = either(writer.met, either(own.hit, is_doubtful))
+    elseif events.reads_state(event) then
+      writer.is_wide = either(writer.is_wide, is_doubtful)
     end
     all[k], first = own, choose(own.hit, operations.min(own.share, first), first)
   end
@@ -212,7 +221,8 @@ function locate.pass(passage, x, y)
     hit = either(hit, own.hit)
     if own.lean then
       local strayed = events.depth(writer.model.events[k], writer.graph, line, t)
-      meeting = choose_list(own.hit, lists.of(#x, function(j) return line[j] - own.lean[j] * strayed end), meeting)
+      meeting = choose_list(both(own.hit, conditions.negation(own.is_late or false)),
+        lists.of(#x, function(j) return line[j] - own.lean[j] * strayed end), meeting)
     end
   end
   local inside = bounds.within(writer.model, meeting)

@@ -51,6 +51,9 @@ end
 local function rounding_of_pulses(run, steps, substeps)
   local stops = run:timetable(run.t0, run.t0 + steps * run.dt, run.dt / substeps).stops
   if not stops or #stops < 2 then return 0 end
+  -- A fast variable follows a pulse to heights that no sample shows, and forgets the errors that it made there. The
+  -- stiff scheme's own tolerance holds meanwhile.
+  if run.scheme.tolerance then return UNSTABLE end
   local gaps, blur = stops:slice { 2, -1 } - stops:slice { 1, -2 }, STEP_ROUNDING * stops:abs():max()
   -- Two stops that only rounding parts are one.
   gaps = gaps + core.operations.lt(gaps, SAME_TIME * blur) * run.dt

@@ -37,6 +37,8 @@ local MOST_ATTEMPTS, LEAST_STEP = 1 << 18, 1e-40
 local LEAST_SIZE, ROUNDING = 1e-6, 1e-14
 -- The drift's change in time is a difference over this share of a step, which stays within the step.
 local TIME_NUDGE = 0.01
+-- That difference and the stages magnify the rounding of t to this share of it. Below the second, numbers lose digits.
+local TIME_ROUNDING, LEAST_NUMBER = 1e-13, 1e-290
 
 ---The equation dx/ds = h (to - from) drift(x) + push + (1 - 2 s) bend, for s from 0 to 1.
 ---@class skoop.Flow
@@ -46,6 +48,8 @@ local TIME_NUDGE = 0.01
 ---@field push? any[]
 ---@field bend? any[]
 ---@field tolerance any the relative error of one attempt
+---@field least? any a size below which a component counts as 0
+---@field blur? any the time by which rounding moves the forcing, where that has pulses
 ---@field sizes? number[] by component, a size that the error is relative to beside its own
 ---@private
 
@@ -76,7 +80,15 @@ local function attempt(eq, flow, x, s, d)
     local forcing = along(along(flow.push, 1 - 2 * (s + d * part), flow.bend), D[i], change)
     u[i] = solve(combine(along(forcing, length, drift(point, part)), inverse, C[i], u))
   end
-  return along(point, 1, u[#TIMES]), u[#TIMES], determinant
+  local error = u[#TIMES]
+  if flow.blur then
+    -- What the rounding of t explains is no error that a shorter attempt would mend.
+    local moved = solve(change)
+    error = lists.of(#x, function(i)
+      return operations.max(operations.abs(error[i]) - operations.abs(moved[i]) * (flow.blur / (length * d)), 0)
+    end)
+  end
+  return along(point, 1, u[#TIMES]), error, determinant
 end
 
 ---@param flow skoop.Flow
@@ -90,7 +102,7 @@ local function excess_of(flow, x, y, error)
     own[i] = operations.max(operations.abs(x[i]), operations.abs(y[i]))
     largest = i > 1 and operations.max(largest, own[i]) or own[i]
   end
-  local floor = largest * operations.max(LEAST_SIZE, ROUNDING / flow.tolerance) + 1e-290
+  local floor = largest * operations.max(LEAST_SIZE, ROUNDING / flow.tolerance) + flow.least
   for i = 1, #x do squares = squares + (error[i] / (own[i] + (flow.sizes and flow.sizes[i] or 0) + floor)) ^ 2 end
   return operations.sqrt(squares) / flow.tolerance
 end
@@ -130,6 +142,15 @@ local function follow(eq, x, flow)
     return known[value]
   end
   local inner = { sizes = flow.sizes }
+  inner.least = LEAST_NUMBER
+  if eq.pulse_time and eq.is_timed then
+    -- A pulse that rises on a state of 0 has no relative error worth following through its far tail.
+    local least = LEAST_NUMBER
+    for _, speed in ipairs(eq.given_drift(x, flow.to)) do
+      least = operations.max(operations.abs(speed * flow.h) * ROUNDING, least)
+    end
+    inner.least, inner.blur = import(least), import(operations.abs(eq.pulse_time) * TIME_ROUNDING)
+  end
   for _, key in ipairs { "h", "from", "to", "tolerance" } do inner[key] = import(flow[key]) end
   for _, key in ipairs { "push", "bend" } do
     inner[key] = lists.of(#x, function(i) return import(flow[key] and flow[key][i] or 0) end)
