@@ -295,7 +295,8 @@ function axes.detailed(plain, span, density, details, fineness)
   local scale = scale_with(span, plain.nodes[1], plain.period, details.spots)
   local nodes, widths, joints = {}, {}, {}
   for k, stretch in ipairs(stretches_of(plain, details.breaks)) do
-    nodes[k], widths[k] = even_nodes(scale, stretch[1], stretch[2], density, LEAST_NODES * fineness)
+    -- The density is fitted at both ends of a stretch, and each fit needs the nodes of a stencil.
+    nodes[k], widths[k] = even_nodes(scale, stretch[1], stretch[2], density, 2 * LEAST_NODES * fineness)
     joints[k] = core.operations.eq(core.range(#nodes[k]), #nodes[k] - 1)
   end
   local axis = { lower = plain.lower, upper = plain.upper, period = plain.period, nodes = core.concat(nodes, 1),
