@@ -97,12 +97,23 @@ function fields.survival(curve, times, step)
   end), "the survival")
 end
 
+---The current at points of the domain. It ends at the sets' edges, so a lattice interpolates it linearly.
+---@param tables skoop.Tables
+---@param points skoop.Array
+---@return skoop.Array
+function fields.current(tables, points)
+  local lattice = tables.basis.lattice
+  if not lattice then return tables.basis:combine(points, tables.current, "current: the points") end
+  return (core.grid_interpolate({ axes = lattice.axes, numbers = lattice.numbers, reach = 1 }, tables.current, points))
+end
+
 ---The line of the current through the place between the sets where it is strongest.
 ---@param tables skoop.Tables
 ---@param sets? skoop.Set[]
----@return skoop.Array
+---@return skoop.Array?
 function fields.streamline(tables, sets)
   local basis, current = tables.basis, fields.get(tables, "current")
+  if not current then return nil end
   local nodes = fields.nodes(basis)
   local lower, upper = cloud.box(nodes)
   local widths, moves = upper - lower + 1e-300, core.zeros { #lower } + 1
@@ -115,7 +126,7 @@ function fields.streamline(tables, sets)
     local row = x:reshape(1, #x)
     if basis.states then row = dense.rows(nodes, core.place_of_largest(-(((nodes - x) / widths) ^ 2):sum(2)), 1) end
     if basis:covers(row)[1] == 0 then return nil end
-    local flow = basis:combine(row, current, "")[1] * moves
+    local flow = fields.current(tables, row)[1] * moves
     local speed = (flow / widths):norm()
     return speed > 0 and flow * (STEP / speed) or nil
   end

@@ -317,7 +317,8 @@ local function check_components(value, dim)
 end
 
 ---The current of the paths that are on their way from one set to the other. Its flux through any surface between the
----two is the number of transitions in a unit of time. It has no radius: on a grid it has some digits but beside the
+---two is the number of transitions in a unit of time. It has no radius: on a grid it has about two digits but beside
+---the
 ---sets, and from samples it is a kernel estimate.
 ---```lua
 ---local r = sk.models.double_well():transition { x0 = { -1 },
@@ -339,7 +340,7 @@ function Transition:current(options)
     local is_free = fields.stopped(tables, parts.sets, 0 * tables.levels[1], 1, points, "current: the points")
       + fields.stopped(tables, parts.sets, 0 * tables.levels[1], 2, points, "current: the points")
     local values = measure.within(tables.basis, points, function(x)
-      return tables.basis:combine(x, tables.current, "")
+      return fields.current(tables, x)
     end, 0)
     return (values + core.zeros { 1, parts.dim }) * (1 - is_free:reshape(#points, 1))
   end

@@ -4,7 +4,6 @@
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
-local linalg = require "skoop.values.linalg"
 local lists = require "skoop.engine.lists"
 
 local multiply = dense.multiply
@@ -16,6 +15,9 @@ local STRIDE, MOST_VECTORS = 6, 72
 
 -- One model serves times, or frequencies, within this factor; the shift is this multiple of 1 over the longest time.
 local RANGE, SHIFT = 16, 24
+
+-- A time is 2 to this power of steps. Their error, of third order, and their rounding are then both near 1e-11.
+local SQUARINGS = 14
 
 -- The most models of one evolution, and the most steps of a map.
 local MOST_MODELS, MOST_STEPS = 200, 1e5
@@ -56,24 +58,32 @@ local function model_of(flow, shift, weights, read)
     if is_whole or m % STRIDE == 0 then
       local small = dense.part(matrix, 1, m, 1, m)
       local ok, now, scales = errors.try(read, basis * length, small)
+      ok = ok and not core.find_nonfinite(now)
       if is_whole or ok and before and ((now - before):abs() - flow.tolerance * scales):max() <= 0 then
         return ok and basis * length or nil, small
       end
-      before = ok and not core.find_nonfinite(now) and now or nil
+      before = ok and now or nil
     end
     basis = core.concat({ basis, image / matrix[m + 1][m] }, 1)
   end
   return nil
 end
 
+---exp(t A) H^-1 e_1, by many steps of Pade's r(z) = (1 + z / 3) / (1 - 2 z / 3 + z^2 / 6), which damps the fastest
+---rates. Scaling by those would lose the slow ones, so z = U G^-1 with G = shift H, and H is never inverted.
 ---@param matrix skoop.Array
 ---@param shift number
 ---@param times number[]
 ---@return skoop.Array # the coefficients of the basis, a row for each time
 local function coefficients_at(matrix, shift, times)
-  local inverse = core.solve(matrix, dense.identity(#matrix))
-  local rates, state = shift * dense.identity(#matrix) - inverse, dense.columns(inverse, 1, 1)
-  return core.concat(lists.of(#times, function(k) return multiply(linalg.expm(rates * times[k]), state):t() end), 1)
+  local g, unit = shift * matrix, dense.identity(#matrix)
+  return core.concat(lists.of(#times, function(k)
+    local u = (g - unit) * (shift * times[k] / (2 ^ SQUARINGS + 1))
+    local first = core.solve(multiply(g, g - u * (2 / 3)) + multiply(u, u) / 6, g + u / 3)
+    local rest = multiply(g, first)
+    for _ = 1, SQUARINGS do rest = multiply(rest, rest) end
+    return shift * multiply(rest, dense.columns(first, 1, 1)):t()
+  end), 1)
 end
 
 ---@param flow skoop.Flow

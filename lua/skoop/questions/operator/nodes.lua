@@ -211,7 +211,7 @@ function nodes.converge(question, mesh, measure)
       if quantity.value - quantity.value ~= 0 then return nil end
       if is_curved then allow_for_cuts(quantity, last and last.quantities[k]) end
     end
-    if is_curved and question.given.dim == 2 and quantities and not (last and last.quantities[1].last_move) then
+    if is_curved and quantities and not (last and last.quantities[1].last_move) then
       quantities.is_incomplete = true
     end
     return quantities

@@ -20,6 +20,9 @@ local MOST_CYCLES = 400
 -- It is no more than the second share, which it is where jumps land in the sets and lower the order further.
 local DURATION, ROUGH = 100, 0.01
 
+-- By the number of axes, how many times finer the lattice of a current is.
+local FINER = { 4, 2, 1 }
+
 ---The visits of the paths from A to B.
 ---@param to_first skoop.Stopped
 ---@param to_second skoop.Stopped
@@ -101,10 +104,16 @@ end
 
 ---The current of the paths that are on their way, as a vector at each node. An entry carries visits_i L_ij q_j of them,
 ---and half of that times its length is counted at each of its ends.
+---@param question skoop.Question
 ---@param operator skoop.Operator
 ---@param quantities skoop.Measurement
----@return skoop.Array # a row for each coordinate
-local function current_of(operator, quantities)
+---@return skoop.Array? # a row for each coordinate
+local function current_of(question, operator, quantities)
+  local resolvent <close>, law = nodes.stationary(operator)
+  if not resolvent then return nil end
+  -- Transitions in a unit of time: the visits of one are the stationary law wherever A was surely the last set.
+  local inside = question.sets[1]:at(operator.points) * operator.generator.mass
+  local frequency = (law * inside):sum() / (quantities.visits * inside):sum() / nodes.unit(question)
   local entries, points = operator.generator.entries, operator.points
   local from, to = entries:slice(nil, 1), entries:slice(nil, 2)
   local lengths, volumes = core.take_rows(points, to) - core.take_rows(points, from), 1
@@ -121,7 +130,24 @@ local function current_of(operator, quantities)
   local flows = lengths * dense.column(pick(quantities.visits, from) * entries:slice(nil,
     3) * pick(quantities.committor, to))
   local sums = (core.scatter(from, flows, #points) + core.scatter(to, flows, #points)) / 2
-  return (sums * quantities.frequency / volumes):t()
+  return (sums * frequency / volumes):t()
+end
+
+---Beside an edge, wide stencils make the visits a quadrature rule that zigzags. So a lattice's current is taken from a
+---finer one with narrow stencils.
+---@param question skoop.Question
+---@param operator skoop.Operator
+---@param quantities skoop.Measurement
+---@param measure_on fun(operator: skoop.Operator): skoop.Measurement?
+---@return skoop.Array?
+local function smooth_current(question, operator, quantities, measure_on)
+  if not operator.lattice then return current_of(question, operator, quantities) end
+  local plan = lists.copy(operator.mesh.plan)
+  plan.reach = 2
+  local fine = operator.mesh:changed({ plan = plan }):finer(FINER[plan.axes]):assemble(function() return true end)
+  quantities = fine and measure_on(fine)
+  local current = quantities and current_of(question, fine, quantities)
+  return current and core.grid_interpolate(fine.lattice, current, operator.points):t()
 end
 
 ---@param question skoop.Question
@@ -134,10 +160,13 @@ function transition.solve(question)
   if not mesh.is_exact then mesh = region.reaching(mesh, question.survey, sets) end
   local stoppers = { passage.stopper(question, { sets[1] }), passage.stopper(question, { sets[2] }),
     passage.stopper(question, sets) }
-  local quantities, unmet = nodes.converge(question, mesh, function(operator)
+  ---@param operator skoop.Operator
+  ---@return skoop.Measurement?
+  local function measure_on(operator)
     question.check_apart(operator.points, operator.lattice and question.model.diffusion)
     return measure(question, lists.of(3, function(k) return stoppers[k](operator) end))
-  end)
+  end
+  local quantities, unmet = nodes.converge(question, mesh, measure_on)
   if not quantities then return nil, unmet end
   local operator, duration = quantities.operator, nodes.finding(quantities, 2)
   duration.error = duration.error + quantities.floor
@@ -146,14 +175,7 @@ function transition.solve(question)
     rate = nodes.finding(quantities, 1), duration = duration,
     tables = { committors = core.concat({ 1 - committor, committor }, 1),
       levels = passage.levels(sets, operator.points),
-      current = function()
-        -- Transitions in a unit of time: the visits of one are the stationary law wherever A was surely the last set.
-        local resolvent <close>, law = nodes.stationary(operator)
-        local inside = sets[1]:at(operator.points) * operator.generator.mass
-        quantities.frequency = resolvent and (law * inside):sum() / (quantities.visits * inside):sum()
-          / nodes.unit(question)
-        return current_of(operator, quantities)
-      end },
+      current = function() return smooth_current(question, operator, quantities, measure_on) end },
   }), unmet
 end
 
