@@ -243,7 +243,7 @@ end
 ---@return string? reason why it is not converged
 function questions.answer(question)
   local o, best, method, reason, reasons = question.options, nil, nil, nil, {}
-  local is_done = false
+  local is_done, is_provisional = false, false
   for place, route in ipairs(ROUTES) do
     if not is_done and (o.method or route.name) == route.name
       and (not route.is_hasty or has_relief(place, question)) then
@@ -252,8 +252,9 @@ function questions.answer(question)
         check.fail('%s: the method "%s" does not suit: %s', question.caller, o.method, objection)
       end
       if shortfall then reasons[#reasons + 1] = ("%s: %s"):format(route.name, shortfall.reason) end
-      if findings and (not best or not shortfall or precision(findings) < precision(best)) then
-        best, method, reason = findings, route.name, shortfall and shortfall.reason
+      local is_better = precision(findings) < precision(best) or is_provisional and precision(best) == math.huge
+      if findings and (not best or not shortfall or is_better) then
+        best, method, reason, is_provisional = findings, route.name, shortfall and shortfall.reason, route.is_hasty
       end
       is_done = best and not reason or precision(best) <= (route.name == "splitting" and verdict.WIDE or SAMPLED)
       if shortfall and shortfall.is_final then is_done = true end
