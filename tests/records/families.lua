@@ -126,6 +126,24 @@ function families.machinery()
   return case(x, rates)
 end
 
+-- A structure behind an eighth-order Butterworth filter, as four sections made by the bilinear transform. Its poles are
+-- in the record too.
+function families.filtered()
+  local count, rates = 20000, structure(3, uniform(0.8, 1.4))
+  local x, edge, also = shaken(count, rates, 1):reshape(count):totable(), math.tan(rates[1].im * uniform(0.65, 1)), {}
+  for k = 1, 4 do
+    local pole = sk.exp(complex(0, pi / 2 + pi * (2 * k - 1) / 16)) * edge
+    pole = (1 + pole) / (1 - pole)
+    also[k] = sk.log(pole)
+    local a, b, u1, u2, y1, y2 = 2 * pole.re, -pole:abs() ^ 2, 0, 0, 0, 0
+    for row, u in ipairs(x) do
+      x[row] = u + 2 * u1 + u2 + a * y1 + b * y2
+      u1, u2, y1, y2 = u, u1, x[row], y1
+    end
+  end
+  return case(sk.array(x):slice { 500 }, rates, { also = also })
+end
+
 -- x'' + 2 zeta x' + x + hardness x^3 = 0, released from 1, by the classical Runge-Kutta scheme.
 function families.duffing()
   local zeta, hardness, dt = spread(0.004, 0.03), spread(0.005, 0.3), uniform(0.1, 0.5)

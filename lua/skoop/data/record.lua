@@ -1,4 +1,5 @@
 -- From the user's arrays to a record for the methods: without spikes, dead channels and gaps, in units of its own.
+local angle_in = require "skoop.numerics.angles"
 local check = require "skoop.values.check"
 local cleaning = require "skoop.data.cleaning"
 local clock_of = require "skoop.data.clock"
@@ -41,6 +42,7 @@ local SHOWN_CHANNELS = 8
 ---@field floor? number white noise, as a share of a residual, that is added before its colour is found
 ---@field band? number[] the frequencies that are asked for, in radians a step
 ---@field levels? number[] its values, if they are the labels of states
+---@field angle? string advice, if a channel wraps round as an angle does
 ---@field screening integer which defects are taken out
 ---@field with_clipped? fun(): skoop.Record the same with its clipped samples, if it has lost any
 ---@field unshifted? skoop.Array `y` before jumps of the zero were taken out
@@ -188,6 +190,7 @@ local function record_of(x, options, caller, keeps_clipped)
   end
   record.band = options.band and band_of(record, options.band, caller)
   record.levels = labels_of(states, options, clock.is_even, caller)
+  record.angle = not (observe or record.levels) and angle_in(record.shown.values) or nil
   record.screening = keeps_clipped and cleaning.KEEP_CLIPPED or cleaning.KEEP_NONE
   if record.levels then record.screening = cleaning.KEEP_ALL end
   cleaning.clean(record, clock.steps, caller)

@@ -1,5 +1,4 @@
 -- What speaks for and against each term of a record's model, and what to tell the user about the whole.
-local angle_in = require "skoop.numerics.angles"
 local chaos_in = require "skoop.records.chaos"
 local lists = require "skoop.engine.lists"
 local series = require "skoop.records.series"
@@ -17,6 +16,7 @@ local REMEDIES = {
   ["too brief"] = "faster sampling", ["rounding"] = "data with more digits",
   ["not reproduced"] = LONGER, ["alias"] = "more samples, at other times of day",
   ["harmonic"] = "a weaker blow", ["distortion"] = "a weaker blow, or a wider range of the instrument",
+  ["wrapped angle"] = "the cosine and the sine of the angle as observables",
   ["poor fit"] = "more channels, or observables that hold the state",
   ["drifting frequency"] = "shorter stretches of the record, one at a time",
 }
@@ -138,12 +138,16 @@ function evidence.of(record, model)
   local driven = model.driven and model.driven.terms or {}
   local all = lists.joined(model.lines, driven)
   local is_explained = model.is_white and not model.is_full and #driven == 0 and #all > 0 or is_ring_down(record, model)
-  local angle = not (is_explained or record.observe or record.levels) and angle_in(record.shown.values) or nil
+  local angle = not is_explained and record.angle or nil
   local fault = not (is_explained or angle or record.inputs or record.levels) and chaos_in(record) or nil
   local of_terms, of_constant, explanation = {}, { error = 0 }, EXPLANATIONS[fault]
   local distortion = distortion_in(record, model, all)
   for k, term in ipairs(all) do
     term.fault = fault or term.fault
+    if angle and energy_of(record, term, k > #model.lines) < series.FOLDED * record.y:norm() ^ 2
+      or angle and k > #model.lines and model.lines[1] then
+      term.fault = term.fault or "wrapped angle"
+    end
     if not term.sweep and energy_of(record, term, k > #model.lines) < distortion then
       term.fault = term.fault or "distortion"
     end

@@ -18,6 +18,10 @@ local series = {}
 -- Radii come from a linearisation, in a model that was chosen on the same data. This allows for both.
 series.ALLOWANCE = 1.2
 
+-- The wraps of an angle have harmonics of all orders, which sampling folds onto one another. Those beyond the tenth,
+-- with less than this share of the first's energy, are neither sought nor trusted.
+series.FOLDED = 0.01
+
 -- Windows are copied out this many entries at a time, about 2 MB.
 local ENTRIES_AT_A_TIME = 1 << 18
 

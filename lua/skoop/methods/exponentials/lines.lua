@@ -293,7 +293,8 @@ local function peaks_of(record, residual)
   local peaks, least = {}, 0
   local noise = { mix = whiten.triangle(multiply(residual, residual, "C") / #residual) }
   local rounding = multiply(fit.rounding(record, noise):reshape(1, #record.spread), record.project:abs()):min()
-  for _, peak in ipairs(scan.all_peaks(record, residual, widest(record) / WIDTHS)) do
+  if record.angle then rounding = math.max(rounding, record.y:norm() * math.sqrt(series.FOLDED / #record.y)) end
+  for _, peak in ipairs(scan.all_peaks(record, residual, record.angle and 0 or widest(record) / WIDTHS)) do
     local height = math.sqrt(peak.power / series.duration(record, peak.rate)) * (record.y.is_complex and 1 or 2)
     local reach, band = reach_of(record, peak.rate), record.band
     local is_asked = not band or peak.rate.im > band[1] - reach and peak.rate.im < band[2] + reach

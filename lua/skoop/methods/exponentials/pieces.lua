@@ -77,7 +77,7 @@ end
 ---@return skoop.Piece[]? list absent if the record is one piece
 ---@return string? note on what was left out at its start
 function pieces.of(whole)
-  if whole.trajectories > 1 or whole.holes then return nil end
+  if whole.trajectories > 1 or whole.holes or whole.angle then return nil end
   local list, from, start, note = {}, nil, -1, nil
   local found = breaks.find(whole)
   for _, next_one in ipairs(lists.joined(found, { { from = math.huge } })) do

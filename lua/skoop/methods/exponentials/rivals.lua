@@ -32,21 +32,31 @@ function rivals.driven_in(record, f)
   return f.driven.terms[1] and f.driven or nil
 end
 
----An autoregression predicts a sum of clean terms so well that it beats any model with only some of them. They then
----show in the residual as modes that never forget, or are known better than noise would allow; and the search is made
----again, against an autoregression that is kept from predicting so well.
+---The modes in a fit's residual that never forget, or are known better than noise would allow. Those that do not even
+---turn twice are the unit roots of a random walk.
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
----@return skoop.ExponentialFit
-function rivals.with_clean_terms(record, f)
+---@return skoop.Complex[]
+function rivals.clean_rates(record, f)
   local driven, clean = rivals.driven_in(record, f), {}
   for _, term in ipairs(driven and driven.terms or {}) do
-    local decay = math.abs(term.rate.re)
-    if term.radius < term.rate:abs() and (decay * #record.y < STEADY or term.radius ^ 2 < decay / #record.y)
+    local decay, size = math.abs(term.rate.re), term.rate:abs()
+    local is_steady = decay * #record.y < STEADY and size * #record.y > 4 * math.pi
+    if term.radius < size and (is_steady or term.radius ^ 2 < decay / #record.y)
       and (record.y.is_complex or term.rate.im >= 0) then
       clean[#clean + 1] = core.complex(math.max(term.rate.re, -fit.FASTEST), term.rate.im)
     end
   end
+  return clean
+end
+
+---An autoregression predicts a sum of clean terms so well that it beats any model with only some of them. If the rest
+---show in the residual, the search is made again, against an autoregression that is kept from predicting so well.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return skoop.ExponentialFit
+function rivals.with_clean_terms(record, f)
+  local clean = rivals.clean_rates(record, f)
   if #clean == 0 or chaos_in(record.given) then return f end
   local dull = setmetatable({ floor = COLOUR_FLOOR }, { __index = record })
   local other = fit.assess(record, search.run(dull, search.start(dull, f), true))

@@ -53,6 +53,7 @@ end
 ---@return integer # the terms that the search can afford
 function search.most_terms(record)
   if record.most_terms then return record.most_terms end
+  if record.angle then return ALLOWED_TERMS end
   return math.max(math.floor(math.sqrt(MOST_WORK / (#record.y * (record.y.is_complex and 2 or 1)))), ALLOWED_TERMS)
 end
 

@@ -7,6 +7,7 @@ local lines = require "skoop.methods.exponentials.lines"
 local lists = require "skoop.engine.lists"
 local modes = require "skoop.records.driven"
 local pieces = require "skoop.methods.exponentials.pieces"
+local rivals = require "skoop.methods.exponentials.rivals"
 local search = require "skoop.methods.exponentials.search"
 local windows = require "skoop.records.driven.windows"
 
@@ -137,7 +138,7 @@ function starts.segmented(whole, is_forced)
     return given, list, note
   end
   local f = quick_fit(given, {}, is_forced)
-  while not whole.holes do
+  while not (whole.holes or whole.angle) do
     local more, rates = pieces.with_hidden_break(whole, list or { { rows = core.range(#whole.y) } }, f)
     local other = more and pieces.record_of(whole, more)
     local trial = other and quick_fit(other, rates, true)
@@ -166,7 +167,17 @@ function starts.route(given, quick, is_forced)
     record.is_known = quick
     return record, quick
   end
-  if not lines.suit(own) then return record, quick or first_fit(record, {}, is_forced) end
+  if not lines.suit(own) then
+    local f = quick or first_fit(record, {}, is_forced)
+    -- Gaps cripple the autoregression that a term must beat. So in a long record, a narrow term is sought only if the
+    -- driven modes, which bridge the gaps, show one.
+    local is_long = own == given and given.is_whole and #given.y * given.y.shape[2] > SMALL
+    if f and is_long and not is_forced and not f.is_uneven and given.info.clipped == 0 and rivals.driven_in(record, f)
+      and #rivals.clean_rates(record, f) == 0 then
+      record.is_searched = starts.working(given, {}).is_searched
+    end
+    return record, f
+  end
   local found = lines.find(own)
   local rates = lists.of(#found, function(k) return found[k].rate end)
   if own ~= given and #found <= search.most_terms(given) then

@@ -23,6 +23,9 @@ local GUARD = 7
 -- anywhere but once in exp(RARITY) records.
 local FLANK, RISE, RARITY = 10, 1.5, 4
 
+-- From one flank to the other, the power of one mode falls by less than this unless it is over half critically damped.
+local CLIFF = 300
+
 -- The stretches by which the evenness of its energy is judged.
 local STRETCHES = 64
 
@@ -97,6 +100,7 @@ end
 ---@param whole skoop.Transformed
 ---@param term skoop.Term
 ---@return boolean? # nil if the mode is too broad to have flanks
+---@return boolean? is_edge whether the power falls there as only behind a filter of high order
 function band.has_peak(whole, term)
   local per_radian, padding = whole.size / (2 * pi), whole.size / #whole.series.y
   -- Runs that follow one another out of phase widen every peak.
@@ -112,14 +116,13 @@ function band.has_peak(whole, term)
   local products = multiply(both, both, "C")
   local loading = (top:norm() ^ 2 / #top * #both / FLANK ^ 2 + both:norm() ^ 2 / channels / FLANK)
   local filter = least_squares.regress(products + dense.identity(channels) * loading, dense.column(term.mode:conj()))
-  local floor = 0
-  for _, flank in ipairs(flanks) do
-    floor = math.max(floor, core.quantile(multiply(flank, filter):abs(), 0.5) ^ 2 / math.log(2))
-  end
+  local left = core.quantile(multiply(flanks[1], filter):abs(), 0.5) ^ 2 / math.log(2)
+  local right = core.quantile(multiply(flanks[2], filter):abs(), 0.5) ^ 2 / math.log(2)
+  local floor = math.max(left, right)
   -- The frequencies of a burst move together, so fewer of them are independent.
   local freedom = math.max(2 * #top / padding * whole.evenness, 2)
   local chance = series.threshold(freedom, RARITY + math.log(whole.size / #top)) / freedom
-  return multiply(top, filter):norm() ^ 2 / #top > floor * math.max(chance, RISE)
+  return multiply(top, filter):norm() ^ 2 / #top > floor * math.max(chance, RISE), floor > CLIFF * math.min(left, right)
 end
 
 return band

@@ -78,7 +78,7 @@ local function take_terms(whole, b, model)
     if is_flat and (whole.series.y.is_complex or rate.im >= 0) and math.abs(rate.im) <= pi then
       local term = { rate = rate, radius = found.radius / b.stride, mode = found.mode, fault = found.fault,
         shares = found.shares, band = b, column = k }
-      term.has_peak = band.has_peak(whole, term)
+      term.has_peak, term.is_edge = band.has_peak(whole, term)
       -- Without a peak, only a model that has room to spare, and knows the decay well, can vouch for a term.
       term.is_firm = term.has_peak or not (model.is_crowded or term.fault) and 2 * term.radius < -rate.re
       if (term.has_peak == false or b.stride > 1 and not term.has_peak) and 2 * term.radius >= -rate.re
@@ -230,15 +230,16 @@ local function cross_check(chosen, all)
   end
 end
 
----Broad terms that overlap, and have no peaks of their own, only trace the shape of a background, such as the edge of a
+---Terms without peaks of their own only trace the shape of a background, if they overlap or lie on the edge of a
 ---filter. Other poles would trace it as well.
 ---@param terms skoop.Term[]
 local function mark_background(terms)
   for _, a in ipairs(terms) do
+    if a.is_edge and not a.has_peak and a.rate.im ~= 0 then a.fault = a.fault or "background" end
     for _, b in ipairs(a.band.terms) do
-      if a ~= b and not (a.has_peak or b.has_peak) and a.rate.im ~= 0 and (a.rate - b.rate):abs() < -(a.rate
-        + b.rate).re
-      then
+      local is_overlapped = a ~= b and a.rate.im ~= 0 and (a.rate - b.rate):abs() < -(a.rate + b.rate).re
+      -- Under a much broader term, a mode is still its own.
+      if is_overlapped and (not (a.has_peak or b.has_peak) or a.is_edge and b.rate.re > 3 * a.rate.re) then
         a.fault = a.fault or "background"
       end
     end

@@ -16,6 +16,10 @@ local CLEAR_SHARE = 0.8
 -- Trajectories of fewer than twice this many samples have no room for bands.
 local FEW_ROWS = 28
 
+-- Oscillations that bands have checked go without the likelihood if a pass of it takes more than this many products,
+-- which makes about a second in all.
+local LIKELIHOOD_WORK = 2e5
+
 -- The likelihood tries this many sizes beyond the best so far.
 local PATIENCE = 2
 
@@ -77,8 +81,10 @@ local function of_broken(record, s, outputs)
   local analysis = pencil.analyse(smooth, outputs)
   local rough = model_of(analysis)
   local driven = rough
-  if not record.inputs and bands.are_needed(rough) then driven = bands.refine(record, smooth, widened(rough)) end
-  if driven == rough then
+  local is_banded = not record.inputs and bands.are_needed(rough)
+  if is_banded then driven = bands.refine(record, smooth, widened(rough)) end
+  local is_dear = is_banded and #s.y * outputs * #rough.terms * #rough.terms > LIKELIHOOD_WORK
+  if driven == rough and not is_dear then
     local is_exact = analysis and not record.inputs and not rough.is_crowded
       and likelihood.is_affordable(s, math.min(analysis.states, 4))
     local span = analysis and 2 * analysis.depth or 1
