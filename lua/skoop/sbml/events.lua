@@ -155,7 +155,7 @@ local function delayed(model, event, speeds, rounds)
       trigger = apply("both", is_waiting, apply("le", wait.left, 0)) }
   end
   local flag, left = wait.flag.index, wait.left.index
-  event.sets[left] = apply("where", apply("either", are_taken, apply("lt", delay, 0)), 0 / 0, event.sets[left])
+  event.sets[flag] = apply("where", apply("either", are_taken, apply("lt", delay, 0)), 0 / 0, event.sets[flag])
   if not element.persistent then
     list[#list + 1] = { name = name, element = element, trigger = formula.opposite(event.trigger),
       sets = { [flag] = formula.constant(0), [left] = formula.constant(0) } }
