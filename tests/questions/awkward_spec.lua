@@ -121,6 +121,12 @@ describe("a question", function()
     assert.equal("it is 0 wherever paths go", select(2, warnings(ou.average, ou, options))[1].doubt)
   end)
 
+  it("takes times that are very short or very long, and refuses those beyond rounding", function()
+    local ou = sk.sde { dim = 1, drift = function(x) return 2 - x[1] end, diffusion = 1 }
+    support.close(sk.array { { 1 }, { 2 } }, ou:evolve({ x0 = { 1 }, times = { 1e-300, 1e9 } }).mean, 1e-6)
+    fails("the times are so long", ou.evolve, ou, { x0 = { 1 }, times = { 1e300 } })
+  end)
+
   it("sees a peak of an observable that is narrower than a cell", function()
     local ou = sk.sde { dim = 1, drift = function(x) return -x[1] end, diffusion = 2 ^ 0.5 }
     local r = ou:average { x0 = { 0 }, observables = function(x) return math.exp(-((x[1] - 0.3) / 1e-3) ^ 2 / 2) end }

@@ -59,16 +59,19 @@ local function solve(question, mesh, tabulate)
     if not values or core.find_nonfinite(values) then return nil end
     local quantity = nodes.envelope(values, scales, last and last.quantities[1], question)
     shares = shares * (scales / quantity.scales):max()
-    quantity.rounding, quantity.edge_error, quantity.shares = SETTLED * question.share, shares:sum(), shares
+    quantity.rounding, quantity.edge_error, quantity.shares = SETTLED * question.share
+      * (scales / quantity.scales):max(),
+      shares:sum(), shares
     quantity.rounding = quantity.rounding + (ragged / quantity.scales):max()
-    return { quantity, kept = kept }
+    return { quantity, kept = kept, sizes = scales }
   end)
   if not quantities then return nil, shortfall end
   local whole, size = quantities[1], #quantities[1].values * question.count
   local values, scales, fault = whole.values:reshape(size), whole.scales:reshape(size),
     nodes.finding(quantities, 1).fault
+  local sizes = quantities.sizes:reshape(size)
   local findings = lists.of(size, function(k)
-    return { value = values[k], error = whole.error * scales[k], scale = scales[k], fault = fault }
+    return { value = values[k], error = whole.error * scales[k], scale = sizes[k] + 1e-300, fault = fault }
   end)
   nodes.doubt_unseen(question, quantities.operator, findings)
   findings.kept = quantities.kept
@@ -121,6 +124,9 @@ end
 function evolve.solve(question)
   local mesh, shortfall = mesh_from_start(question)
   if not mesh then return nil, shortfall end
+  if question.options.times:max() * mesh.pace > 1 / dense.epsilon then
+    return nil, { reason = "the times are so long that rounding would hide the slowest rates", is_final = true }
+  end
   local times = (question.options.times / nodes.unit(question)):totable()
   local findings, unmet = solve(question, mesh, function(operator)
     local states, weights = nodes.start(question, operator.mesh.fineness)

@@ -19,6 +19,9 @@ local RANGE, SHIFT = 16, 24
 -- A time is 2 to this power of steps. Their error, of third order, and their rounding are then both near 1e-11.
 local SQUARINGS = 14
 
+-- Less time than this is none in any units, and a model for it would underflow.
+local INSTANT = 1e-100
+
 -- The most models of one evolution, and the most steps of a map.
 local MOST_MODELS, MOST_STEPS = 200, 1e5
 
@@ -43,6 +46,7 @@ local function model_of(flow, shift, weights, read)
   local size, mass = #weights, flow.generator.mass
   local first = mass * resolvent:solve(weights, true)
   local length = first:norm()
+  if length < INSTANT and weights:norm() > 0 then return nil end
   local basis, matrix, before = (first / (length + 1e-300)):reshape(1, size),
     core.zeros { MOST_VECTORS + 1, MOST_VECTORS }
   for m = 1, MOST_VECTORS do
@@ -115,7 +119,7 @@ function krylov.evolve(flow, weights, times, seen, visit)
   if flow.is_map then return iterate(flow, weights, times, visit) end
   local now, k, longest = 0, 1, math.huge
   for _ = 1, MOST_MODELS do
-    while times[k] and times[k] <= now do
+    while times[k] and times[k] <= now + INSTANT do
       visit(k, weights)
       k = k + 1
     end

@@ -22,6 +22,9 @@ local NEGLIGIBLE = 1e-12
 -- At a curved edge the refinement aims this many times lower, since the radius is to cover its last move.
 local CURVED = 4
 
+-- Moves fall slowly if each is this share of the last. The refinement then ends at about so many nodes.
+local SLOW, ENOUGH_NODES = 0.5, 12000
+
 -- Features are sought this many widths of the cloud beyond it, since a lattice may widen; and are narrow if they are
 -- within one of this many cells across it.
 local BEYOND, CELLS = 2, 40
@@ -177,7 +180,8 @@ end
 ---@param question skoop.Question
 ---@return skoop.Quantity
 function nodes.envelope(values, scales, before, question)
-  if question.options.tolerance then scales = 0 * scales + question.options.tolerance / question.share end
+  local tolerance = question.options.tolerance
+  if tolerance then scales = 0 * scales + math.max(tolerance, ROUNDING * scales:max()) / question.share end
   scales = scales + 1e-300
   local move = before and ((values - before.values):abs() / scales):max() or 0
   -- It goes up and down in turn, to stay near 1.
@@ -186,15 +190,25 @@ function nodes.envelope(values, scales, before, question)
 end
 
 ---The error at a curved edge jumps about with the places of the cuts, and two meshes may agree by luck. So the radius
----is
----at least the last move, and a share of the one before.
+---is at least the last move, and the one that the two before foretell. Where moves fall slowly, as at a corner or where
+---paths graze an edge, all the later ones add up to several times that, and more nodes soon are of no use.
 ---@param quantity skoop.Quantity
 ---@param before? skoop.Quantity
-local function allow_for_cuts(quantity, before)
-  quantity.goal = quantity.goal and quantity.goal / CURVED
-  if not before then return end
-  quantity.last_move = math.abs(quantity.value - before.value)
-  quantity.least_radius = math.max(quantity.last_move, (before.last_move or 0) / CURVED ^ 2)
+---@param size integer nodes
+---@return boolean is_open whether it takes another mesh to tell
+local function allow_for_cuts(quantity, before, size)
+  local goal = quantity.goal
+  quantity.goal = goal and goal / CURVED
+  quantity.last_move = before and math.abs(quantity.value - before.value)
+  if not (before and before.last_move) then return true end
+  quantity.fall = math.min(quantity.last_move / (before.last_move + 1e-300), 1)
+  local fall = before.fall or 1 / CURVED ^ 2
+  quantity.least_radius = math.max(quantity.last_move, fall * before.last_move)
+  if not goal or quantity.least_radius <= goal / CURVED then return false end
+  if fall < SLOW then return quantity.least_radius > goal end
+  quantity.least_radius = CURVED * quantity.least_radius
+  if size > ENOUGH_NODES then quantity.rounding = quantity.rounding + quantity.least_radius / CURVED end
+  return false
 end
 
 ---Refines a mesh until a measurement meets its goals.
@@ -209,20 +223,24 @@ function nodes.converge(question, mesh, measure)
     local quantities = measure(operator, last)
     for k, quantity in ipairs(quantities or {}) do
       if quantity.value - quantity.value ~= 0 then return nil end
-      if is_curved then allow_for_cuts(quantity, last and last.quantities[k]) end
-    end
-    if is_curved and quantities and not (last and last.quantities[1].last_move) then
-      quantities.is_incomplete = true
+      if is_curved and allow_for_cuts(quantity, last and last.quantities[k], #operator.points) then
+        quantities.is_incomplete = true
+      end
     end
     return quantities
   end, question.note)
   local quantities = outcome.best and outcome.best.quantities
-  if not (quantities and quantities[1]) then return nil, { reason = outcome.reason } end
+  if not (quantities and quantities[1]) or quantities.is_incomplete then return nil, { reason = outcome.reason } end
   quantities.operator = outcome.best.operator
   if quantities.operator.mesh.unresolved then
     return nil, { reason = "the grid cannot resolve a narrow feature of the coefficients" }
   end
   quantities.fault = outcome.limit == "edge" and "it depends on states beyond the domain" or nil
+  for _, quantity in ipairs(quantities) do
+    if quantity.goal and (quantity.least_radius or 0) > CURVED * quantity.goal then
+      return quantities, { reason = "the grid converges slowly at the edge of a set" }
+    end
+  end
   return quantities, outcome.reason and { reason = outcome.reason }
 end
 
@@ -233,8 +251,7 @@ function nodes.finding(quantities, k)
   local quantity = quantities[k]
   local size = math.abs(quantity.value)
   local is_open = quantity.edge_error > math.max(quantity.goal or 0, 1e-4 * size)
-  local radius = math.max(quantity.error, math.min(quantity.least_radius or 0,
-    CURVED * math.max(quantity.error, quantity.goal or 0)))
+  local radius = math.max(quantity.error, quantity.least_radius or 0)
   return { value = quantity.value, error = radius + ROUNDING * size, scale = quantity.scale,
     fault = is_open and quantities.fault or nil }
 end

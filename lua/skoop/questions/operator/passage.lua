@@ -118,7 +118,7 @@ function passage.solve(question)
   local quantities, unmet = nodes.converge(question, mesh, function(operator)
     return measure(question, stop(operator))
   end)
-  if not quantities or quantities.is_incomplete then return nil, unmet end
+  if not quantities then return nil, unmet end
   local operator, mean, sd = quantities.operator, nodes.finding(quantities, 1), nodes.finding(quantities, 2)
   local variance = math.max(sd.value, 0)
   sd.value, sd.error = math.sqrt(variance), math.sqrt(variance) - math.sqrt(math.max(variance - sd.error, 0))

@@ -17,6 +17,9 @@ estimate.BATCHES = 64
 -- A wish is granted if it takes no more than this share of the budget.
 local WISHES = 0.04
 
+-- A goal is hopeless if it would take this many budgets, so that one would give a radius a hundred times as large.
+local HOPELESS = 1e4
+
 -- The effort grows by a factor between these, and aims this much beyond what the radius asks for.
 local LEAST_GROWTH, MOST_GROWTH, MARGIN = 1.15, 8, 1.05
 
@@ -48,7 +51,7 @@ local RETRIES = 8
 ---@field is_unsettled? string why the numbers cannot be believed yet
 ---@field adjust? fun(self, findings: skoop.SampledFinding[]): boolean changes a setting of its own, and says so
 ---@field halve? fun(self) lowers the bias that the two versions show, if that takes more than a shorter step
----@field order? number with which the bias falls, if that is below 1
+---@field order? number with which the bias falls, if that is known to be 1 or less
 ---@private
 
 ---Shortens the step, also within the pulses of a forcing.
@@ -201,6 +204,10 @@ function Sampling:improve(trial)
   end
   local needed = MARGIN * trial.excess ^ 2
   if self.question.is_hasty and needed * work > 4 * estimate.BUDGET then return "plain paths would take too long" end
+  -- A goal that is far out of reach is not worth the whole budget.
+  if needed * work > HOPELESS * estimate.BUDGET and work > WISHES * estimate.BUDGET then
+    return "the goal is far beyond the budget"
+  end
   self.factor = math.min(math.max(needed, LEAST_GROWTH), MOST_GROWTH, 1 + left / work)
   return self.factor < LEAST_GROWTH and "more paths would be beyond the budget" or nil
 end

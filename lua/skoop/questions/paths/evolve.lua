@@ -1,5 +1,6 @@
 -- Means at given times, on paths from the start; and correlations, which are such means from stationary states.
 local Walkers = require "skoop.questions.paths.walkers"
+local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local estimate = require "skoop.questions.paths.estimate"
@@ -11,6 +12,9 @@ local FIRST_PATHS, MOST_PATHS = 2048, 1 << 14
 
 -- The numbers that are kept of the states, for densities: 16 MB.
 local KEPT = 1 << 21
+
+-- A step costs at least so many nodes of a graph.
+local LEAST_COST = 500
 
 -- The pilot looks at the paths at so many times.
 local PILOT_SAMPLES = 8
@@ -58,6 +62,11 @@ function Flights:grow(factor)
   if not factor then
     self.walkers = Walkers.new(self.stepper, { size = 0, step = function() return {} end })
     self.paths, self.sums, self.kept = 0, {}, {}
+  end
+  local steps = self.times[#self.times] / self.stepper.h
+  if steps * FIRST_PATHS * LEAST_COST > estimate.BUDGET then
+    check.fail("%s: paths would take %.3g steps each to the last of the times, which is beyond the budget",
+      self.question.caller, steps)
   end
   local wanted = math.ceil((factor and factor * self.paths or FIRST_PATHS) / 128) * 128
   while self.paths < wanted do self:round(math.min(wanted - self.paths, MOST_PATHS)) end

@@ -117,7 +117,7 @@ function passage.stepper(question)
   end
   stepper.h = stepper.h / 2
   if not run.scheme or outcome_of(question, stepper, 8 * SCAN_STEPS) == "arrive" then
-    stepper.h = 4 * stepper.h
+    stepper.h, stepper.is_brief = 4 * stepper.h, true
     return stepper
   end
   -- Something other than the sets limits the step.
@@ -275,6 +275,8 @@ end
 ---@return skoop.Passages
 local function passages_of(question, stepper)
   local self = setmetatable({ question = question, stepper = stepper }, Passages)
+  -- Where the sets limit the step, the bridge has most of the bias, and at a curved edge that is of first order.
+  self.order = stepper.is_brief and question.model.diffusion and question.model.dim > 1 and 1 or nil
   for _, set in ipairs(question.sets) do
     if not set.is_smooth and question.model.diffusion then self.order = 0.5 end
   end

@@ -25,6 +25,7 @@ local BLOCK = 64
 ---@field run skoop.Run
 ---@field h number the longer step; without a scheme, the unit in which time passes
 ---@field work number so far, in nodes of a graph for one path
+---@field is_brief? boolean whether paths meet a set within some tens of steps
 ---@field paths integer streams that have been used
 ---@private
 
