@@ -1,4 +1,4 @@
--- How often the error radius of the first non-trivial eigenvalue covers the truth: the table in docs/trust.md.
+-- How often the error radius of the first non-trivial eigenvalue covers the truth: the table in docs/dmd.md.
 -- From the repository's root: scripts/run.sh scripts/bench/calibration.lua [SEEDS]. Fails if a tuned case falls short.
 local calibration = require "scripts.bench.calibration_cases"
 

@@ -1,4 +1,4 @@
--- The parts of each eigenvalue's error, and the 95% radius that they add up to. docs/trust.md explains them.
+-- The parts of each eigenvalue's error, and the 95% radius that they add up to. docs/dmd.md explains them.
 local Fit = require "skoop.dmd.fit"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
