@@ -195,7 +195,7 @@ local function within_bounds(s, given)
   end
   for _, key in ipairs { "l2_residual", "variance", "error" } do
     local absent = bounds[key] and #s > 0
-    for i = 1, absent and #s or 0 do absent = absent and not s[i][key] end
+    for _, entry in ipairs(s) do absent = absent and not entry[key] end
     if absent then
       check.warn("filter: no entry has %s, so none is kept: %s", key, key == "error" and s[1].error_reason
         or "it needs pairs, and l2_residual needs several paths from each point")

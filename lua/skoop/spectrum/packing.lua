@@ -18,6 +18,7 @@ local fields = {
   kind = snapshots.check_kind, origin = check.string,
   exact_fit = check.boolean, is_real = check.boolean, observed = check.boolean, defective = check.boolean,
   is_continuous = check.boolean, is_stepped = check.boolean, is_dt_chosen = check.boolean, basis = check.table,
+  is_of_state = check.boolean,
   from_rates = check.boolean, advice = texts, error_reason = texts, doubt = texts, remedy = texts, kinds = texts,
 }
 

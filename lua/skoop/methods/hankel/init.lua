@@ -26,8 +26,8 @@ local STEP_SHARE, MOST_HALVINGS = 1 / 3, 4
 -- radius to this share: two radii of 16 batches each seldom differ so much by chance.
 local WORTH_A_TRIAL, CLEARLY_NARROWER = 4, 0.65
 
--- Columns times coordinates at which the 16 batches of a matrix take some 250 MB.
-local MOST_COLUMNS = 4096
+-- With so many coordinates and columns, the batches of a matrix take gigabytes and its paths minutes.
+local MANY_COORDINATES, MANY_COLUMNS = 8, 1024
 
 local UNBOUNDED = "if the system does not stay bounded, use sys:pairs on a region of your choice"
 
@@ -147,7 +147,8 @@ function method.solve(problem)
   -- The trials have draws of their own, so that the result is not chosen for its luck.
   options.seed = o.seed ~ 1 << 52
   local shape = layout(function(trial)
-    if is_random and not (o.dt or o.observables) and trial.cols * problem.model.dim > MOST_COLUMNS then
+    local is_huge = problem.model.dim >= MANY_COORDINATES and trial.cols > MANY_COLUMNS
+    if is_huge and is_random and not (o.dt or o.observables) then
       check.fail('%s: the state remembers its start for more than %d samples of dt = %g, so a Hankel matrix would take '
         .. 'minutes and gigabytes. Give a larger dt, or fewer observables, or use the method "learned"', problem.caller,
         trial.cols // 4, options.dt)

@@ -33,8 +33,8 @@ local function memory_of(h)
     local rows = h:slice { (block - 1) * TRIAL_ROWS + 1, block * TRIAL_ROWS }
     rows = rows / math.max(rows:abs():max(), 1e-300)
     local variance, last = ((rows - rows:mean(1)):abs() ^ 2):mean(1), 0
-    for k = 1, variance[1] > 1e-24 and lags or 0 do
-      if variance[k] > FORGOTTEN * variance[1] then last = k end
+    for k = 1, lags do
+      if variance[1] > 1e-24 and variance[k] > FORGOTTEN * variance[1] then last = k end
     end
     longest = math.max(longest, last)
   end

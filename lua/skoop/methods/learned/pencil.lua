@@ -214,8 +214,9 @@ local function follow(sums)
   local n, gram = sums.shape[3] // 2, matrices(sums, 1):sum(1)
   local basis = whiten.centred(gram, ROUNDING * gram[1][1])
   local first = basis and fit_at(sums, 1, basis)
-  local tracks = lists.of(first and #first.changes or 0, function() return {} end)
-  for j = 1, first and sums.shape[2] // n or 0 do
+  if not first then return {} end
+  local tracks = lists.of(#first.changes, function() return {} end)
+  for j = 1, sums.shape[2] // n do
     local fit = j == 1 and first or fit_at(sums, j, basis)
     local matches, right = fit and continuations(first, fit) or {}, fit and fit.right:t()
     for k, i in ipairs(matches) do

@@ -22,6 +22,9 @@ local SPANNING = 1e-10
 -- So many rates are listed beyond those asked for; and so many states stand for the stationary law.
 local SPARE, STATES = 4, 4096
 
+-- A network's paths are sampled at so many of its slowest times, after as many, if that takes no more events than this.
+local LAGS, MOST_EVENTS = 8, 2e7
+
 -- Smith's iteration doubles the time that it covers at each round.
 local DOUBLINGS = 64
 
@@ -77,7 +80,7 @@ local function leading_monomials(values, count)
   return found
 end
 
----The stationary covariance of an SDE, by Smith's iteration for Lyapunov's equation.
+---The stationary covariance by Smith's iteration for Lyapunov's equation.
 ---@param system skoop.LinearSystem
 ---@param values skoop.Array
 ---@return skoop.Array
@@ -94,17 +97,19 @@ local function covariance_of(system, values)
   return sum
 end
 
----States of the stationary law. Those of an SDE are normal, with exactly its mean and covariance.
+---States of the stationary law. Those of an SDE, and of a network whose paths would take too long, are normal, with
+---exactly its mean and covariance.
 ---@param problem skoop.Problem
 ---@param system skoop.LinearSystem
 ---@param values skoop.Array
 ---@return skoop.Array
 local function stationary_states(problem, system, values)
   local dim = #values
-  if system.changes then
-    local start, lags = operations.floor(system.mean + 0.5):reshape(1, dim), 8
-    return cloud.flat(problem.survey:sampler():record(start, { dt = -1 / values[1].re, steps = 2 * lags,
-      first_sample = lags + 1, paths = STATES // lags // lags }))
+  local lag = -1 / values[1].re
+  if system.changes and 2 * STATES * lag * system.rates:slice(nil, 1):sum() < MOST_EVENTS then
+    local start = operations.floor(system.mean + 0.5):reshape(1, dim)
+    return cloud.flat(problem.survey:sampler():record(start,
+      { dt = lag, steps = 2 * LAGS, first_sample = LAGS + 1, paths = STATES // LAGS }))
   end
   local graph = core.graph()
   local normals = lists.of(dim, function() return graph:draw "normal" end)

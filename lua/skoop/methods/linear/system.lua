@@ -13,7 +13,7 @@ local MOST_DIM = 1000
 ---@class skoop.LinearSystem
 ---@field matrix skoop.Array A, with d E x / dt = A (E x - mean)
 ---@field mean skoop.Array
----@field fields? skoop.Array of an SDE: a row for each Wiener process
+---@field fields skoop.Array a row for each Wiener process; of a network, for each reaction's noise at the mean
 ---@field changes? skoop.Array of a network: a row for each reaction
 ---@field rates? skoop.Array and a row for each: its rate at the mean, then its slopes
 ---@private
@@ -80,6 +80,7 @@ local function linear_system(model, options)
     if system.mean:min() <= 0 then return nil, "a species dies out, or a total is conserved" end
     local slopes = dense.columns(system.rates, 2, dim)
     system.rates = core.concat({ dense.columns(system.rates, 1, 1) + multiply(slopes, mean), slopes }, 2)
+    system.fields = system.changes * core.operations.sqrt(dense.columns(system.rates, 1, 1))
   end
   return system
 end
