@@ -36,7 +36,7 @@ describe("the Lua modules", function()
     local seen = 0
     for module, text in pairs(sources) do
       local own = module:match "^skoop%.methods%.([%w_]+)"
-      for _, other in ipairs(own and own ~= "of_records" and required_by(text) or {}) do
+      for _, other in ipairs(own and required_by(text) or {}) do
         seen = seen + 1
         assert((other:match "^skoop%.methods%.?([%w_]*)" or own) == own, module .. " requires " .. other)
         assert(not other:find "^skoop%.checks", module .. " requires " .. other)

@@ -186,9 +186,13 @@ local BUILT_IN = {
   { name = "splitting", subject = "system", module = "skoop.methods.splitting", share = 0.2 },
   { name = "learned", subject = "system", module = "skoop.methods.learned" },
   { name = "hankel", subject = "system", module = "skoop.methods.hankel" },
+  { name = "states", subject = "record", module = "skoop.methods.states" },
+  { name = "exponentials", subject = "record", module = "skoop.methods.exponentials" },
+  { name = "learned", subject = "record", module = "skoop.methods.nonlinear" },
+  { name = "subspace", subject = "record", module = "skoop.methods.subspace" },
 }
 
-for _, entry in ipairs(lists.joined(BUILT_IN, require "skoop.methods.of_records")) do
+for _, entry in ipairs(BUILT_IN) do
   ---@param problem skoop.Problem
   ---@return skoop.SpectrumSource?, skoop.Shortfall?
   local function solve(problem) return require(entry.module).solve(problem) end

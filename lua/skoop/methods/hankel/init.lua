@@ -1,6 +1,5 @@
 -- The method "hankel": a Hankel matrix of a fitting shape, with paths added until the leading eigenvalues are sharp.
 local Run = require "skoop.engine.run"
-local check = require "skoop.values.check"
 local dmd = require("skoop.dmd").dmd
 local hankel = require "skoop.snapshots.hankel"
 local interval = require "skoop.survey.interval"
@@ -137,7 +136,7 @@ local function sharpen(problem, now, budget)
 end
 
 ---@param problem skoop.Problem
----@return skoop.Spectrum
+---@return skoop.Spectrum?
 ---@return skoop.Shortfall?
 function method.solve(problem)
   local o, is_random = problem.options, problem.model:is_random()
@@ -148,13 +147,14 @@ function method.solve(problem)
   options.seed = o.seed ~ 1 << 52
   local shape = layout(function(trial)
     local is_huge = problem.model.dim >= MANY_COORDINATES and trial.cols > MANY_COLUMNS
-    if is_huge and is_random and not (o.dt or o.observables) then
-      check.fail('%s: the state remembers its start for more than %d samples of dt = %g, so a Hankel matrix would take '
-        .. 'minutes and gigabytes. Give a larger dt, or fewer observables, or use the method "learned"', problem.caller,
-        trial.cols // 4, options.dt)
-    end
+    if is_huge and is_random and not (o.dt or o.observables) then return nil end
     return (hankel.start(problem.system, changed(options, trial), problem.caller, UNBOUNDED))
   end, is_random, o.count)
+  if not shape then
+    return nil, { reason = ("the state remembers its start for so many samples of dt = %g that a Hankel matrix would "
+      .. 'take minutes and gigabytes. Give a larger dt, or fewer observables, or use the method "learned"')
+      :format(options.dt) }
+  end
   options.seed, options.paths = o.seed, math.min(o.paths or FIRST_PATHS, o.budget or math.huge)
   local now = first_attempt(problem, changed(options, shape))
   local steps = shape.rows * shape.cols * now.s.dt / now.s.info.h

@@ -54,16 +54,17 @@ local function period_of(s)
   return longest
 end
 
----@param trial fun(shape: table): skoop.Snapshots runs sys:hankel with these further options
+---@param trial fun(shape: table): skoop.Snapshots? runs sys:hankel with these further options, if they are affordable
 ---@param is_random boolean
 ---@param count integer eigenvalues that are wanted
----@return { rows: integer, cols: integer, stride: integer }
+---@return { rows: integer, cols: integer, stride: integer }?
 local function layout(trial, is_random, count)
   local cols
   for _, horizon in ipairs(HORIZONS) do
     -- With noise, rows far apart explore more. Without it, what decays is seen only near the start.
     local stride = prime_from(is_random and horizon or horizon / 32)
     local data = trial { rows = TRIAL_ROWS, cols = horizon, stride = stride, paths = TRIAL_PATHS }
+    if not data then return nil end
     local memory = memory_of(data.H)
     if memory then
       cols = is_random and memory / 2 or memory
