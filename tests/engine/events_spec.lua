@@ -240,4 +240,13 @@ describe("bad events", function()
       error_of(run, { at = 1, to = function(x) return math.sqrt(-1 - x[1]) end, name = "dose" }))
     assert.matches("to gives a count that is negative or not whole", error_of(run, { at = 1, to = add(0.5) }, "counts"))
   end)
+
+  it("name a state that is not finite, though another condition reads it", function()
+    local timer = sk.ode { dim = 3, rhs = function(x) return { 1, -x[3], 0 } end, events = {
+      { when = function(x) return x[1] > 1 end, to = function(x) return { x[1], math.log(-x[1]), 1 } end },
+      { when = function(x) return x[3] > 0.5 and x[2] <= 0 end, to = function(x) return { x[1], 0, 0 } end },
+    } }
+    assert.matches("to gives a state that is not finite",
+      error_of(timer.simulate, timer, { x0 = { 0, 0, 0 }, dt = 3, steps = 1, h = 3 / 256 }))
+  end)
 end)

@@ -174,6 +174,8 @@ local function write_step(job, writer, layout, plan)
         next_limit = choose(lt(EASY_ATTEMPTS / 2, writer.attempts), h * EASY_ATTEMPTS / writer.attempts, next_limit)
         met = conditions.either(met, lt(2 * EASY_ATTEMPTS, writer.attempts))
       end
+      -- A spoiled path can take no event, and would go on meeting it at the shortest step.
+      met = conditions.both(met, lt(operations.abs(old[1]), math.huge))
       local again = conditions.both(met, lt(SHORTEST_STEP * plan.h, h))
       values, old[layout.limit] = choose_list(again, old, values), limit
       values[layout.limit], h = choose(again, h / 4, next_limit), choose(again, 0, h)

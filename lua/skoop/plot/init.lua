@@ -2,7 +2,6 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local gnuplot = require "skoop.plot.gnuplot"
-local is_band = require("skoop.spectrum.functions").is_band
 local script = require "skoop.plot.script"
 
 local plot = {}
@@ -365,7 +364,7 @@ end
 ---@param states skoop.Array|table samples x dim, or paths x samples x dim
 ---@param options? skoop.TrajectoryPlotOptions
 function plot.trajectory(states, options)
-  if is_band(options) then options = { error = options / 2 } end
+  if check.is_band[options] then options = { error = options / 2 } end
   draw("trajectory", states, options)
 end
 
@@ -385,8 +384,8 @@ end
 ---@param ... any
 function plot.lines(data, options, ...)
   local third = ...
-  if is_band(third) then third = nil end
-  if is_band(options) then options = nil end
+  if check.is_band[third] then third = nil end
+  if check.is_band[options] then options = nil end
   if third ~= nil or check.is_array(options) or type(options) == "table" and options[1] then
     draw("lines", options, third, "x", data)
   else

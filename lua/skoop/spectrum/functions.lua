@@ -134,13 +134,6 @@ function functions.as_field(source, rows)
   return rows:reshape(#rows, table.unpack(field))
 end
 
--- The bands that forecasts have given. A forecast that ends a list of arguments brings its band along unasked.
-local bands = setmetatable({}, { __mode = "k" })
-
----@param value any
----@return boolean # whether it is the second result of a forecast
-function functions.is_band(value) return value ~= nil and bands[value] == true end
-
 ---Each entry's term of the observables at the start: #s x n.
 ---@param s skoop.Spectrum
 ---@param x0 any
@@ -248,7 +241,7 @@ function functions.forecast(s, options)
   local band = basis.band and options.x0 == nil and (options.dt or s.dt) == s.dt and basis:band(options.steps)
   if not band then return result end
   band = functions.as_field(s._source, band)
-  bands[band] = true
+  check.is_band[band] = true
   return result, band
 end
 

@@ -231,6 +231,11 @@ function check.suggest(key, known)
   return ("did you mean '%s'? (%s)"):format(best, list)
 end
 
+---The bands that forecasts have given as a second result. A forecast that ends a list of arguments brings its band along
+---unasked, into the place of the options.
+---@type table<skoop.Array, boolean>
+check.is_band = setmetatable({}, { __mode = "k" })
+
 ---Checks a table of options and returns a new one with the defaults filled in.
 ---A rule is a checker (the option may be left out), `{ checker, default = v }` or `{ checker, required = true }`.
 ---@param given any the user's table, or nil
@@ -245,7 +250,7 @@ function check.options(given, caller, ...)
       for key, rule in pairs(more) do rules[key] = rule or nil end
     end
   end
-  if given == nil then given = {} end
+  if given == nil or check.is_band[given] then given = {} end
   check.that(type(given) == "table", given, caller .. ": the options", "a table")
   local unknown, missing
   for key in pairs(given) do
