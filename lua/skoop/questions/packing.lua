@@ -146,17 +146,6 @@ function packing.pack(answer)
 end
 
 ---@param arrays table<string, skoop.Array>
----@param prefix string
----@return table<string, skoop.Array>
-local function arrays_under(arrays, prefix)
-  local found = {}
-  for name, a in pairs(arrays) do
-    if name:sub(1, #prefix) == prefix then found[name:sub(#prefix + 1)] = a end
-  end
-  return found
-end
-
----@param arrays table<string, skoop.Array>
 ---@param saved table
 ---@param restorer fun(name: any): function?
 ---@param sets integer how many there are
@@ -165,7 +154,7 @@ local function unpack_tables(arrays, saved, restorer, sets)
   local tables, size, dim, times = {}, nil, saved.dim or 0, 0
   for _, place in ipairs(saved.order or {}) do times = math.max(times, place) end
   if saved.basis then
-    local name, own = saved.basis.name, arrays_under(arrays, "basis_")
+    local name, own = saved.basis.name, stored.arrays_under(arrays, "basis_")
     stored.require((name == "grid" or name == "master") and type(saved.basis.settings) == "table" and saved.dim,
       "basis")
     local listed = own.cells or own.states
@@ -249,7 +238,7 @@ function packing.unpack(arrays, meta, _, restorer)
   local values = stored.array(arrays, "values", { #saved.answers }, "real")
   local swept = packing.sweep(lists.of(#values, function(i)
     return type(saved.answers[i]) == "table"
-      and unpack(arrays_under(arrays, ("answer_%d_"):format(i)), saved.answers[i], restorer)
+      and unpack(stored.arrays_under(arrays, ("answer_%d_"):format(i)), saved.answers[i], restorer)
   end), saved.param, values)
   stored.require(swept, "answers")
   return swept

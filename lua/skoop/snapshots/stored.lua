@@ -85,4 +85,16 @@ function stored.restore_functions(saved, arrays, given, system)
   if saved.probe then probe.verify(saved.probe, saved.observe) end
 end
 
+---The arrays whose names have a prefix, under their names without it.
+---@param arrays table<string, skoop.Array>
+---@param prefix string
+---@return table<string, skoop.Array>
+function stored.arrays_under(arrays, prefix)
+  local found = {}
+  for name, a in pairs(arrays) do
+    if name:sub(1, #prefix) == prefix then found[name:sub(#prefix + 1)] = a end
+  end
+  return found
+end
+
 return stored

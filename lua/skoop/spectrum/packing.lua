@@ -52,17 +52,6 @@ local function add_arrays(arrays, prefix, more)
   for name, a in pairs(more) do arrays[prefix .. name] = a end
 end
 
----@param arrays table<string, skoop.Array>
----@param prefix string
----@return table<string, skoop.Array>
-local function arrays_under(arrays, prefix)
-  local found = {}
-  for name, a in pairs(arrays) do
-    if name:sub(1, #prefix) == prefix then found[name:sub(#prefix + 1)] = a end
-  end
-  return found
-end
-
 ---@param s skoop.Spectrum
 ---@return table<string, skoop.Array> arrays
 ---@return table meta
@@ -162,7 +151,7 @@ function packing.unpack(arrays, meta, given, restorer)
   if own then
     local restore = restorer(own.name)
     stored.require(restore and type(own.settings) == "table", "basis")
-    source.basis = restore(arrays_under(arrays, BASIS), own.settings, source, given)
+    source.basis = restore(stored.arrays_under(arrays, BASIS), own.settings, source, given)
   else
     source.basis = kinds[source.kind or "pairs"].basis.restore(arrays, meta, source, given)
   end
