@@ -349,7 +349,7 @@ end
 ---The density at the k-th time; for counts, the probabilities. Where walls absorb, its integral is what they have left.
 ---It has no radius, and from samples it is a kernel estimate. It can be the `x0` of another call.
 ---```lua
----print(sk.models.ou():evolve({ x0 = { 1 }, times = { 0.5, 1 } }):density(2) { 0, 0.5, 1 })
+---print(sk.models.double_well():evolve({ x0 = { 1 }, times = { 0.5, 1 } }):density(2) { 0, 0.5, 1 })
 ---```
 ---@param k integer
 ---@param options? skoop.DensityOptions

@@ -195,7 +195,7 @@ end
 ---The means of the observables at some times, with their radii, and the density at each. On a path that a wall has
 ---absorbed, the observables count as 0.
 ---```lua
----local r = sk.models.ou():evolve { x0 = { 1 }, times = { 0.5, 1, 2 } }
+---local r = sk.models.double_well():evolve { x0 = { 1 }, times = { 0.5, 1, 2 } }
 ---print(r.mean[2][1], r.error[2][1])
 ---```
 ---@param self skoop.System
