@@ -42,7 +42,7 @@ end
 function parts.systems()
   report("Maier-Stein in 8 dimensions", nil, cases.maier_stein(8, 10, 0.14))
   report("Mueller-Brown in 8 dimensions", nil, cases.mueller_brown(8, 0.06))
-  report("Allen-Cahn, 32 sites", nil, cases.allen_cahn(32, 14))
+  report("Allen-Cahn, 32 sites", nil, cases.allen_cahn(32, 12))
   report("low friction in 6 dimensions", nil, cases.inertia(6, 12, 0.4))
   report("rest and cycle in 5 dimensions", nil, cases.rest_and_cycle(5, 0.004))
   report("a toggle switch of 4 species", nil, cases.toggle(4, 100))

@@ -104,18 +104,18 @@ function cases.toggle(dim, size)
   return system, x0, leading_rates(small, start, 1)
 end
 
----A chain of double wells, coupled to their neighbours so stiffly that the lowest saddle is the uniform state 0. The
+---A closed chain of double wells, coupled to their neighbours so stiffly that the lowest saddle is the uniform state 0. The
 ---rate is twice that of Eyring and Kramers' formula, which errs by about the heat over the barrier.
 function cases.allen_cahn(sites, barrier)
-  local coupling, heat, ratio, x0 = 3 / (4 * math.sin(math.pi / (2 * sites)) ^ 2), sites / 4 / barrier, 1, {}
+  local coupling, heat, ratio, x0 = 2.5 / (4 * math.sin(math.pi / sites) ^ 2), sites / 4 / barrier, 1, {}
   for k = 0, sites - 1 do
-    local bending = 4 * coupling * math.sin(k * math.pi / (2 * sites)) ^ 2
+    local bending = 4 * coupling * math.sin(k * math.pi / sites) ^ 2
     ratio, x0[k + 1] = ratio * (bending + 2) / math.abs(bending - 1), 1
   end
   local system = sk.sde { dim = sites, diffusion = math.sqrt(2 * heat), drift = function(x)
     local force = {}
     for i = 1, sites do
-      force[i] = x[i] - x[i] ^ 3 + coupling * (x[math.max(i - 1, 1)] - 2 * x[i] + x[math.min(i + 1, sites)])
+      force[i] = x[i] - x[i] ^ 3 + coupling * (x[(i - 2) % sites + 1] - 2 * x[i] + x[i % sites + 1])
     end
     return force
   end }

@@ -1,15 +1,15 @@
--- How long a chain of coupled magnets keeps its direction, when that is some million relaxation times.
+-- How long a chain of coupled magnets keeps its direction, when that is about a million relaxation times.
 --   scripts/run.sh scripts/examples/rare_switch.lua
 local sk = require "skoop"
 
-local SITES = 6
+local SITES = 4
 
 -- Each magnet has two stable directions, follows its neighbours, and feels a weak field.
-local chain = sk.sde { dim = SITES, diffusion = 0.4, drift = function(x)
+local chain = sk.sde { dim = SITES, diffusion = 0.27, drift = function(x)
   local force = {}
   for i = 1, SITES do
     local left, right = x[math.max(i - 1, 1)], x[math.min(i + 1, SITES)]
-    force[i] = x[i] - x[i] ^ 3 + 8 * (left - 2 * x[i] + right) + 0.05
+    force[i] = x[i] - x[i] ^ 3 + 2 * (left - 2 * x[i] + right) + 0.15
   end
   return force
 end }
