@@ -13,7 +13,7 @@ local FIRST_PATH = 1 << 40
 
 local BLOCK = 64
 
--- The work of all weighted paths, in instructions of one path: one to two minutes of a core.
+-- The work of all weighted paths, in instructions of one path: half a minute to two minutes of a core.
 local MOST_WORK = 1e12
 
 -- The step of weighted paths is at first twice the safe one, but no longer than so many cycles, since they are split
