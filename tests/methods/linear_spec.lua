@@ -58,6 +58,18 @@ describe("the exact rates of a linear system", function()
     end)
   end
 
+  it("come with the normal density and a square's correlation", function()
+    local s = sk.sde { dim = 3, diffusion = math.sqrt(2), drift = function(x) return { -x[1], -3 * x[2], -5 * x[3] } end }
+      :spectrum { x0 = { 0, 0, 0 }, count = 2, seed = 1 }
+    local x = sk.array { -2, -0.5, 0, 1 }
+    local density, radii = s:density { components = { 1 }, errors = true } (x)
+    assert.is_true(((density - sk.exp(-x ^ 2 / 2) / math.sqrt(2 * math.pi)):abs() / radii):max() < 2)
+    assert.is_true(radii:max() < 0.1)
+    -- A saved spectrum has only its modes to go by.
+    sk.save(path "s.npz", s)
+    close(2 * math.exp(-1), sk.load(path "s.npz"):correlation(function(y) return y[1] ^ 2 end)({ 0.5 })[1], 0.1)
+  end)
+
   it("hold in a cascade of equal stages, which still has a forecast", function()
     local s = cascade(10):spectrum { x0 = sk.zeros(10), dt = 0.5 }
     assert.is_true(s.info.converged and s[2].error < 1e-12)

@@ -200,11 +200,11 @@ describe("a spectrum", function()
     it("has the whole correlation and power, by the method " .. method, function()
       local s = ou:spectrum { x0 = { 0 }, method = method, seed = 1 }
       local lags, frequencies = sk.array { 0.1, 0, -0.5 }, sk.array { 0, -3 }
-      local values, radii = s:correlation(bent)(lags)
+      local values, radii = s:correlation(bent, { errors = true })(lags)
       local truths = sk.exp(-2 * lags:abs()) / 4 + sk.exp(-4 * lags:abs()) / 8
       assert.is_true(((values - truths):abs() - 2 * radii):max() <= 0 and radii:max() <= share * truths[2])
       if method == "grid" then frequencies = sk.concat { frequencies, sk.linspace(1, 500, 40) } end
-      values, radii = s:power(bent)(frequencies)
+      values, radii = s:power(bent, { errors = true })(frequencies)
       truths = 1 / (4 + frequencies ^ 2) + 1 / (16 + frequencies ^ 2)
       assert.is_true(((values - truths):abs() - 2 * radii):max() <= 0 and (radii / truths):max() <= 1.01 * share)
     end)
@@ -218,6 +218,17 @@ describe("a spectrum", function()
     -- Its square is an autoregression of slope 1/4 and variance 32/9.
     close(10 / 3 / (17 / 16 - sk.cos(frequencies) / 2),
       regression:spectrum({ x0 = { 0 } }):power(function(x) return x[1] ^ 2 end)(frequencies), 1e-5)
-    close(6 / (1 + frequencies ^ 2), queue:spectrum({ x0 = { 0 } }):power()(frequencies), 1e-6)
+    local s = queue:spectrum { x0 = { 0 } }
+    close(6 / (1 + frequencies ^ 2), s:power()(frequencies), 1e-6)
+    assert.equal(1, select("#", s:power()(frequencies)))
+  end)
+
+  it("has the modes' correlation where a linear network's paths would take hours", function()
+    local flood = sk.reactions { dim = 1, reactions = {
+      { change = { 1 }, rate = 1e9 }, { change = { -1 }, rate = function(n) return n[1] end },
+    } }
+    local s = flood:spectrum { x0 = { 0 }, method = "linear" }
+    assert.near(math.exp(-1), s:correlation()({ 1 })[1] / 1e9, 1e-3)
+    assert.error_matches(function() s:correlation(nil, { errors = true }) end, "has no errors")
   end)
 end)

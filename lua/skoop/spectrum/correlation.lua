@@ -24,14 +24,17 @@ local ROUNDING = 1e-6
 ---@field sizes skoop.Array rates x observables
 ---@field share number
 ---@field is_real boolean
+---@field errors? boolean whether radii are asked for
 ---@field whole? fun(places: skoop.Array): skoop.Array, skoop.Array the system's own curve and its radii
 ---@private
 
 ---@param s skoop.Spectrum
 ---@param f any
+---@param options any
 ---@param caller string
 ---@return skoop.Terms
-local function terms_of(s, f, caller)
+local function terms_of(s, f, options, caller)
+  options = check.options(options, caller, { errors = check.boolean })
   if f ~= nil then observe.check(f, caller .. ": f") end
   measure.of(s, caller, true)
   local constant, entries, rates = leading.constant(s), {}, {}
@@ -57,12 +60,14 @@ local function terms_of(s, f, caller)
   end
   local is_filtered = #s < #(s._source.rates or s._source.values)
   local whole = s._source.call and not is_filtered and behind.curve(s, caller, f) or nil
-  if not whole and math.abs(share - 1) > TOLERATED_MISS then
+  if options.errors and not whole then
+    check.fail("%s: only the listed modes' part is known here, and it has no errors; leave that option out", caller)
+  elseif not whole and math.abs(share - 1) > TOLERATED_MISS then
     check.warn("%s: the listed modes hold %.0f%% of the variance of f, so this is only their part; a larger count "
       .. "lists more", caller, 100 * share)
   end
   return { rates = core.to_array(rates, "rates"), sizes = sizes, share = share, is_real = not values.is_complex,
-    whole = whole }
+    whole = whole, errors = options.errors }
 end
 
 ---@param values skoop.Array
@@ -79,10 +84,11 @@ end
 
 ---@param s skoop.Spectrum
 ---@param f any
+---@param options any
 ---@return fun(lags: any): skoop.Array
 ---@return number share
-function correlation.correlation(s, f)
-  local terms = terms_of(s, f, "correlation")
+function correlation.correlation(s, f, options)
+  local terms = terms_of(s, f, options, "correlation")
   return function(lags)
     lags = column(check.vector(lags, "correlation: the lags"))
     if not s._source.is_continuous and s._source.basis.delays == nil then
@@ -91,7 +97,7 @@ function correlation.correlation(s, f)
     end
     if terms.whole then
       local values, radii = terms.whole(lags:abs():reshape(#lags))
-      return finish(values, "correlation: the result", radii)
+      return finish(values, "correlation: the result", terms.errors and radii)
     end
     local values = multiply(operations.exp(lags:abs() * terms.rates), terms.sizes)
     if not terms.is_real then values = core.join_parts(values.re, values.im * (1 - 2 * operations.lt(lags, 0))) end
@@ -101,10 +107,11 @@ end
 
 ---@param s skoop.Spectrum
 ---@param f any
+---@param options any
 ---@return fun(frequencies: any): skoop.Array
 ---@return number share
-function correlation.power(s, f)
-  local terms = terms_of(s, f, "power")
+function correlation.power(s, f, options)
+  local terms = terms_of(s, f, options, "power")
   ---@param frequencies any
   ---@return skoop.Array
   local function power(frequencies)
@@ -113,7 +120,7 @@ function correlation.power(s, f)
       -- It is even; in discrete time it is periodic too.
       local turn = not s._source.is_continuous and 2 * math.pi / s.dt
       local values, radii = terms.whole((turn and (frequencies + turn / 2) % turn - turn / 2 or frequencies):abs())
-      return finish(operations.max(values, 0), "power: the result", radii)
+      return finish(operations.max(values, 0), "power: the result", terms.errors and radii)
     end
     local exponents = terms.rates - column(frequencies) * core.complex(0, 1)
     -- The integral over the lags from 0; in discrete time the sum, of which the lag 0 has half.

@@ -32,6 +32,7 @@ local spectrum = {}
 ---@field params? table for observables that are given later
 ---@field is_of_state? boolean whether the modes are those of a system's state
 ---@field is_real? boolean whether the observables are
+---@field are_paths_dear? boolean whether the system's paths would take too long to give whole curves
 ---@field trust? skoop.Trust|fun(): skoop.Trust
 ---@field expand? fun(): skoop.Expansion
 
@@ -308,20 +309,23 @@ function Spectrum:density(options)
   return require "skoop.spectrum.density"(self_of(self, "density"), options)
 end
 
----The stationary autocovariance of an observable. Of a system it is whole, and the function gives 95% radii as a second
----result. Of a record, a forced system, a complex f, or a spectrum that was filtered or loaded, it is the entries'
----part.
+---@class skoop.CurveOptions
+---@field errors? boolean whether the function also returns a radius for each value, which only a whole curve has
+
+---The stationary autocovariance of an observable. Of a system it is whole. Of a record, a forced system, a complex f,
+---or a spectrum that was filtered or loaded, it is the entries' part.
 ---```lua
 ---local s = sk.models.ou({ mu = -1, sigma = 1 }):spectrum { x0 = { 0 } }
 ---local covariance, share = s:correlation(function(x) return x[1] end)
 ---print(covariance { 0, 1, 2 }, share)
 ---```
 ---@param f? function|skoop.Dictionary of the state, or of a record's sample; by default, that itself
+---@param options? skoop.CurveOptions
 ---@return fun(lags: skoop.Array|number[]): skoop.Array covariance a row for each lag; a column for each observable, if
 ---there are several
 ---@return number share of the variance that the entries hold; for several observables, the one farthest from 1
-function Spectrum:correlation(f)
-  return require("skoop.spectrum.correlation").correlation(self_of(self, "correlation"), f)
+function Spectrum:correlation(f, options)
+  return require("skoop.spectrum.correlation").correlation(self_of(self, "correlation"), f, options)
 end
 
 ---The power spectrum of an observable: the two-sided Fourier transform of its autocovariance, whose integral over all
@@ -331,10 +335,11 @@ end
 ---print(s:power(function(x) return x[1] end) { 0, 1, 2 })
 ---```
 ---@param f? function|skoop.Dictionary as for `correlation`
+---@param options? skoop.CurveOptions
 ---@return fun(frequencies: skoop.Array|number[]): skoop.Array power a row for each angular frequency
 ---@return number share as for `correlation`
-function Spectrum:power(f)
-  return require("skoop.spectrum.correlation").power(self_of(self, "power"), f)
+function Spectrum:power(f, options)
+  return require("skoop.spectrum.correlation").power(self_of(self, "power"), f, options)
 end
 
 ---The derivative of each entry's rate by a parameter of the system, from spectra at four neighbouring values.

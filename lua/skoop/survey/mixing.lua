@@ -125,6 +125,8 @@ local function scan(sampler, x0, lag, stride)
     paths = seen(sampler, paths)
     if vote(paths, rounding_of(paths), CLEAR_MIXING) > 0 then return lag end
     lag = lag * stride
+    -- Jumps that never mix would otherwise be followed in ever greater numbers.
+    if sampler.model.jumps and not sampler:can_afford(x0, lag) then break end
   end
   return nil
 end

@@ -60,6 +60,7 @@ end
 ---@param f any
 ---@return function?
 function behind.curve(s, kind, f)
+  if s._source.are_paths_dear then return nil end
   local call = s._source.call
   local given = call.options
   local o = { x0 = Start.check(call.system)(given.x0[1], kind .. ": x0"), observables = f, seed = given.seed,

@@ -7,6 +7,7 @@ local lists = require "skoop.engine.lists"
 local match = require "skoop.numerics.match"
 local measure = require "skoop.spectrum.measure"
 local polynomials = require "skoop.methods.linear.polynomials"
+local starts = require "skoop.engine.starts"
 local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations, ZERO = dense.multiply, core.operations, core.complex(0, 0)
@@ -103,6 +104,7 @@ end
 ---@param system skoop.LinearSystem
 ---@param values skoop.Array
 ---@return skoop.Array
+---@return boolean? are_paths_dear
 local function stationary_states(problem, system, values)
   local dim = #values
   local lag = -1 / values[1].re
@@ -111,17 +113,16 @@ local function stationary_states(problem, system, values)
     return cloud.flat(problem.survey:sampler():record(start,
       { dt = lag, steps = 2 * LAGS, first_sample = LAGS + 1, paths = STATES // LAGS }))
   end
-  local graph = core.graph()
-  local normals = lists.of(dim, function() return graph:draw "normal" end)
-  local draws = core.record { points = core.zeros { 1, 1 }, paths = math.max(STATES // 2, 4 * dim), is_local = true,
-    seed = problem.options.seed, observe = { graph = graph, values = normals } }
-  draws = draws:reshape(draws.shape[2], dim)
+  local normal = { point = core.zeros { 1, dim }, draw = function(source)
+    return lists.of(dim, function() return source:normal() end)
+  end }
+  local draws = starts.sample(normal, math.max(STATES // 2, 4 * dim), problem.options.seed)
   draws = multiply(draws, (whiten.triangle(multiply(draws, draws, "T") / #draws)))
   local covariance = covariance_of(system, values)
   local deviations = operations.sqrt(covariance:reshape(dim * dim):slice { 1, -1, dim + 1 }) + 1e-300
   local variances, axes = core.svd(covariance / deviations / dense.column(deviations), true)
   draws = multiply(draws * operations.sqrt(variances), axes, "N", "T") * deviations
-  return core.concat({ draws, -draws }, 1) + system.mean
+  return core.concat({ draws, -draws }, 1) + system.mean, system.changes ~= nil
 end
 
 ---Gives a source its eigenfunctions, of mean square 1, and what goes with them.
@@ -187,8 +188,9 @@ end
 function linear.solve(problem)
   local system, found = systems[problem].system, systems[problem].found
   local leads = leading_monomials(found.values, problem.options.count + SPARE)
+  local points, are_paths_dear = stationary_states(problem, system, found.values)
   local source = { rates = core.zeros({ #leads }, true), trust = {}, dim = #system.mean, is_real = true,
-    origin = "exact, for a linear system", points = stationary_states(problem, system, found.values) }
+    origin = "exact, for a linear system", points = points, are_paths_dear = are_paths_dear }
   for k, lead in ipairs(leads) do
     local rate, radius = ZERO, 0
     for _, j in ipairs(lead) do rate, radius = rate + found.values[j], radius + found.radii[j] end
