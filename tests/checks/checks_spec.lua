@@ -119,6 +119,8 @@ describe("sys:spectrum", function()
   it("says that a population grows without end", function()
     local births = sk.reactions { dim = 1, reactions = { { change = { 1 }, rate = function(n) return n[1] end } } }
     assert.matches("the counts grow without end", (warnings(births.spectrum, births, { x0 = 1 })))
+    local arrivals = sk.reactions { dim = 1, reactions = { { change = { 1 }, rate = 1 } } }
+    assert.matches("the counts grow without end", (warnings(arrivals.spectrum, arrivals, { x0 = 0 })))
   end)
 
   it("gives a small decay beside a large frequency its own tolerance #nosanitize", function()
