@@ -27,7 +27,6 @@ return function(options)
     local verdict = failed() > failed_before and "FAIL" or "ok"
     local passed = handler.successesCount - passed_before
     print(("%-4s %4d %6.1f s  %s"):format(verdict, passed, gettime() - started, file.name))
-    io.stdout:flush()
     return nil, true
   end)
 

@@ -78,6 +78,8 @@ end
 ---@return skoop.Mixing? # nil if they never settle
 function Survey:mixing()
   return once(self, "mixing", function()
+    -- Paths whose counts grow without end would take ever more reactions.
+    if self.model.traits.is_counted and not self.model:is_timed() and not self:counts() then return nil end
     local found = require("skoop.survey.mixing").find(self:sampler(), self.options.x0)
     self.note(nil, found and ("paths mix at a lag of %.3g"):format(found.lag) or "paths do not settle")
     return found
