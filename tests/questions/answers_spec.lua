@@ -210,6 +210,13 @@ describe("a spectrum", function()
     end)
   end
 
+  it("has the whole power across a sharp resonance", function()
+    local spring = sk.sde { dim = 2, drift = function(x) return { x[2], -x[1] - 0.1 * x[2] } end, diffusion = { 0, 1 } }
+    local w = sk.linspace(0.5, 1.5, 41)
+    local values = spring:spectrum({ x0 = { 0, 0 } }):power(function(x) return x[1] end)(w)
+    assert.is_true((values * ((1 - w ^ 2) ^ 2 + (0.1 * w) ^ 2) - 1):abs():max() < 1e-5)
+  end)
+
   it("has the whole power of a map and of counts", function()
     local regression = sk.map { dim = 1, noise = { sk.noise.normal(0, 1) }, step = function(x, w)
       return x[1] / 2 + w[1]

@@ -130,7 +130,7 @@ end
 ---@field plane? "values"|"rates" values with the unit circle (the default where there is a dt), or rates
 ---@field color? "residual"|"l2_residual"|"error"|"none" what colours the points; the residual, where it means something
 ---@field reference? table|skoop.Array known eigenvalues in the same plane, drawn as rings
----@field radii? boolean draw the 95% error radii; true if left out
+---@field radii? boolean draw the error radii; true if left out
 
 ---Draws eigenvalues with their error radii, and crosses out the doubtful ones.
 ---```lua

@@ -14,6 +14,9 @@ local stationary = {}
 -- A density has narrow ridges, and in text it needs a point for each column.
 local RESOLUTION = { 301, 101 }
 
+-- An error of this share of each value cannot be seen on a logarithmic axis.
+local VISIBLE = 0.03
+
 -- A power spectrum is drawn at so many even frequencies, and so many more across each peak, which may be far narrower.
 local FREQUENCIES, ACROSS_PEAK = 400, 60
 
@@ -100,7 +103,7 @@ function stationary.power.panel(subject, options, caller)
     end
   end
   table.sort(frequencies)
-  local values = power(frequencies)
+  local values = measure.origins[power].within(frequencies, VISIBLE)
   local names = #values.shape == 2 and not origin and not options.observables
     and lists.of(values.shape[2], function(j) return "x" .. j end) or nil
   if names and #names > 7 then values = values:slice(nil, { 1, 7 }) end

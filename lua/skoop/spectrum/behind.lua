@@ -2,7 +2,7 @@
 
 ---@class skoop.Behind
 ---@field sensitivity fun(s: skoop.Spectrum, param: any): skoop.Estimates
----@field curve fun(s: skoop.Spectrum, kind: "correlation"|"power", f: any): function? from lags or frequencies to the
----whole curve and its radii; nil if the system has none
+---@field curve fun(s: skoop.Spectrum, kind: "correlation"|"power", f: any): function? from lags or frequencies, and
+---perhaps the share that radii are to aim at, to the whole curve and its radii; nil if the system has none
 ---@private
 return {}

@@ -25,7 +25,7 @@ local ROUNDING = 1e-6
 ---@field share number
 ---@field is_real boolean
 ---@field errors? boolean whether radii are asked for
----@field whole? fun(places: skoop.Array): skoop.Array, skoop.Array the system's own curve and its radii
+---@field whole? fun(places: skoop.Array, share?: number): skoop.Array, skoop.Array the system's own curve and its radii
 ---@private
 
 ---@param s skoop.Spectrum
@@ -113,13 +113,15 @@ end
 function correlation.power(s, f, options)
   local terms = terms_of(s, f, options, "power")
   ---@param frequencies any
+  ---@param share? number of each value, that its radius is to aim at
   ---@return skoop.Array
-  local function power(frequencies)
+  local function within(frequencies, share)
     frequencies = check.vector(frequencies, "power: the frequencies")
     if terms.whole then
       -- It is even; in discrete time it is periodic too.
       local turn = not s._source.is_continuous and 2 * math.pi / s.dt
-      local values, radii = terms.whole((turn and (frequencies + turn / 2) % turn - turn / 2 or frequencies):abs())
+      if turn then frequencies = (frequencies + turn / 2) % turn - turn / 2 end
+      local values, radii = terms.whole(frequencies:abs(), share)
       return finish(operations.max(values, 0), "power: the result", terms.errors and radii)
     end
     local exponents = terms.rates - column(frequencies) * core.complex(0, 1)
@@ -133,7 +135,9 @@ function correlation.power(s, f, options)
     end
     return operations.max(values, 0)
   end
-  measure.origins[power] = { s = s, rates = terms.rates }
+  ---@type fun(frequencies: any): skoop.Array
+  local function power(frequencies) return within(frequencies) end
+  measure.origins[power] = { s = s, rates = terms.rates, within = within }
   return power, terms.share
 end
 

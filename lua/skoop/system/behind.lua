@@ -71,7 +71,8 @@ function behind.curve(s, kind, f)
   -- A forced system's spectrum is that of one period, and the parts of a complex f have a cross spectrum too.
   if model:is_timed() or question.observer.is_complex or not model:is_random() then return nil end
   question.survey = call.survey or question.survey
-  return function(places)
+  return function(places, share)
+    question.options.share = share
     if kind == "correlation" then places = core.concat({ core.zeros { 1 }, places }, 1) end
     local values, radii, _, reason = answers.curve(question, kind == "power" and "frequencies" or "times", places)
     if reason then check.warn("%s: %s", kind, reason) end

@@ -301,6 +301,8 @@ local function mode_of(track, is_exact)
   -- A mixture of fast modes wanders by more than its own size. A slow mode that is held poorly ends far below that.
   local size = track[1].change:abs()
   local is_mixture = doubt > size and reading.change:abs() > size / 2 and not agree(track[1], reading)
+  -- Modes that do not decay beat against each other for ever, but within the size of the move.
+  local does_drift = -logarithm.re > doubt / unit and drifts(track)
   -- The error of the real part alone is along the eigenvalue.
   local along = is_exact and 1 or (1 + reading.change):conj() / unit
   return {
@@ -310,7 +312,7 @@ local function mode_of(track, is_exact)
     real_sampling = math.sqrt((radius.of_parts((reading.influence * along).re) / unit) ^ 2 + mixing ^ 2),
     real_move = is_settled and chosen > 1 and math.abs(((reading.change - track[chosen - 1].change) * along).re) / unit
       or doubt / unit,
-    is_mixture = is_mixture, drifts = drifts(track), move = doubt / unit,
+    is_mixture = is_mixture, drifts = does_drift, move = doubt / unit,
     bound = slowest_bound(track, chosen, is_exact), is_settled = is_settled,
   }
 end

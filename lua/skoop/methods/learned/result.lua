@@ -116,7 +116,8 @@ local function evidence_of(entry, stage)
     evidence.fault, evidence.remedy = "drifts with the lag", "features that hold the slow motion"
   elseif not (entry.goal or verdict.is_wide(evidence)) then
     -- A mixture of close modes shows itself only over their own time.
-    local is_pure = entry.is_sharp or entry.mode.is_settled and entry.span * entry.rate:abs() >= 1
+    local is_steady = entry.mode.is_settled or entry.radius < stage.problem.goal(entry.rate)
+    local is_pure = entry.is_sharp or is_steady and entry.span * entry.rate:abs() >= 1
     local is_known = is_pure and entry.radius < UNASKED_SHARE * entry.rate:abs()
     evidence.fault = not is_known and "not converged" or nil
   end

@@ -18,7 +18,6 @@ local MEASURE_STATES = 1024
 -- Combinations with less than this share of the largest singular value are left out of a least-squares fit.
 local DEPENDENCE = 1e-8
 
----@type skoop.Method
 local splitting = { restore = Basis.restore }
 
 ---The wells that `objection` found for a problem.

@@ -16,6 +16,9 @@ local STRIDE, MOST_VECTORS = 6, 72
 -- One model serves times, or frequencies, within this factor; the shift is this multiple of 1 over the longest time.
 local RANGE, SHIFT = 16, 24
 
+-- So few frequencies cost less one by one.
+local FEW = 2
+
 -- A time is 2 to this power of steps. Their error, of third order, and their rounding are then both near 1e-11.
 local SQUARINGS = 14
 
@@ -34,7 +37,7 @@ local MOST_MODELS, MOST_STEPS = 200, 1e5
 
 ---Builds a model until what it says has settled.
 ---@param flow skoop.Flow
----@param shift number
+---@param shift number|skoop.Complex
 ---@param weights skoop.Array
 ---@param read fun(basis: skoop.Array, matrix: skoop.Array): skoop.Array, skoop.Array|number numbers and their scales.
 ---The first vector is R times the weights
@@ -48,17 +51,18 @@ local function model_of(flow, shift, weights, read)
   local length = first:norm()
   if length < INSTANT and weights:norm() > 0 then return nil end
   local basis, matrix, before = (first / (length + 1e-300)):reshape(1, size),
-    core.zeros { MOST_VECTORS + 1, MOST_VECTORS }
+    core.zeros({ MOST_VECTORS + 1, MOST_VECTORS }, first.is_complex)
   for m = 1, MOST_VECTORS do
     local image = (mass * resolvent:solve(basis[m], true)):reshape(1, size)
     local whole = image:norm()
     for _ = 1, 2 do
-      local parts = multiply(image, basis, "N", "T")
+      local parts = multiply(image, basis, "N", "C")
       image = image - multiply(parts, basis)
       for i = 1, m do matrix[i][m] = matrix[i][m] + parts[1][i] end
     end
-    matrix[m + 1][m] = image:norm()
-    local is_whole = matrix[m + 1][m] <= 1e-13 * whole
+    local rest = image:norm()
+    matrix[m + 1][m] = rest
+    local is_whole = rest <= 1e-13 * whole
     if is_whole or m % STRIDE == 0 then
       local small = dense.part(matrix, 1, m, 1, m)
       local ok, now, scales = errors.try(read, basis * length, small)
@@ -68,7 +72,7 @@ local function model_of(flow, shift, weights, read)
       end
       before = ok and now or nil
     end
-    basis = core.concat({ basis, image / matrix[m + 1][m] }, 1)
+    basis = core.concat({ basis, image / rest }, 1)
   end
   return nil
 end
@@ -158,26 +162,32 @@ end
 ---@return number[]?
 function krylov.transform(flow, weights, places, f, part)
   local results = {}
-  while #results < #places do
-    local first, band = #results + 1, {}
-    while places[first + #band] and places[first + #band]:abs() <= RANGE * places[first]:abs() do
-      band[#band + 1] = places[first + #band]
+  ---One model about the middle place serves a band, or else one for each half of it: sharp peaks need narrow bands.
+  ---@type fun(first: integer, last: integer): boolean
+  local function fill(first, last)
+    local middle, values = (first + last) // 2, nil
+    local shift = places[middle]
+    if first == last then
+      local resolvent <close> = flow.operator:resolvent(shift, nil, flow.generator)
+      results[first] = resolvent and part((weights * resolvent:solve(f * flow.generator.mass)):sum(), shift)
+      return resolvent ~= nil
     end
-    local shift, values = math.sqrt(band[1]:abs() * band[#band]:abs()), nil
-    -- A few frequencies cost less one by one.
-    local is_settled = #band > STRIDE and model_of(flow, shift, weights, function(vectors, small)
+    local is_settled = last - first >= FEW and model_of(flow, shift, weights, function(vectors, small)
       local means, unit = multiply(vectors, dense.column(f)), dense.identity(#small)
-      values = core.to_array(lists.of(#band, function(j)
-        return part((core.solve(small * (band[j] - shift) + unit, dense.columns(unit, 1, 1)) * means):sum(), band[j])
+      values = core.to_array(lists.of(last - first + 1, function(j)
+        local s = places[first + j - 1]
+        return part((core.solve(small * (s - shift) + unit, dense.columns(unit, 1, 1)) * means):sum(), s)
       end), "the power")
       return values, values:abs() + 1e-3 * values:abs():max()
     end)
-    for j, s in ipairs(band) do
-      local resolvent <close> = not is_settled and flow.operator:resolvent(s, nil, flow.generator) or nil
-      if not (is_settled or resolvent) then return nil end
-      results[first + j - 1] = is_settled and values[j] or part((weights
-        * resolvent:solve(f * flow.generator.mass)):sum(), s)
-    end
+    if not is_settled then return fill(first, middle) and fill(middle + 1, last) end
+    table.move(values:totable(), 1, #values, first, results)
+    return true
+  end
+  while #results < #places do
+    local first, last = #results + 1, #results + 1
+    while places[last + 1] and places[last + 1]:abs() <= RANGE * places[first]:abs() do last = last + 1 end
+    if not fill(first, last) then return nil end
   end
   return results
 end
