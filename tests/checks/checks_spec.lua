@@ -46,6 +46,21 @@ describe("the survey", function()
     end
   end)
 
+  it("names the spiking of Hodgkin and Huxley's axon, which weak noise never starts #nosanitize", function()
+    local axon = sk.sde { dim = 4, diffusion = { 0.2, 0, 0, 0 }, drift = function(x)
+      local v, m, h, n = x[1], x[2], x[3], x[4]
+      return {
+        8 + 120 * m ^ 3 * h * (50 - v) - 36 * n ^ 4 * (77 + v) - 0.3 * (54.4 + v),
+        0.1 * (v + 40) / (1 - math.exp(-4 - v / 10)) * (1 - m) - 4 * math.exp((-65 - v) / 18) * m,
+        0.07 * math.exp((-65 - v) / 20) * (1 - h) - h / (1 + math.exp(-3.5 - v / 10)),
+        0.01 * (v + 55) / (1 - math.exp(-5.5 - v / 10)) * (1 - n) - 0.125 * math.exp((-65 - v) / 80) * n,
+      }
+    end }
+    local said, s = warnings(axon.spectrum, axon, { x0 = { -60, 0.1, 0.4, 0.4 }, seed = 1 })
+    assert.matches("the cycle through", said)
+    assert.is_false(s.info.converged)
+  end)
+
   it("takes a well that no noisy path reaches from `starts`", function()
     local system = sk.sde { dim = 1, diffusion = 1e-5, drift = function(x) return well(x[1]) end }
     assert.is_true(system:spectrum { x0 = 1, method = "grid" }.info.converged)

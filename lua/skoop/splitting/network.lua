@@ -82,6 +82,9 @@ function Network.attempt(wells, work)
   paths:resolve_features()
   local deep, memory = wells:deep()
   if #deep > MOST_WELLS then return nil, { reason = ("there are more than %d deep wells"):format(MOST_WELLS) } end
+  for _, well in ipairs(deep) do
+    if #well.states == 0 then return nil, { reason = ("none of its paths stays at %s"):format(well.name) } end
+  end
   return core.with_progress(function(report)
     paths.report = report
     for _ = 0, paths.has_step and RETRIES or 0 do
