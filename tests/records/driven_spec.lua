@@ -146,3 +146,18 @@ describe("a record with no sharp lines", function()
     end), { dt = 1 }), "looks like an angle")
   end)
 end)
+
+describe("the two rates of a pair", function()
+  it("have one mark, whatever is fitted to noise that is summed twice #nosanitize", function()
+    for seed = 1, 25 do
+      math.randomseed(seed)
+      local x, velocity = { 0 }, 0
+      for k = 2, 300 do
+        velocity = velocity + math.random() - 0.5
+        x[k] = x[k - 1] + velocity
+      end
+      local s = spectrum(x, { dt = 1 })
+      for _, entry in ipairs(s) do assert.equal(entry.doubt, s:nearest({ rate = entry.rate:conj() }).doubt) end
+    end
+  end)
+end)

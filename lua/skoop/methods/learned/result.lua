@@ -105,8 +105,9 @@ end
 
 ---@param entry skoop.LearnedRate
 ---@param stage skoop.Stage
+---@param is_last boolean whether it is the fastest rate of the dictionary
 ---@return skoop.Evidence
-local function evidence_of(entry, stage)
+local function evidence_of(entry, stage, is_last)
   local evidence = { error = entry.radius, decay_error = entry.decay_radius, scale = entry.rate:abs(),
     step_error = stage:has_step() and entry.step or nil,
     remedy = entry.step > entry.sampling and "a smaller step h" or "a larger count" }
@@ -115,8 +116,9 @@ local function evidence_of(entry, stage)
   elseif entry.mode.drifts then
     evidence.fault, evidence.remedy = "drifts with the lag", "features that hold the slow motion"
   elseif not (entry.goal or verdict.is_wide(evidence)) then
-    -- A mixture of close modes shows itself only over their own time.
-    local is_steady = entry.mode.is_settled or entry.radius < stage.problem.goal(entry.rate)
+    -- A mixture of close modes shows itself only over their own time, and modes that do not decay never settle. The
+    -- last function has no faster one beside it, to take up what it holds of the modes that are left out.
+    local is_steady = entry.mode.is_settled and not is_last or -entry.rate.re < entry.radius
     local is_pure = entry.is_sharp or is_steady and entry.span * entry.rate:abs() >= 1
     local is_known = is_pure and entry.radius < UNASKED_SHARE * entry.rate:abs()
     evidence.fault = not is_known and "not converged" or nil
@@ -203,7 +205,7 @@ function result.source(stage, review, found)
   local function list(rate, row, entry)
     local k = #rates + 1
     rates[k], rows[k] = rate, row:reshape(1, n)
-    trust[k] = entry and evidence_of(entry, stage) or { error = 0 }
+    trust[k] = entry and evidence_of(entry, stage, entry == review.rates[#review.rates]) or { error = 0 }
   end
   if not sampler.is_killed then list(ZERO, dense.identity(n)[1] + ZERO) end
   for k, entry in ipairs(review.rates) do
