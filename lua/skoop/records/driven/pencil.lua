@@ -230,8 +230,10 @@ local function open_loop(analysis, z, states)
     local bias = math.max(distance:abs() - allowed, 0)
     if plain then
       local shift, chance, plain_spread = compare(own, k, plain)
-      if shift:abs() < chance then
-        rate = rate_of(plain.values[match.nearest(plain.values, own.values[k])])
+      local value = plain.values[match.nearest(plain.values, own.values[k])]
+      -- Two real rates must not both become the upper one of a pair, nor a pair one real rate.
+      if shift:abs() < chance and (value.im == 0) == (own.values[k].im == 0) then
+        rate = rate_of(value)
         spread = math.min(plain_spread + shift:abs(), math.max(spread, plain_spread))
       end
     end
