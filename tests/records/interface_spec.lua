@@ -130,6 +130,8 @@ describe("sk.data.spectrum", function()
       local x = problem.samples
       problem.note("2 samples", "divided them")
       return { rates = { math.log(x[2][1] / x[1][1]) / problem.options.dt, -9 }, errors = { 1e-12, 8 } }
+    end, objection = function(problem)
+      return problem.options.method ~= "first ratio" and "it was not named" or nil
     end }
     local t = sk.linspace(0, 9.9, 100)
     local s = spectrum(sk.exp(t * -0.5), { times = t, method = "first ratio" })

@@ -194,12 +194,13 @@ local function try_methods(base, near)
     if method.name == "hankel" then hankel = method end
     if not is_final and (only or method.name) == method.name and (not best or may_improve(method, best, o)) then
       local answer = try(method, base, near)
-      objection = answer.objection
+      -- The Hankel matrix takes the most kinds of system, so its objection says more than a later method's.
+      if only or not hankel or method == hankel then objection = answer.objection end
       -- Past a stated limit, the Hankel matrix would spend minutes and gigabytes on a poorer answer.
       if answer.is_past_limit and #answers == 0 and not only then
         check.fail('%s: no method takes this problem, since for "%s" %s', base.caller, method.name, objection)
       end
-      if not objection then answers[#answers + 1] = answer end
+      if not answer.objection then answers[#answers + 1] = answer end
       if answer.s and (not best or not answer.reason or answer.standing.radius < best.standing.radius) then
         best = answer
       end
