@@ -104,8 +104,8 @@ function cases.toggle(dim, size)
   return system, x0, leading_rates(small, start, 1)
 end
 
----A closed chain of double wells, coupled to their neighbours so stiffly that the lowest saddle is the uniform state 0. The
----rate is twice that of Eyring and Kramers' formula, which errs by a few times the heat over the barrier.
+---A closed chain of double wells, coupled to their neighbours so stiffly that the lowest saddle is the uniform
+---state 0. The rate is twice that of Eyring and Kramers' formula, which errs by a few times the heat over the barrier.
 function cases.allen_cahn(sites, barrier)
   local coupling, heat, ratio, x0 = 2.5 / (4 * math.sin(math.pi / sites) ^ 2), sites / 4 / barrier, 1, {}
   for k = 0, sites - 1 do

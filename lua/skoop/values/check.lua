@@ -231,8 +231,8 @@ function check.suggest(key, known)
   return ("did you mean '%s'? (%s)"):format(best, list)
 end
 
----The bands that forecasts have given as a second result. A forecast that ends a list of arguments brings its band along
----unasked, into the place of the options.
+---The bands that forecasts have given as a second result. A forecast that ends a list of arguments brings its band
+---along unasked, into the place of the options.
 ---@type table<skoop.Array, boolean>
 check.is_band = setmetatable({}, { __mode = "k" })
 
