@@ -156,13 +156,16 @@ local function try(method, base, near)
 end
 
 ---Whether a later method is worth its time: only one that aims no higher than the answer's did, and only if the answer
----lacks even that.
+---lacks even that. One that aims just as high is tried only for a rate that is marked or missing, since a second budget
+---seldom buys what the first did not.
 ---@param method skoop.Method
 ---@param best skoop.Answer
 ---@param o table
 ---@return boolean
 local function may_improve(method, best, o)
   if not best.reason or method.share < best.method.share then return false end
+  local is_whole = best.standing.radius < math.huge and not best.standing.marked
+  if is_whole and method.share == best.method.share then return false end
   local relative = { options = o, goal = function(rate) return method.share * rate:abs() end }
   return not leading.standing(best.s, relative).is_converged
 end
