@@ -60,7 +60,8 @@ describe("the exact rates of a linear system", function()
 
   it("come with the normal density and a square's correlation", function()
     local function drift(x) return { -x[1], -3 * x[2], -5 * x[3] } end
-    local s = sk.sde { dim = 3, diffusion = math.sqrt(2), drift = drift }:spectrum { x0 = { 0, 0, 0 }, count = 2, seed = 1 }
+    local s = sk.sde { dim = 3, diffusion = math.sqrt(2), drift = drift }
+      :spectrum { x0 = { 0, 0, 0 }, count = 2, seed = 1 }
     local x = sk.array { -2, -0.5, 0, 1 }
     local density, radii = s:density { components = { 1 }, errors = true } (x)
     assert.is_true(((density - sk.exp(-x ^ 2 / 2) / math.sqrt(2 * math.pi)):abs() / radii):max() < 2)
