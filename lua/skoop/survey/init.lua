@@ -79,7 +79,7 @@ end
 function Survey:mixing()
   return once(self, "mixing", function()
     -- Paths whose counts grow without end would take ever more reactions.
-    if self.model.traits.is_counted and not self.model:is_timed() and not self:counts() then return nil end
+    if self:do_counts_grow() then return nil end
     local found = require("skoop.survey.mixing").find(self:sampler(), self.options.x0)
     self.note(nil, found and ("paths mix at a lag of %.3g"):format(found.lag) or "paths do not settle")
     return found
@@ -226,6 +226,12 @@ function Survey:starts(is_even)
   if not (is_even and attractors[2]) then parts[1] = self:mixing().states end
   for _, attractor in ipairs(attractors) do table.insert(parts, dense.columns(attractor.warm, 1, self.model.dim)) end
   return core.concat(parts, 1)
+end
+
+---Whether the system is a network with steady rates whose counts grow without end.
+---@return boolean
+function Survey:do_counts_grow()
+  return self.model.traits.is_counted and not self.model:is_timed() and not self:counts() or false
 end
 
 ---Where the paths of a reaction network settle, and where its rate equations rest.

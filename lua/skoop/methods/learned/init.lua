@@ -51,7 +51,7 @@ end
 ---@return skoop.Shortfall?
 local function solve(problem)
   local survey = problem.survey
-  if problem.model.traits.is_counted and not problem.model:is_timed() and not survey:counts() then
+  if survey:do_counts_grow() then
     return nil, { is_final = true, reason = "the counts grow without end, so there is no stationary state and nothing "
       .. "decays towards one; sys:expect gives the growth of their means" }
   end
