@@ -51,5 +51,5 @@ for _, case in ipairs(CASES) do
     end)
   end)
   print(("%-14s %10.3g %10.3g  %-22s %.1f, %.1f +- %.1f"):format(case.name, events / plain, events / own,
-    measure.verdict(plain / own, 2), plain_mean, mean[SAMPLES + 1][#case.x0], se[SAMPLES + 1][#case.x0]))
+    measure.verdict(plain / own, 4), plain_mean, mean[SAMPLES + 1][#case.x0], se[SAMPLES + 1][#case.x0]))
 end

@@ -59,6 +59,17 @@ SK_INLINE bool sk_any(sk_bits bits) {
 #endif
 }
 
+/* Bit i is set if x[i] > 0. */
+SK_INLINE uint64_t sk_positive_bits(sk_vector x) {
+#if SK_WIDTH == 8
+    return _mm512_cmp_pd_mask(x, (sk_vector){0}, _CMP_GT_OQ);
+#elif defined(SK_INTRINSIC)
+    return (uint64_t)SK_INTRINSIC(movemask)((sk_vector)(x > 0));
+#else
+    return (uint64_t)(x[0] > 0) | (uint64_t)(x[1] > 0) << 1;
+#endif
+}
+
 /* As math.min(a, b) and math.max(a, b): a, unless b beats it. */
 SK_INLINE sk_vector sk_least(sk_vector a, sk_vector b) {
 #ifdef SK_INTRINSIC

@@ -106,27 +106,59 @@ static sk_status check(const journey *j, size_t count, double t) {
 
 /* Paths that end their steps at times of their own, on the way to a common end. */
 typedef struct {
-    uint64_t streams[4]
-                    [SK_LANES]; /* of those that have arrived, which must not use up draws while they wait */
-    bool arrived[SK_LANES];
-    size_t arrivals;
-    double left_before[SK_LANES]; /* when the number of repeats was last a power of two */
+    uint64_t running;              /* a bit for each lane */
+    uint64_t streams[4][SK_LANES]; /* of the others, which must not use up draws while they wait */
+    double left_before[SK_LANES];  /* when the number of repeats was last a power of two */
+    uint8_t swaps[SK_LANES][2];    /* of lanes, to be undone at the end */
+    size_t swap_count;
 } race;
 
+static size_t first_lane(uint64_t lanes) {
+    return (size_t)__builtin_ctzll(lanes);
+}
+
 static void note_arrivals(const journey *j, race *r) {
-    const double *left = j->m->slots[j->program->state + SK_LEFT];
-    size_t lanes = j->m->lanes;
-    double running = 0;
-#pragma omp simd reduction(+ : running)
-    for (size_t i = 0; i < lanes; i++)
-        running += left[i] > 0 ? 1.0 : 0.0;
-    for (size_t i = 0; (size_t)running + r->arrivals < lanes; i++)
-        if (!(left[i] > 0) && !r->arrived[i]) {
-            for (size_t word = 0; word < 4; word++)
-                r->streams[word][i] = j->m->streams[word][i];
-            r->arrived[i] = true;
-            r->arrivals++;
-        }
+    uint64_t running = j->worker->run->isa->positive_lanes(j->m, j->program->state + SK_LEFT);
+    for (uint64_t arrived = r->running & ~running; arrived; arrived &= arrived - 1)
+        for (size_t word = 0; word < 4; word++)
+            r->streams[word][first_lane(arrived)] = j->m->streams[word][first_lane(arrived)];
+    r->running &= running;
+}
+
+static void swap_words(void *lanes, size_t a, size_t b) {
+    uint64_t first, second;
+    char *at = lanes;
+    memcpy(&first, at + a * sizeof first, sizeof first);
+    memcpy(&second, at + b * sizeof first, sizeof first);
+    memcpy(at + a * sizeof first, &second, sizeof first);
+    memcpy(at + b * sizeof first, &first, sizeof first);
+}
+
+static void swap_lanes(const journey *j, race *r, size_t a, size_t b) {
+    for (size_t slot = 0; slot < j->program->state + SK_CONTROLS; slot++)
+        swap_words(j->m->slots[slot], a, b);
+    for (size_t word = 0; word < 4; word++) {
+        swap_words(j->m->streams[word], a, b);
+        swap_words(r->streams[word], a, b);
+    }
+    swap_words(j->m->spare, a, b);
+    swap_words(r->left_before, a, b);
+}
+
+/* Once half of the paths have arrived, moves the others to the first half, and runs only that. A careful
+ * journey keeps its lanes, by which it names paths. */
+static void pack_running(const journey *j, race *r) {
+    size_t half = j->m->lanes / 2;
+    if (j->careful || (size_t)__builtin_popcountll(r->running) > half)
+        return;
+    j->m->lanes = half;
+    while (r->running >> half) {
+        size_t from = half + first_lane(r->running >> half), to = first_lane(~r->running);
+        swap_lanes(j, r, from, to);
+        r->running ^= UINT64_C(1) << from | UINT64_C(1) << to;
+        r->swaps[r->swap_count][0] = (uint8_t)from;
+        r->swaps[r->swap_count++][1] = (uint8_t)to;
+    }
 }
 
 /* Gives fault 1 to the paths that the latter half of the repeats has hardly moved on. */
@@ -151,13 +183,7 @@ static void note_times(const journey *j, double end, double *times) {
 }
 
 static bool is_due(const journey *j) {
-    const double *due = j->m->slots[j->program->due];
-    size_t lanes = j->program->react.length ? j->m->lanes : 0;
-    double most = 0;
-#pragma omp simd reduction(max : most)
-    for (size_t i = 0; i < lanes; i++)
-        most = due[i] > most ? due[i] : most;
-    return most > 0;
+    return j->program->react.length && j->worker->run->isa->positive_lanes(j->m, j->program->due);
 }
 
 /* Runs the reaction for as long as it is due, and if `is_forced` at least once. */
@@ -203,12 +229,14 @@ sk_status sk_journey_pause(journey *j, double from, double to) {
 }
 
 static sk_status repeat_step(journey *j, double t, double h) {
+    enum { REPEATS_A_LOOK = 16 }; /* a race that is shorter would not repay the swaps */
     race r;
-    r.arrivals = 0;
-    memset(r.arrived, 0, sizeof r.arrived);
+    r.running = sk_lanes_in_use(j->m);
+    r.swap_count = 0;
     memset(r.left_before, 0, sizeof r.left_before);
+    size_t lanes = j->m->lanes;
     set_control(j, SK_LEFT, h);
-    for (size_t repeats = 1; r.arrivals < j->m->lanes; repeats++) {
+    for (size_t repeats = 1; r.running; repeats++) {
         if (j->careful) {
             memcpy(j->worker->previous, j->m->slots, j->program->dim * sizeof *j->m->slots);
             note_times(j, t + h, j->before);
@@ -222,9 +250,15 @@ static sk_status repeat_step(journey *j, double t, double h) {
             note_times(j, t + h, j->after);
             SK_TRY(check(j, j->program->dim, t + h));
         }
-        SK_TRY(react(j, false));
+        if (is_due(j))
+            SK_TRY(react(j, true));
         note_arrivals(j, &r);
+        if (r.running && repeats % REPEATS_A_LOOK == 0)
+            pack_running(j, &r);
     }
+    for (size_t k = r.swap_count; k > 0; k--)
+        swap_lanes(j, &r, r.swaps[k - 1][0], r.swaps[k - 1][1]);
+    j->m->lanes = lanes;
     for (size_t word = 0; word < 4; word++)
         memcpy(j->m->streams[word], r.streams[word], j->m->lanes * sizeof(uint64_t));
     return SK_OK;

@@ -110,6 +110,9 @@ static bool is_power_of_two(double x) {
 int sk_graph_select(sk_graph *g, int condition, int yes, int no) {
     if (is_constant(g, condition))
         return value_of(g, condition) != 0 ? yes : no;
+    int kind = g->nodes[condition].kind;
+    if ((kind == SK_LT || kind == SK_LE || kind == SK_EQ) && value_of(g, yes) == 1 && no == SK_ZERO)
+        return condition;
     return yes == no ? yes : intern(g, (sk_node){.kind = SK_SELECT, .operands = {condition, yes, no}});
 }
 

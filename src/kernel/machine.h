@@ -16,6 +16,11 @@ typedef struct {
     char message[SK_MESSAGE_SIZE];
 } sk_machine;
 
+/* A bit for each. */
+static inline uint64_t sk_lanes_in_use(const sk_machine *m) {
+    return m->lanes < SK_LANES ? (UINT64_C(1) << m->lanes) - 1 : UINT64_MAX;
+}
+
 /* Lane i adds to batch i mod SK_BATCHES. */
 enum { SK_BATCHES = 16 };
 
@@ -29,6 +34,8 @@ typedef struct {
                  const uint64_t *paths);
     /* A quick test of the listed slots: false means that every lane in use is finite. */
     bool (*may_be_nonfinite)(const sk_machine *m, const uint32_t *slots, size_t count);
+    /* Bit i is set if lane i is in use and the slot is positive there. */
+    uint64_t (*positive_lanes)(const sk_machine *m, size_t slot);
     /* For the k-th listed slot, adds value - shifts[k] to sums[k * batches + lane mod batches], and its
      * square likewise to `squares` unless that is NULL, over the lanes whose `live` word is all ones (the
      * others' are zero). `batches` divides SK_BATCHES. The order of the additions is the same on every

@@ -38,6 +38,7 @@ static const struct {
     {SK_DO_MUL + 1, SK_DO_SUB_REVERSED + 1, SK_DO_SCALE_FROM},
     {SK_DO_SQUARE, SK_DO_SUB_REVERSED + 1, SK_DO_SQUARE_FROM},
     {SK_DO_MUL + 1, SK_DO_MUL + 1, SK_DO_SCALE_TWICE},
+    {SK_DO_MIN, SK_DO_MIN, SK_DO_MIN_TWICE},
     {SK_DO_NEG, SK_DO_FMA_SCALED, SK_DO_NEG_FMA},
     {SK_DO_MUL + 1, SK_DO_FMA_SCALED, SK_DO_SCALED_FMA},
     {SK_DO_FMA_SCALED, SK_DO_FMA_SCALED, SK_DO_FMA_TWICE},
@@ -236,9 +237,15 @@ static void compile_arithmetic(compiler *c, const sk_node *n) {
 }
 
 static void compile_select(compiler *c, const sk_node *n) {
-    uint32_t yes = slot_of(c, n->operands[1]), no = slot_of(c, n->operands[2]);
+    sk_instruction in = {SK_DO_SELECT, .a = slot_of(c, n->operands[1])};
+    if (is_constant(c, n->operands[2])) {
+        in.code = SK_DO_SELECT_OR;
+        in.k = c->g->nodes[n->operands[2]].value;
+    } else {
+        in.b = slot_of(c, n->operands[2]);
+    }
     hold(c, n->operands[0], 1);
-    emit(c, (sk_instruction){SK_DO_SELECT, .a = yes, .b = no});
+    emit(c, in);
     for (int k = 0; k < 3; k++)
         use(c, n->operands[k]);
 }

@@ -19,6 +19,7 @@ typedef enum {
     SK_DO_MOVE,           /* A = B */
     SK_DO_NEG, SK_DO_ABS, SK_DO_SQRT, SK_DO_SQUARE, SK_DO_FLOOR, SK_DO_CEIL, SK_DO_TRUNC,
     SK_DO_SELECT,         /* x = x != 0 ? A : B */
+    SK_DO_SELECT_OR,      /* x = x != 0 ? A : k */
     SK_DO_ADD_SCALED,     /* x = x + A k */
     SK_DO_ADD_PRODUCT,    /* x = x + A B */
     SK_DO_SUB_PRODUCT,    /* x = x - A B */
@@ -34,6 +35,7 @@ typedef enum {
     SK_DO_SCALE_FROM,     /* x = l - x k */
     SK_DO_SQUARE_FROM,    /* x = l - x x */
     SK_DO_SCALE_TWICE,    /* x = x k l */
+    SK_DO_MIN_TWICE,      /* x = min(min(x, A), B) */
     SK_DO_NEG_FMA,        /* x = -x + B l */
     SK_DO_SCALED_FMA,     /* x = x k + B l */
     SK_DO_FMA_TWICE,      /* x = x + A k + B l */

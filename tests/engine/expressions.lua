@@ -73,15 +73,16 @@ end
 
 local expressions = {}
 
----One step of a map, from 70 points, is what plain Lua gives. Returns how many functions ran on the tape.
+---One step of a map, from points that fill each size of accumulator, is what plain Lua gives.
+---Returns how many functions ran on the tape.
 function expressions.agree_with_lua(count)
   local random, forms, traced = support.generator(1), { table.unpack(SMOOTH) }, 0
   for _ = 1, 2 do table.move(ROUGH, 1, #ROUGH, #forms + 1, forms) end
   for _ = 1, 4 do table.move(SMOOTH, 1, 6, #forms + 1, forms) end
   for n = 1, count do
     local f, text = random_function(random, forms)
-    local points = sk.points.uniform { lower = { -2, -2, -2 }, upper = { 2, 2, 2 }, count = n % 2 == 0 and 70 or 2,
-      seed = n }
+    local points = sk.points.uniform { lower = { -2, -2, -2 }, upper = { 2, 2, 2 }, seed = n,
+      count = ({ 2, 13, 30, 70 })[n % 4 + 1] }
     local warnings, data = support.warnings_of(function() return sk.map { dim = 3,
       step = f }:pairs { points = points } end)
     assert(warnings == "" or warnings:find "ways through its branches" or warnings:find "nan when traced", warnings

@@ -118,6 +118,17 @@ describe("reactions", function()
     assert.equal(0, support.distance(run(3), run(3, "lua")))
   end)
 
+  it("give the same paths where some have far more events than others", function()
+    local branching = network({ { 1 }, function(n) return 3 * n[1] end }, { { -1 }, function(n) return 2 * n[1] end })
+    local function run(paths, engine)
+      return branching:simulate { x0 = 2, dt = 1, steps = 3, paths = paths, seed = 1, engine = engine }
+    end
+    local all = run(64)
+    assert.is_true(all:slice(nil, -1):min() == 0 and all:max() > 50)
+    assert.equal(0, support.distance(all, run(64, "lua")))
+    assert.equal(0, support.distance(all:slice { 1, 27 }, run(27)))
+  end)
+
   it("have their rates found from pairs", function()
     local s = sk.dmd(births:pairs { observables = sk.dict.monomials { degree = 1 }, points = sk.linspace(0, 20, 21),
       dt = 0.5, seed = 1 })

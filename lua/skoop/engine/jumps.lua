@@ -137,20 +137,21 @@ function jumps.target(jump, graph, x, w, t)
   return lists.of(#x, function(i) return x[i] + jump.change[i] end)
 end
 
----The counts after the reaction that a level picks. A count takes one selection for each change in its column.
+---The counts after the reaction that a level picks. The conditions are false up to that reaction and
+---true from it on, so the differences of a count's changes add up to the change of that one.
 ---@param reactions skoop.Jump[]
 ---@param x any[]
 ---@param below any[] for each reaction, whether the level is below its running sum
 ---@return any[]
 local function react(reactions, x, below)
   return lists.of(#x, function(i)
-    local change, next_own = 0, 0
+    local count, next_change = x[i], 0
     for k = #reactions, 1, -1 do
-      local own = reactions[k].change[i]
-      if own ~= next_own then change = choose(below[k], own, change) end
-      next_own = own
+      local change = reactions[k].change[i]
+      count = core.multiply_add(choose(below[k], 1, 0), change - next_change, count)
+      next_change = change
     end
-    return x[i] + change
+    return count
   end)
 end
 

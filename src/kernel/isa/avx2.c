@@ -3,7 +3,7 @@
 #include "kernel/isa/evaluator.h"
 #include "kernel/isa/lanes.h"
 
-const sk_isa sk_isa_avx2 = {"avx2", run, seed_lanes, may_be_nonfinite, accumulate, combine};
+const sk_isa sk_isa_avx2 = {"avx2", run, seed_lanes, may_be_nonfinite, positive_lanes, accumulate, combine};
 #else
 typedef int sk_no_such_instruction_set;
 #endif

@@ -1,5 +1,5 @@
 /* Runs a tape. Each instruction set includes this once. A pass takes as many lanes as fill the accumulator,
- * which is eight vector registers, or a single one where that holds all the lanes in use. */
+ * which is eight vector registers, or four or one where those hold all the lanes in use. */
 #ifndef SK_KERNEL_ISA_EVALUATOR_H
 #define SK_KERNEL_ISA_EVALUATOR_H
 
@@ -10,7 +10,7 @@
 #include "kernel/machine.h"
 #include "random/variates.h"
 
-enum { REGISTERS = 8, SLOT_VECTORS = SK_LANES / SK_WIDTH };
+enum { REGISTERS = 8, HALF = REGISTERS / 2, SLOT_VECTORS = SK_LANES / SK_WIDTH };
 
 _Static_assert((int)REGISTERS <= SK_MOST_PAIRS && (int)REGISTERS <= TABLE_VECTORS,
                "a pass is drawn and looked up at once");
@@ -39,15 +39,15 @@ SK_INLINE void draw_pairs(sk_bits *streams, sk_vector *first, sk_vector *second,
     sk_normal_pairs(bits, first, second, n);
 }
 
-/* Apart from the instructions' code, so that each has all the registers. */
-static __attribute__((noinline)) void draw_pairs_in_one_register(sk_bits *streams, sk_vector *first,
-                                                                 sk_vector *second) {
-    draw_pairs(streams, first, second, 1);
-}
-
-static __attribute__((noinline)) void draw_pairs_in_all_registers(sk_bits *streams, sk_vector *first,
-                                                                  sk_vector *second) {
-    draw_pairs(streams, first, second, REGISTERS);
+/* Apart from the instructions' code, so that it has all the registers. */
+static __attribute__((noinline)) void draw_pairs_apart(sk_bits *streams, sk_vector *first, sk_vector *second,
+                                                       int n) {
+    if (n == 1)
+        draw_pairs(streams, first, second, 1);
+    else if (n == HALF)
+        draw_pairs(streams, first, second, HALF);
+    else
+        draw_pairs(streams, first, second, REGISTERS);
 }
 
 /* Fills `out`, and `next` unless that is NULL. */
@@ -62,8 +62,7 @@ SK_INLINE void draw_normals(pass *p, sk_vector *out, sk_vector *next, int n) {
     if (!out)
         return;
     p->has_spare = !next;
-    (n == 1 ? draw_pairs_in_one_register : draw_pairs_in_all_registers)(streams_of(p), out,
-                                                                        next ? next : spare);
+    draw_pairs_apart(streams_of(p), out, next ? next : spare, n);
 }
 
 static sk_status call_external(const pass *p, const sk_instruction *in, size_t width) {
@@ -84,9 +83,7 @@ SK_INLINE sk_status run_in_slots(pass *p, const sk_instruction *in, int n) {
     if (in->code == SK_DO_CALL)
         return call_external(p, in, (size_t)n * SK_WIDTH);
     sk_vector *a = slot_at(p, in->a);
-    if (in->code == SK_DO_UNIFORM) {
-        SK_UNROLLED(j, n) a[j] = sk_uniform(sk_random_bits(streams_of(p) + j, SLOT_VECTORS));
-    } else if (in->code == SK_DO_LOOK_UP) {
+    if (in->code == SK_DO_LOOK_UP) {
         look_up(in->table, in->orders, a, slot_at(p, in->b), slot_at(p, in->to), n);
     } else {
         sk_vector *to = slot_at(p, in->to);
@@ -100,6 +97,12 @@ SK_INLINE sk_status run_in_slots(pass *p, const sk_instruction *in, int n) {
 #define ACCUMULATOR_VECTORS 1
 #define FOR_EACH_VECTOR(...) IN_VECTOR(0, __VA_ARGS__)
 #define RUN_IN_REGISTERS run_in_one_register
+#include "kernel/isa/registers.h"
+
+#define ACCUMULATOR_VECTORS HALF
+#define FOR_EACH_VECTOR(...)                                                                                 \
+    IN_VECTOR(0, __VA_ARGS__) IN_VECTOR(1, __VA_ARGS__) IN_VECTOR(2, __VA_ARGS__) IN_VECTOR(3, __VA_ARGS__)
+#define RUN_IN_REGISTERS run_in_half_the_registers
 #include "kernel/isa/registers.h"
 
 #define ACCUMULATOR_VECTORS REGISTERS
@@ -116,10 +119,12 @@ SK_INLINE sk_status repeat(pass *p, const sk_instruction *instructions, size_t t
     p->instructions = instructions;
     p->times = times;
     for (const sk_instruction *in = instructions; p->times > 0;) {
-        if (in->code >= SK_DO_UNIFORM && in->code <= SK_DO_CALL)
+        if (in->code >= SK_DO_FUNCTION && in->code <= SK_DO_CALL)
             SK_TRY(run_in_slots(p, in++, n));
+        else if (n == REGISTERS)
+            in = run_in_all_registers(p, in);
         else
-            in = n == 1 ? run_in_one_register(p, in) : run_in_all_registers(p, in);
+            in = n == HALF ? run_in_half_the_registers(p, in) : run_in_one_register(p, in);
     }
     return SK_OK;
 }
@@ -143,7 +148,9 @@ SK_INLINE sk_status run_passes(const sk_tape *tape, sk_machine *m, size_t times,
 }
 
 static sk_status run(const sk_tape *tape, sk_machine *m, size_t times) {
-    return m->lanes <= SK_WIDTH ? run_passes(tape, m, times, 1) : run_passes(tape, m, times, REGISTERS);
+    if (m->lanes > (size_t)HALF * SK_WIDTH)
+        return run_passes(tape, m, times, REGISTERS);
+    return m->lanes > SK_WIDTH ? run_passes(tape, m, times, HALF) : run_passes(tape, m, times, 1);
 }
 
 #endif

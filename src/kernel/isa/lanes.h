@@ -37,6 +37,13 @@ static bool may_be_nonfinite(const sk_machine *m, const uint32_t *slots, size_t 
     return sk_any((sk_bits)(sum * 0 != 0));
 }
 
+static uint64_t positive_lanes(const sk_machine *m, size_t slot) {
+    const sk_vector *x = (const sk_vector *)m->slots[slot];
+    uint64_t lanes = 0;
+    SK_UNROLLED(j, SK_LANES / SK_WIDTH) lanes |= sk_positive_bits(x[j]) << j * SK_WIDTH;
+    return lanes & sk_lanes_in_use(m);
+}
+
 enum { BATCH_VECTORS = SK_BATCHES / SK_WIDTH };
 
 /* Of `width` terms: adds them to `to` if they are as many as the batches, and halves them if they are more.

@@ -20,6 +20,7 @@
     ONE(CEIL, -sk_floor(-x)) \
     ONE(TRUNC, sk_with_sign(sk_floor(sk_magnitude(x)), x)) \
     ONE(SELECT, sk_blend((sk_bits)(x != 0), a[j], b[j])) \
+    ONE(SELECT_OR, sk_blend((sk_bits)(x != 0), a[j], k)) \
     ONE(ADD_SCALED, x + a[j] * k) \
     ONE(ADD_PRODUCT, x + a[j] * b[j]) \
     ONE(SUB_PRODUCT, x - a[j] * b[j]) \
@@ -33,6 +34,7 @@
     ONE(SCALE_FROM, l - x * k) \
     ONE(SQUARE_FROM, l - x * x) \
     ONE(SCALE_TWICE, x * k * l) \
+    ONE(MIN_TWICE, sk_least(sk_least(x, a[j]), b[j])) \
     ONE(NEG_FMA, sk_multiply_add(b[j], l, -x)) \
     ONE(SCALED_FMA, sk_multiply_add(b[j], l, x * k)) \
     ONE(FMA_TWICE, sk_multiply_add(b[j], l, sk_multiply_add(a[j], k, x))) \
@@ -85,7 +87,7 @@
 static const sk_instruction *RUN_IN_REGISTERS(pass *p, const sk_instruction *in) {
     static const void *const labels[] = {
         [SK_DO_END] = &&end, [SK_DO_NORMAL] = &&normal, [SK_DO_NORMALS] = &&normal,
-        [SK_DO_UNIFORM] = &&leave, [SK_DO_FUNCTION] = &&leave,
+        [SK_DO_UNIFORM] = &&uniform, [SK_DO_FUNCTION] = &&leave,
         [SK_DO_LOOK_UP] = &&leave, [SK_DO_CALL] = &&leave, [SK_DO_STORE] = &&store, [SK_DO_MOVE] = &&move, FORMULAS(LABEL, LABELS)};
     sk_vector held[ACCUMULATOR_VECTORS], *slots = p->slots;
 start:
@@ -95,6 +97,7 @@ normal:
     draw_normals(p, SLOT(in->a), in->code == SK_DO_NORMALS ? SLOT(in->b) : NULL, ACCUMULATOR_VECTORS);
     in++;
     goto start;
+    STEP(uniform, held[j], k, a[j] = sk_uniform(sk_random_bits(streams_of(p) + j, SLOT_VECTORS)))
     STEP(store, held[j], k, a[j] = x)
     STEP(move, held[j], k, a[j] = b[j])
     FORMULAS(CODE, CODES)
