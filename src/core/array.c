@@ -37,16 +37,37 @@ double sk_norm(const double *x, size_t n, size_t stride) {
     return largest * sqrt(sum);
 }
 
+const sk_loops sk_no_loops = {.counts = {1, 1, 1, 1}};
+
+void sk_loops_add(sk_loops *loops, size_t count, ptrdiff_t first_stride, ptrdiff_t second_stride) {
+    enum { LAST = SK_MAX_AXES - 1 };
+    ptrdiff_t length = (ptrdiff_t)count;
+    if (count == 1)
+        return;
+    if (loops->strides[0][LAST] == length * first_stride && loops->strides[1][LAST] == length * second_stride) {
+        length *= loops->counts[LAST];
+    } else {
+        for (int k = 0; k < LAST; k++) {
+            loops->counts[k] = loops->counts[k + 1];
+            loops->strides[0][k] = loops->strides[0][k + 1];
+            loops->strides[1][k] = loops->strides[1][k + 1];
+        }
+    }
+    loops->counts[LAST] = length;
+    loops->strides[0][LAST] = first_stride;
+    loops->strides[1][LAST] = second_stride;
+}
+
 /* Writes the entries at from + sum_k i_k stride_k, for all i_k < count_k, in row-major order. */
 static void gather(const double *from, size_t width, int axes, const size_t *count, const ptrdiff_t *stride,
                    double *to) {
-    ptrdiff_t n[SK_MAX_AXES] = {1, 1, 1, 1}, s[SK_MAX_AXES] = {0};
+    sk_loops loops = sk_no_loops;
     for (int k = 0; k < axes; k++) {
         if (count[k] == 0)
             return;
-        n[SK_MAX_AXES - axes + k] = (ptrdiff_t)count[k];
-        s[SK_MAX_AXES - axes + k] = stride[k] * (ptrdiff_t)width;
+        sk_loops_add(&loops, count[k], stride[k] * (ptrdiff_t)width, 0);
     }
+    const ptrdiff_t *n = loops.counts, *s = loops.strides[0];
     for (ptrdiff_t i = 0; i < n[0]; i++)
         for (ptrdiff_t j = 0; j < n[1]; j++)
             for (ptrdiff_t k = 0; k < n[2]; k++)
@@ -80,9 +101,14 @@ void sk_array_permute(const sk_array *a, const int *order, const sk_array *out) 
 void sk_array_place(const sk_array *a, int axis, size_t offset, const sk_array *out) {
     size_t outer = sk_array_span(a, 0, axis), run = sk_array_span(a, axis, a->axes);
     size_t pitch = sk_array_span(out, axis, out->axes), first = offset * sk_array_span(a, axis + 1, a->axes);
+    size_t width = sk_array_width(a);
     for (size_t i = 0; i < outer && run > 0; i++)
-        for (size_t j = 0; j < run; j++)
-            sk_array_set(out, i * pitch + first + j, sk_array_get(a, i * run + j));
+        if (a->is_complex == out->is_complex)
+            for (size_t j = 0; j < run * width; j++)
+                out->data[(i * pitch + first) * width + j] = a->data[i * run * width + j];
+        else
+            for (size_t j = 0; j < run; j++)
+                sk_array_set(out, i * pitch + first + j, sk_array_get(a, i * run + j));
 }
 
 /* Neumaier's compensated sum. */

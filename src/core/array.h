@@ -21,6 +21,11 @@ typedef struct {
     ptrdiff_t step;
 } sk_range;
 
+/* Nested loops over two arrays at once: the entry at the indices i lies sum_k i_k strides_k from the first. */
+typedef struct {
+    ptrdiff_t counts[SK_MAX_AXES], strides[2][SK_MAX_AXES];
+} sk_loops;
+
 /* re + i im, also where a part is infinite or a signed zero. */
 static inline double complex sk_complex(double re, double im) {
     union {
@@ -58,6 +63,10 @@ size_t sk_array_find_nonfinite(const sk_array *a);
 
 /* The Euclidean norm of n doubles, `stride` apart, without overflow or underflow on the way. */
 double sk_norm(const double *x, size_t n, size_t stride);
+
+/* Adds an innermost loop, or lengthens the present one if it goes on from that. `loops` starts as sk_no_loops. */
+void sk_loops_add(sk_loops *loops, size_t count, ptrdiff_t first_stride, ptrdiff_t second_stride);
+extern const sk_loops sk_no_loops;
 
 /* Copies a selection, one range an axis, into `out`, which has the type of `a` and the selection's count. */
 void sk_array_slice(const sk_array *a, const sk_range *ranges, const sk_array *out);

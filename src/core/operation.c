@@ -23,7 +23,7 @@ static double floored_remainder(double a, double b) {
     return r != 0 && (r < 0) != (b < 0) ? r + b : r;
 }
 
-double sk_apply_real(sk_operation op, double a, double b) {
+static inline __attribute__((always_inline)) double real_result(sk_operation op, double a, double b) {
     // clang-format off
     switch (op) {
     case SK_ADD: return a + b;
@@ -65,6 +65,10 @@ double sk_apply_real(sk_operation op, double a, double b) {
     // clang-format on
 }
 
+double sk_apply_real(sk_operation op, double a, double b) {
+    return real_result(op, a, b);
+}
+
 /* Whole powers go by squaring, which keeps i^2 = -1 and 0^0 = 1 exact. */
 static double complex complex_power(double complex a, double complex b) {
     double n = fabs(creal(b));
@@ -79,7 +83,8 @@ static double complex complex_power(double complex a, double complex b) {
     return creal(b) < 0 ? 1 / power : power;
 }
 
-double complex sk_apply_complex(sk_operation op, double complex a, double complex b) {
+static inline __attribute__((always_inline)) double complex complex_result(sk_operation op, double complex a,
+                                                                           double complex b) {
     // clang-format off
     switch (op) {
     case SK_ADD: return a + b;
@@ -91,7 +96,7 @@ double complex sk_apply_complex(sk_operation op, double complex a, double comple
     case SK_EQ: return a == b;
     /* 0 - a leaves a zero part positive, so that sqrt(-z) of a real z stays on the upper side of the cut. */
     case SK_NEG: return sk_complex(0 - creal(a), 0 - cimag(a));
-    case SK_ABS: return cabs(a);
+    case SK_ABS: return cimag(a) == 0 ? fabs(creal(a)) : cabs(a);
     case SK_SQRT: return csqrt(a);
     case SK_EXP: return cexp(a);
     case SK_LOG: return clog(a);
@@ -110,6 +115,10 @@ double complex sk_apply_complex(sk_operation op, double complex a, double comple
     // clang-format on
 }
 
+double complex sk_apply_complex(sk_operation op, double complex a, double complex b) {
+    return complex_result(op, a, b);
+}
+
 /* The length of the k-th axis from the end; 1 beyond the first. */
 static size_t length_from_end(const sk_array *a, int k) {
     return k < a->axes ? a->shape[a->axes - 1 - k] : 1;
@@ -126,29 +135,52 @@ bool sk_broadcast(const sk_array *a, const sk_array *b, sk_array *out) {
     return true;
 }
 
-/* Where in `a` the row-th run along the last axis of `out` starts. */
-static size_t row_start(const sk_array *a, const sk_array *out, size_t row) {
-    size_t start = 0, stride = length_from_end(a, 0);
-    for (int k = 1; k < out->axes; k++) {
-        size_t length = length_from_end(out, k);
-        if (length_from_end(a, k) > 1)
-            start += row % length * stride;
-        stride *= length_from_end(a, k);
-        row /= length;
-    }
-    return start;
+/* The step in `a` along the k-th axis from the end; 0 where it stretches. */
+static ptrdiff_t stride_from_end(const sk_array *a, int k) {
+    return length_from_end(a, k) > 1 ? (ptrdiff_t)sk_array_span(a, a->axes - k, a->axes) : 0;
 }
 
+static inline __attribute__((always_inline)) void run_loops(sk_operation op, sk_loops loops, sk_array a,
+                                                            sk_array b, sk_array out) {
+    const ptrdiff_t *n = loops.counts, *s = loops.strides[0], *t = loops.strides[1];
+    size_t next = 0;
+    for (ptrdiff_t i = 0; i < n[0]; i++)
+        for (ptrdiff_t j = 0; j < n[1]; j++)
+            for (ptrdiff_t k = 0; k < n[2]; k++) {
+                ptrdiff_t u = i * s[0] + j * s[1] + k * s[2], v = i * t[0] + j * t[1] + k * t[2];
+                if (a.is_complex || b.is_complex)
+                    for (ptrdiff_t l = 0; l < n[3]; l++, u += s[3], v += t[3])
+                        sk_array_set(&out, next++,
+                                     complex_result(op, sk_array_get(&a, (size_t)u), sk_array_get(&b, (size_t)v)));
+                else
+                    for (ptrdiff_t l = 0; l < n[3]; l++, u += s[3], v += t[3])
+                        out.data[next++] = real_result(op, a.data[u], b.data[v]);
+            }
+}
+
+/* An operation that costs less than choosing it gets loops of its own. */
+#define OWN_LOOPS(name)                                                                                      \
+    case name:                                                                                               \
+        run_loops(name, loops, *a, *b, *out);                                                                \
+        break
+
 void sk_apply_arrays(sk_operation op, const sk_array *a, const sk_array *b, const sk_array *out) {
-    size_t n = length_from_end(out, 0), rows = n ? sk_array_count(out) / n : 0;
-    size_t a_step = length_from_end(a, 0) > 1, b_step = length_from_end(b, 0) > 1;
-    for (size_t row = 0; row < rows; row++) {
-        size_t i = row_start(a, out, row), j = row_start(b, out, row);
-        for (size_t k = row * n; k < (row + 1) * n; k++, i += a_step, j += b_step) {
-            if (a->is_complex || b->is_complex)
-                sk_array_set(out, k, sk_apply_complex(op, sk_array_get(a, i), sk_array_get(b, j)));
-            else
-                out->data[k] = sk_apply_real(op, a->data[i], b->data[j]);
-        }
+    if (sk_array_count(out) == 0)
+        return;
+    sk_loops loops = sk_no_loops;
+    for (int k = out->axes; k-- > 0;)
+        sk_loops_add(&loops, length_from_end(out, k), stride_from_end(a, k), stride_from_end(b, k));
+    switch (op) {
+        OWN_LOOPS(SK_ADD);
+        OWN_LOOPS(SK_SUB);
+        OWN_LOOPS(SK_MUL);
+        OWN_LOOPS(SK_DIV);
+        OWN_LOOPS(SK_POW);
+        OWN_LOOPS(SK_MIN);
+        OWN_LOOPS(SK_MAX);
+        OWN_LOOPS(SK_LT);
+        OWN_LOOPS(SK_ABS);
+    default:
+        run_loops(op, loops, *a, *b, *out);
     }
 }

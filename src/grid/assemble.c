@@ -60,22 +60,28 @@ static double spacing(const line *l) {
 /* Adds `factor` times the first or second derivative of the polynomial through `below` and `above`
  * neighbours. */
 static void add_derivative(const line *l, int order, int below, int above, double factor, difference *d) {
-    double x[2 * SK_MOST_WIDTH + 1] = {0}, *at = x + SK_MOST_WIDTH;
+    if (factor == 0 || below + above == 0)
+        return;
+    /* In units of a spacing, so that no product overflows. */
+    double x[2 * SK_MOST_WIDTH + 1] = {0}, *at = x + SK_MOST_WIDTH, unit = 1 / distance(l, above ? 1 : -1);
+    double product = factor * unit, sum = 0;
     for (int j = -below; j <= above; j++)
-        at[j] = distance(l, j);
-    for (int j = -below; j <= above && factor != 0; j++) {
+        if (j != 0) {
+            at[j] = distance(l, j) * unit;
+            product *= at[j];
+            sum += 1 / at[j];
+        }
+    for (int j = -below; j <= above; j++) {
         if (j == 0)
             continue;
-        double weight = factor / at[j], sum = 0;
+        double gaps = at[j] * at[j];
         for (int k = -below; k <= above; k++)
-            if (k != j && k != 0) {
-                weight *= at[k] / (at[k] - at[j]);
-                sum -= 2 / at[k];
-            }
-        d->weights[SK_MOST_WIDTH + j] += order == 1 ? weight : weight * sum;
-        d->low = least(d->low, j);
-        d->high = -least(-d->high, -j);
+            gaps *= k == j || k == 0 ? 1 : at[k] - at[j];
+        double slope = product / gaps;
+        d->weights[SK_MOST_WIDTH + j] += order == 1 ? slope : slope * 2 * unit * (1 / at[j] - sum);
     }
+    d->low = least(d->low, -below);
+    d->high = -least(-d->high, -above);
 }
 
 /* Cuts a window of `wanted` neighbours a side to the room; what a wall takes is added to the other side. */
@@ -316,30 +322,52 @@ static double leaning_penalty(const int window[2], int reach) {
     return 1 + 8 * reach * (ratio - 1);
 }
 
-void sk_lattice_roughness(const sk_lattice *lattice, const sk_array *f, double *out) {
+/* The weights of the divided difference over a window of 2 * reach steps, in units of the spacing. */
+static void weigh_window(const line *l, int below, int reach, double *weights) {
+    double h = spacing(l), x[SK_MOST_WIDTH];
+    for (int j = 0; j <= 2 * reach; j++)
+        x[j] = distance(l, j - below) / h;
+    for (int j = 0; j <= 2 * reach; j++) {
+        double product = 1;
+        for (int k = 0; k <= 2 * reach; k++)
+            product *= k == j ? 1 : x[j] - x[k];
+        weights[j] = 1 / product;
+    }
+}
+
+/* For the cells at one place of an axis. Most of them have the same window, and share its weights. */
+static void roughness_at(const sk_lattice *lattice, int a, ptrdiff_t place, const sk_array *f, double *out) {
     const double rounding = 1e-13; /* of a computed eigenvector's entries */
-    for (size_t cell = 0; cell < lattice->cells; cell++)
-        for (int a = 0; a < lattice->dim && lattice->numbers[cell] != 0; a++) {
+    size_t stride = (size_t)lattice->axes[a].stride, turn = stride * (size_t)lattice->axes[a].count;
+    int reach = lattice->reach, weighed = -1;
+    double weights[SK_MOST_WIDTH] = {0};
+    for (size_t first = (size_t)place * stride; first < lattice->cells; first += turn)
+        for (size_t cell = first; cell < first + stride; cell++) {
             const double *number = lattice->numbers + cell;
+            if (*number == 0)
+                continue;
             line l = line_through(lattice, cell, a);
-            int reach = lattice->reach, window[2] = {open_room(&l, 0, reach), open_room(&l, 1, reach)};
+            int window[2] = {open_room(&l, 0, reach), open_room(&l, 1, reach)};
             fit_window(&l, window);
             if (window[0] + window[1] < 2 * reach)
                 continue;
+            if (window[0] != weighed)
+                weigh_window(&l, window[0], reach, weights);
+            weighed = window[0];
             double complex sum = 0;
-            double h = spacing(&l), x[SK_MOST_WIDTH], gross = 0;
-            for (int j = 0; j <= 2 * reach; j++)
-                x[j] = distance(&l, j - window[0]) / h;
+            double gross = 0;
             for (int j = 0; j <= 2 * reach; j++) {
-                double product = 1;
-                for (int k = 0; k <= 2 * reach; k++)
-                    product *= k == j ? 1 : x[j] - x[k];
-                double complex term =
-                    sk_array_get(f, (size_t)number[offset(&l, j - window[0])] - 1) / product;
+                double complex term = sk_array_get(f, (size_t)number[offset(&l, j - window[0])] - 1) * weights[j];
                 sum += term;
                 gross += fabs(creal(term)) + fabs(cimag(term));
             }
             out[((size_t)*number - 1) * (size_t)lattice->dim + (size_t)a] =
                 fmax(cabs(sum) - rounding * gross, 0) * leaning_penalty(window, reach);
         }
+}
+
+void sk_lattice_roughness(const sk_lattice *lattice, const sk_array *f, double *out) {
+    for (int a = 0; a < lattice->dim; a++)
+        for (ptrdiff_t place = 0; place < lattice->axes[a].count; place++)
+            roughness_at(lattice, a, place, f, out);
 }

@@ -29,10 +29,7 @@ end
 function cloud.bulk(states)
   states = cloud.some(states, SORTED)
   return lists.of(states.shape[2], function(i)
-    local values = states:slice(nil, i):totable()
-    table.sort(values)
-    local cut = math.floor(TAIL * #values)
-    return { values[1 + cut], values[#values - cut] }
+    return { core.quantiles(states:slice(nil, i), math.floor(TAIL * #states)) }
   end)
 end
 

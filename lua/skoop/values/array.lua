@@ -3,7 +3,7 @@ local check = require "skoop.values.check"
 local core = require "skoop.core"
 
 local operations = core.operations
-local length = check.whole(0)
+local length, stride = check.whole(0), check.whole(-(1 << 53), 1 << 52)
 
 ---A real or complex array of one to four axes. `a[i]` is an entry, or a row that shares the array's data; both can
 ---be assigned to. `#a` is the length of the first axis. The operators + - * / ^ % work entry by entry; shapes are
@@ -19,7 +19,18 @@ local Array = core.array_methods
 ---@param method string
 ---@return skoop.Array
 local function self_of(a, method)
-  return check.that(check.is_array(a), a, ("self (write a:%s, with a colon)"):format(method), "an array")
+  if check.is_array(a) then return a end
+  return check.that(false, a, ("self (write a:%s, with a colon)"):format(method), "an array")
+end
+
+---Whether a value is an integer in a range. The library's own calls are many, and this spares them the wording of a
+---check's message.
+---@param value any
+---@param least integer
+---@param most integer
+---@return boolean
+local function is_within(value, least, most)
+  return math.type(value) == "integer" and value >= least and value <= most
 end
 
 ---@param name string
@@ -30,7 +41,9 @@ local function lengths(name, ...)
   local count = given == ... and #given or select("#", ...)
   check.that(count >= 1 and count <= 4, count, name .. ": the number of axes", "from 1 to 4")
   local shape = {}
-  for k = 1, count do shape[k] = length(given[k], ("%s: argument %d"):format(name, k)) end
+  for k = 1, count do
+    shape[k] = is_within(given[k], 0, 1 << 53) and given[k] or length(given[k], ("%s: argument %d"):format(name, k))
+  end
   return shape
 end
 
@@ -42,6 +55,20 @@ end
 ---@return number|skoop.Complex|skoop.Array
 function Array:get(...)
   return core.array_get(self_of(self, "get"), ...)
+end
+
+---The place, from 1, that an argument of `slice` names.
+---@param i any
+---@param n integer the length of the axis
+---@param axis integer
+---@return integer
+local function index(i, n, axis)
+  if i == 0 or not is_within(i, -n, n) then
+    local name = ("slice: an index on axis %d"):format(axis)
+    i = check.whole(-n, n)(i, name)
+    check.that(i ~= 0, i, name, "counted from 1, or from -1 at the end")
+  end
+  return i < 0 and n + 1 + i or i
 end
 
 ---What the arguments of `slice` select from an array of this shape.
@@ -57,24 +84,17 @@ local function selection(shape, ...)
   end
   local firsts, counts, steps, kept = {}, {}, {}, {}
   for k, n in ipairs(shape) do
-    local pick, name = (select(k, ...)), ("slice: an index on axis %d"):format(k)
-    ---@param i any
-    ---@return integer
-    local function index(i)
-      i = check.whole(-n, n)(i, name)
-      check.that(i ~= 0, i, name, "counted from 1, or from -1 at the end")
-      return i < 0 and n + 1 + i or i
-    end
+    local pick = select(k, ...)
     if pick == nil or type(pick) == "table" then
       pick = pick or {}
-      local step = check.whole(-(1 << 53), 1 << 52)(pick[3] or 1, "slice: the step")
+      local step = stride(pick[3] or 1, "slice: the step")
       check.that(step ~= 0, step, "slice: the step", "other than 0")
-      local first = pick[1] and index(pick[1]) or step > 0 and 1 or n
-      local last = pick[2] and index(pick[2]) or step > 0 and n or 1
+      local first = pick[1] and index(pick[1], n, k) or step > 0 and 1 or n
+      local last = pick[2] and index(pick[2], n, k) or step > 0 and n or 1
       firsts[k], counts[k], steps[k] = first, math.max(0, (last - first) // step + 1), step
       kept[#kept + 1] = counts[k]
     else
-      firsts[k], counts[k], steps[k] = index(pick), 1, 1
+      firsts[k], counts[k], steps[k] = index(pick, n, k), 1, 1
     end
   end
   return firsts, counts, steps, kept
@@ -145,8 +165,9 @@ end
 ---```
 ---@return table
 function Array:totable()
-  local nested, list = #self_of(self, "totable").shape > 1, {}
-  for i = 1, #self do list[i] = nested and self[i]:totable() or self[i] end
+  if #self_of(self, "totable").shape == 1 then return core.entries(self) end
+  local list = {}
+  for i = 1, #self do list[i] = self[i]:totable() end
   return list
 end
 
@@ -158,7 +179,8 @@ end
 ---@return number|skoop.Complex|skoop.Array
 function Array:sum(axis)
   local axes = #self_of(self, "sum").shape
-  return core.sum(self, axis ~= nil and check.whole(1, axes)(axis, "axis") or nil)
+  if axis ~= nil and not is_within(axis, 1, axes) then axis = check.whole(1, axes)(axis, "axis") end
+  return core.sum(self, axis)
 end
 
 ---The mean of all entries, or along one axis.
