@@ -63,6 +63,7 @@ target_link_libraries(skoop_objects PUBLIC
   library::lapacke
   library::sleef
   library::gsl
+  library::camd
   Iconv::Iconv
   ${CMAKE_DL_LIBS}
   OpenMP::OpenMP_C

@@ -82,7 +82,7 @@ find_c_library(lapacke lapacke.h liblapacke-dev liblapacke NAMES lapacke openbla
 find_c_library(sleef sleef.h libsleef-dev sleef)
 find_c_library(gsl gsl/gsl_version.h libgsl-dev gsl)
 find_c_library(readline readline/readline.h libreadline-dev readline)
-find_c_library(umfpack umfpack.h libsuitesparse-dev suitesparse MODULES UMFPACK FOLDERS suitesparse LATE)
+find_c_library(camd camd.h libsuitesparse-dev suitesparse MODULES CAMD FOLDERS suitesparse)
 find_c_library(z zlib.h zlib1g-dev zlib MODULES zlib LATE)
 
 find_c_library(zip zip.h libzip-dev libzip MODULES libzip OPTIONAL LATE)

@@ -196,7 +196,8 @@ static int entries(lua_State *L) {
     return 1;
 }
 
-/* core.quantiles(a, cut) -> the entry of a real vector that has `cut` below it, and that with as many above */
+/* core.quantiles(a, cut) -> the entry of a real vector that has `cut` below it, and that with as many above
+ */
 static int quantiles(lua_State *L) {
     const sk_array *a = check_array(L, 1);
     size_t n = sk_array_count(a), cut = (size_t)luaL_checkinteger(L, 2);

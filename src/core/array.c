@@ -44,7 +44,8 @@ void sk_loops_add(sk_loops *loops, size_t count, ptrdiff_t first_stride, ptrdiff
     ptrdiff_t length = (ptrdiff_t)count;
     if (count == 1)
         return;
-    if (loops->strides[0][LAST] == length * first_stride && loops->strides[1][LAST] == length * second_stride) {
+    if (loops->strides[0][LAST] == length * first_stride &&
+        loops->strides[1][LAST] == length * second_stride) {
         length *= loops->counts[LAST];
     } else {
         for (int k = 0; k < LAST; k++) {

@@ -21,7 +21,8 @@ typedef struct {
     ptrdiff_t step;
 } sk_range;
 
-/* Nested loops over two arrays at once: the entry at the indices i lies sum_k i_k strides_k from the first. */
+/* Nested loops over two arrays at once: the entry at the indices i lies sum_k i_k strides_k from the first.
+ */
 typedef struct {
     ptrdiff_t counts[SK_MAX_AXES], strides[2][SK_MAX_AXES];
 } sk_loops;
@@ -64,7 +65,8 @@ size_t sk_array_find_nonfinite(const sk_array *a);
 /* The Euclidean norm of n doubles, `stride` apart, without overflow or underflow on the way. */
 double sk_norm(const double *x, size_t n, size_t stride);
 
-/* Adds an innermost loop, or lengthens the present one if it goes on from that. `loops` starts as sk_no_loops. */
+/* Adds an innermost loop, or lengthens the present one if it goes on from that. `loops` starts as
+ * sk_no_loops. */
 void sk_loops_add(sk_loops *loops, size_t count, ptrdiff_t first_stride, ptrdiff_t second_stride);
 extern const sk_loops sk_no_loops;
 

@@ -150,8 +150,9 @@ static inline __attribute__((always_inline)) void run_loops(sk_operation op, sk_
                 ptrdiff_t u = i * s[0] + j * s[1] + k * s[2], v = i * t[0] + j * t[1] + k * t[2];
                 if (a.is_complex || b.is_complex)
                     for (ptrdiff_t l = 0; l < n[3]; l++, u += s[3], v += t[3])
-                        sk_array_set(&out, next++,
-                                     complex_result(op, sk_array_get(&a, (size_t)u), sk_array_get(&b, (size_t)v)));
+                        sk_array_set(
+                            &out, next++,
+                            complex_result(op, sk_array_get(&a, (size_t)u), sk_array_get(&b, (size_t)v)));
                 else
                     for (ptrdiff_t l = 0; l < n[3]; l++, u += s[3], v += t[3])
                         out.data[next++] = real_result(op, a.data[u], b.data[v]);

@@ -357,7 +357,8 @@ static void roughness_at(const sk_lattice *lattice, int a, ptrdiff_t place, cons
             double complex sum = 0;
             double gross = 0;
             for (int j = 0; j <= 2 * reach; j++) {
-                double complex term = sk_array_get(f, (size_t)number[offset(&l, j - window[0])] - 1) * weights[j];
+                double complex term =
+                    sk_array_get(f, (size_t)number[offset(&l, j - window[0])] - 1) * weights[j];
                 sum += term;
                 gross += fabs(creal(term)) + fabs(cimag(term));
             }

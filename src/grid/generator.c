@@ -27,21 +27,19 @@ void sk_generator_apply_transposed(const sk_generator *g, const double *v, doubl
         out[i] = out[i] - g->loss[i] * v[i] + carries[i];
 }
 
-sk_status sk_generator_make_room(sk_arena *arena, const sk_generator *g, sk_generator_matrix *out) {
+sk_status sk_generator_make_room(sk_arena *arena, const sk_generator *g, sk_triplets *out) {
     size_t count = g->count + g->size;
-    SK_TRY(sk_blas_check_length(arena->cx, (double)count));
+    SK_TRY(sk_blas_check_length(arena->cx, 2 * (double)count)); /* the ordering lists each entry twice */
+    out->size = (int)g->size;
+    out->count = (int)count;
     out->rows = sk_arena_take(arena, count, sizeof(int));
     out->columns = sk_arena_take(arena, count, sizeof(int));
     out->values = sk_arena_take(arena, count, sizeof(double));
-    out->matrix.size = (int)g->size;
-    out->matrix.starts = sk_arena_take(arena, g->size + 1, sizeof(int));
-    out->matrix.rows = sk_arena_take(arena, count, sizeof(int));
-    out->matrix.values = sk_arena_take(arena, count, sizeof(double));
     return arena->status;
 }
 
-sk_status sk_generator_gather(const sk_umfpack *library, const sk_generator *g, double unit, double shift,
-                              const double *mass, sk_generator_matrix *out) {
+void sk_generator_matrix(const sk_generator *g, double unit, double shift, const double *mass,
+                         const sk_triplets *out) {
     double *diagonal = out->values + g->count;
     for (size_t i = 0; i < g->size; i++) {
         out->rows[g->count + i] = out->columns[g->count + i] = (int)i;
@@ -53,18 +51,13 @@ sk_status sk_generator_gather(const sk_umfpack *library, const sk_generator *g, 
         out->values[k] = g->entries[3 * k + 2] / unit;
         diagonal[out->rows[k]] -= out->values[k];
     }
-    return sk_gather_columns(library, (int)(g->count + g->size), out->rows, out->columns, out->values,
-                             &out->matrix);
 }
 
 static sk_status factor(sk_arena *arena, const sk_generator *g, sk_factors **factors) {
-    const sk_umfpack *library;
-    sk_generator_matrix a;
-    SK_TRY(sk_umfpack_load(arena, &library));
+    sk_triplets a;
     SK_TRY(sk_generator_make_room(arena, g, &a));
-    sk_status status = sk_generator_gather(library, g, -1, 0, NULL, &a);
-    if (status == SK_OK)
-        status = sk_factors_find(arena->cx, library, &a.matrix, factors);
+    sk_generator_matrix(g, -1, 0, NULL, &a);
+    sk_status status = sk_factors_find(arena->cx, &a, factors);
     if (status == SK_NO_MEMORY)
         return sk_fail(arena->cx, status, "not enough memory to factor a matrix of %zu rows", g->size);
     return sk_poll(arena->cx);

@@ -2,6 +2,7 @@
 #ifndef SK_GRID_GENERATOR_H
 #define SK_GRID_GENERATOR_H
 
+#include "core/arena.h"
 #include "grid/factors.h"
 
 /* (L v)[i] = the sum over the entries (i, j, a) of a (v[j] - v[i]), less loss[i] v[i]. Entries come in any
@@ -21,17 +22,11 @@ void sk_generator_apply(const sk_generator *g, const double *v, double *out);
 void sk_generator_apply_transposed(const sk_generator *g, const double *v, double *out, double *carries);
 
 /* Room for the matrix of a generator. */
-typedef struct {
-    int *rows, *columns;
-    double *values;
-    sk_columns_matrix matrix;
-} sk_generator_matrix;
+sk_status sk_generator_make_room(sk_arena *arena, const sk_generator *g, sk_triplets *out);
 
-sk_status sk_generator_make_room(sk_arena *arena, const sk_generator *g, sk_generator_matrix *out);
-
-/* out->matrix = L / unit + shift mass, where a `mass` of NULL is the identity. On any thread. */
-sk_status sk_generator_gather(const sk_umfpack *library, const sk_generator *g, double unit, double shift,
-                              const double *mass, sk_generator_matrix *out);
+/* out = L / unit + shift mass, where a `mass` of NULL is the identity. On any thread. */
+void sk_generator_matrix(const sk_generator *g, double unit, double shift, const double *mass,
+                         const sk_triplets *out);
 
 /* The factors of -L, which are NULL if it is singular. The caller frees them, also after a failure. */
 sk_status sk_generator_factor(sk_context *cx, const sk_generator *g, sk_factors **factors);

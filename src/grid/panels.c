@@ -1,17 +1,13 @@
 #include "grid/panels.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "spectral/cblas.h"
 
 enum {
-    WIDEST = 32,     /* columns of a panel; the triangle on top of it is solved without BLAS */
     WORTH_BLAS = 96, /* entries */
     AHEAD = 256,     /* values that are fetched before their turn, */
     LINE = 8,        /* so many at a time */
-    FREE_ZEROS = 24, /* a panel may hold so many zeros, */
-    ZEROS_SHARE = 8, /* and one more for so many entries */
 };
 
 /* Its values are the triangle by rows, with the reciprocals of the diagonal; then the `height` rows below
@@ -21,115 +17,82 @@ typedef struct {
     size_t values, rows; /* where its own begin */
 } panel;
 
-/* It is followed by the values, and then by the numbers of the rows. */
-struct sk_panels {
-    size_t bytes, count, values;
-    panel panels[];
-};
-
-static double *values_of(const sk_panels *p) {
-    return (double *)(p->panels + p->count);
-}
-
-static int *rows_of(const sk_panels *p) {
-    return (int *)(values_of(p) + p->values);
-}
-
 static size_t corner(int width) {
     return (size_t)(width * (width + 1) / 2);
 }
 
-/* A column joins the panel before it if it is the parent of that one's last, and so has all of its rows, and
- * if that adds few zeros. `lengths` comes zeroed. Returns the number of panels. */
-static size_t group_columns(const sk_triangle *t, int *lengths, int *owners, panel *panels) {
-    size_t count = 0, entries = 0;
-    for (int k = 0; k < t->starts[t->size]; k++)
-        lengths[t->columns[k]]++;
-    for (int j = 0; j < t->size; j++) {
-        int end = t->starts[j + 1], width = count ? panels[count - 1].width : WIDEST;
-        bool is_parent = end - t->starts[j] > 1 && t->columns[end - 2] == j - 1;
-        entries += (size_t)lengths[j];
-        size_t room = corner(width) + (size_t)(width + 1) * (size_t)lengths[j];
-        if (!is_parent || width == WIDEST || room > entries + entries / ZEROS_SHARE + FREE_ZEROS) {
-            panels[count++].first = j;
-            entries = (size_t)lengths[j];
-        }
-        panels[count - 1].width++;
-        owners[j] = (int)count - 1;
-    }
-    return count;
+bool sk_panels_reserve(sk_panels *p, double entries) {
+    bool has_room = sk_stack_push(&p->values, (size_t)entries, sizeof(double)) != NULL;
+    p->values.count = 0;
+    return has_room;
 }
 
-/* `last_rows` is scratch for each panel. */
-static void count_rows(const sk_triangle *t, const int *owners, int *last_rows, size_t count, panel *panels) {
-    for (size_t k = 0; k < count; k++)
-        last_rows[k] = -1;
-    for (int i = 0; i < t->size; i++)
-        for (int k = t->starts[i]; k < t->starts[i + 1]; k++) {
-            int owner = owners[t->columns[k]];
-            panels[owner].height += owner != owners[i] && last_rows[owner] != i;
-            last_rows[owner] = i;
-        }
+static double value_at(const sk_panel_source *s, int row, int column) {
+    return s->entries[(size_t)row * s->row_step + (size_t)column * s->column_step];
 }
 
-/* `filled` is scratch for each panel. */
-static void fill(const sk_triangle *t, const int *owners, int *filled, sk_panels *p) {
-    double *values = values_of(p);
-    int *rows = rows_of(p);
-    for (size_t k = 0; k < p->count; k++)
-        filled[k] = 0;
-    for (int i = 0; i < t->size; i++)
-        for (int k = t->starts[i], end = t->starts[i + 1]; k < end;) {
-            int owner = owners[t->columns[k]];
-            const panel *q = &p->panels[owner];
-            size_t start = q->values + corner(i - q->first < q->width ? i - q->first : q->width), stride = 1;
-            if (owner != owners[i]) {
-                rows[q->rows + (size_t)filled[owner]] = i;
-                start += (size_t)filled[owner]++;
-                stride = (size_t)q->height;
+/* The rows below the triangle that have an entry. Returns their number. */
+static int find_rows(const sk_panel_source *s, int *rows) {
+    int height = 0;
+    for (int i = s->width; i < s->length; i++)
+        for (int j = s->width; j-- > 0;)
+            if (value_at(s, i, j) != 0) {
+                rows[height++] = i;
+                break;
             }
-            for (; k < end && t->columns[k] < q->first + q->width; k++)
-                values[start + stride * (size_t)(t->columns[k] - q->first)] =
-                    t->columns[k] == i ? 1 / t->values[k] : t->values[k];
-        }
+    return height;
 }
 
-static sk_panels *lay_out(const sk_triangle *t, int *scratch, int *owners, panel *panels) {
-    size_t count = group_columns(t, scratch, owners, panels), values = 0, rows = 0;
-    count_rows(t, owners, scratch, count, panels);
-    for (panel *q = panels; q < panels + count; q++) {
-        q->values = values;
-        q->rows = rows;
-        values += corner(q->width) + (size_t)q->width * (size_t)q->height;
-        rows += (size_t)q->height;
+bool sk_panels_add(sk_panels *p, const sk_panel_source *s) {
+    panel own = {.first = p->columns, .width = s->width, .values = p->values.count, .rows = p->rows.count};
+    panel *q = sk_stack_push(&p->panels, 1, sizeof *q);
+    int *rows = sk_stack_push(&p->rows, (size_t)(s->length - s->width), sizeof *rows);
+    if (!q || !rows)
+        return false;
+    own.height = find_rows(s, rows);
+    p->rows.count = own.rows + (size_t)own.height;
+    p->columns += own.width;
+    *q = own;
+    double *next =
+        sk_stack_push(&p->values, corner(own.width) + (size_t)own.width * (size_t)own.height, sizeof *next);
+    if (!next)
+        return false;
+    for (int i = 0; i < own.width; i++) {
+        for (int j = 0; j < i; j++)
+            *next++ = value_at(s, i, j);
+        *next++ = s->is_unit ? 1 : 1 / value_at(s, i, i);
     }
-    size_t bytes = sizeof(sk_panels) + count * sizeof(panel) + values * sizeof(double) + rows * sizeof(int);
-    sk_panels *p = calloc(bytes, 1);
-    if (!p)
-        return NULL;
-    *p = (sk_panels){bytes, count, values};
-    for (size_t k = 0; k < count; k++)
-        p->panels[k] = panels[k];
-    fill(t, owners, scratch, p);
-    return p;
+    for (int j = 0; j < own.width; j++)
+        for (int i = 0; i < own.height; i++)
+            *next++ = value_at(s, rows[i], j);
+    for (int i = 0; i < own.height; i++)
+        rows[i] = s->names[rows[i]];
+    return true;
 }
 
-sk_panels *sk_panels_make(const sk_triangle *t) {
-    size_t n = (size_t)t->size;
-    int *scratch = calloc(2 * n, sizeof *scratch);
-    panel *panels = calloc(n, sizeof *panels);
-    sk_panels *p = scratch && panels ? lay_out(t, scratch, scratch + n, panels) : NULL;
-    free(scratch);
-    free(panels);
-    return p;
+void sk_panels_finish(sk_panels *p, const int *places) {
+    int *rows = p->rows.data;
+    for (size_t k = 0; k < p->rows.count; k++)
+        rows[k] = places[rows[k]];
 }
 
-size_t sk_panels_bytes(const sk_panels *p) {
-    return p->bytes;
+void sk_panels_free(sk_panels *p) {
+    free(p->panels.data);
+    free(p->values.data);
+    free(p->rows.data);
+}
+
+static const double *values_of(const sk_panels *p) {
+    return p->values.data;
+}
+
+static const int *rows_of(const sk_panels *p) {
+    return p->rows.data;
 }
 
 void sk_panels_solve(const sk_panels *p, double *x, double *scratch) {
-    for (const panel *q = p->panels; q < p->panels + p->count; q++) {
+    for (size_t k = 0; k < p->panels.count; k++) {
+        const panel *q = (const panel *)p->panels.data + k;
         const double *value = values_of(p) + q->values;
         const int *rows = rows_of(p) + q->rows;
         double *own = x + q->first;
@@ -157,7 +120,8 @@ void sk_panels_solve(const sk_panels *p, double *x, double *scratch) {
 }
 
 void sk_panels_solve_transposed(const sk_panels *p, double *x, double *scratch) {
-    for (const panel *q = p->panels + p->count; q-- > p->panels;) {
+    for (size_t k = p->panels.count; k-- > 0;) {
+        const panel *q = (const panel *)p->panels.data + k;
         const double *value = values_of(p) + q->values + corner(q->width);
         const int *rows = rows_of(p) + q->rows;
         double *own = x + q->first;

@@ -1,25 +1,36 @@
-/* A sparse lower triangle as dense panels of adjacent columns, which a solve streams through about five times
- * as fast as UMFPACK's own does. An eigenvalue search is mostly solves. */
+/* A sparse lower triangle as dense panels of adjacent columns, which a solve streams through. An eigenvalue
+ * search is mostly solves. */
 #ifndef SK_GRID_PANELS_H
 #define SK_GRID_PANELS_H
 
 #include <stdbool.h>
-#include <stddef.h>
 
-/* A lower triangle by rows. The columns of each rise, and so end with its diagonal entry. */
+#include "grid/stack.h"
+
+/* It starts zeroed, and grows from its first column on. */
 typedef struct {
-    int size;
-    int *starts, *columns;
-    double *values;
-} sk_triangle;
+    int columns;
+    sk_stack panels, values, rows;
+} sk_panels;
 
-/* One block of memory without pointers, so that it can be copied. */
-typedef struct sk_panels sk_panels;
+/* The next columns of a triangle, from their diagonal down. Entry (i, j) is at i * row_step + j *
+ * column_step. */
+typedef struct {
+    const double *entries;
+    size_t row_step, column_step;
+    int width, length;
+    const int *names; /* of its `length` rows */
+    bool is_unit;     /* whether the diagonal is 1, whatever is stored there */
+} sk_panel_source;
 
-/* NULL if memory runs out; otherwise the caller frees it. */
-sk_panels *sk_panels_make(const sk_triangle *t);
+/* These two return false if memory runs out. Room for the expected entries saves moving them later. */
+bool sk_panels_reserve(sk_panels *p, double entries);
+bool sk_panels_add(sk_panels *p, const sk_panel_source *source);
 
-size_t sk_panels_bytes(const sk_panels *p);
+/* Replaces the name of each row by its place. Call it once, when all panels are there. */
+void sk_panels_finish(sk_panels *p, const int *places);
+
+void sk_panels_free(sk_panels *p);
 
 /* x = the inverse of the triangle times x. `scratch` is as long. */
 void sk_panels_solve(const sk_panels *p, double *x, double *scratch);

@@ -43,26 +43,28 @@ typedef struct {
  * a generator is dissipative and its eigenvalues are well conditioned. */
 struct solver {
     const sk_context *cx;
-    const sk_umfpack *library;
     sk_sparse_job *job;
     double *scales, *envelope;
-    sk_generator_matrix a;
+    sk_triplets a;
     sk_factors *factors; /* none for a map */
     sk_status status;
     side sides[2];
 };
 
-static void multiply(const sk_columns_matrix *a, bool is_left, const double *x, double *y) {
+static void multiply(const sk_triplets *a, bool is_left, const double *x, double *y) {
     memset(y, 0, (size_t)a->size * sizeof *y);
-    for (int j = 0; j < a->size; j++) {
+    if (is_left) {
+        for (int k = 0; k < a->count; k++)
+            y[a->columns[k]] += a->values[k] * x[a->rows[k]];
+        return;
+    }
+    /* The entries of a row mostly come together. */
+    for (int k = 0; k < a->count;) {
+        int row = a->rows[k];
         double sum = 0;
-        if (is_left)
-            for (int k = a->starts[j]; k < a->starts[j + 1]; k++)
-                sum += a->values[k] * x[a->rows[k]];
-        else
-            for (int k = a->starts[j]; k < a->starts[j + 1]; k++)
-                y[a->rows[k]] += a->values[k] * x[j];
-        y[j] += sum;
+        for (; k < a->count && a->rows[k] == row; k++)
+            sum += a->values[k] * x[a->columns[k]];
+        y[row] += sum;
     }
 }
 
@@ -77,7 +79,7 @@ static void apply(void *user, const double *x, double *y) {
     if (s->factors)
         sk_factors_solve(s->factors, d->is_left, d->input, y, d->scratch);
     else
-        multiply(&s->a.matrix, d->is_left, d->input, y);
+        multiply(&s->a, d->is_left, d->input, y);
     for (size_t i = 0; i < n; i++)
         y[i] = d->is_left ? y[i] / s->scales[i] * job->mass[i] : y[i] * s->scales[i];
     if (s->cx->progress && omp_get_thread_num() == 0)
@@ -128,12 +130,12 @@ static sk_status prepare(sk_arena *arena, solver *s) {
 /* The matrix is divided by the shift, so that the unit of time is of no account. */
 static void factor(solver *s) {
     const sk_sparse_job *job = s->job;
-    if (job->shift > 0)
-        s->status = sk_generator_gather(s->library, &job->generator, job->shift, -1, job->mass, &s->a);
-    else
-        s->status = sk_generator_gather(s->library, &job->generator, 1, 1, NULL, &s->a);
-    if (s->status == SK_OK && job->shift > 0 && !sk_interrupted(s->cx))
-        s->status = sk_factors_find(s->cx, s->library, &s->a.matrix, &s->factors);
+    if (job->shift == 0) {
+        sk_generator_matrix(&job->generator, 1, 1, NULL, &s->a);
+        return;
+    }
+    sk_generator_matrix(&job->generator, job->shift, -1, job->mass, &s->a);
+    s->status = sk_factors_find(s->cx, &s->a, &s->factors);
 }
 
 static void weigh_states(solver *s) {
@@ -219,18 +221,16 @@ static sk_status run_together(sk_arena *arena, solver *solvers, size_t count) {
         s->job->outcome.steps = s->sides[RIGHT].search.steps + s->sides[LEFT].search.steps;
         s->job->outcome.is_settled = s->sides[RIGHT].search.is_settled && s->sides[LEFT].search.is_settled;
         if (s->status == SK_NO_MEMORY)
-            return sk_fail(cx, SK_NO_MEMORY, "not enough memory to factor a matrix of %d rows",
-                           s->a.matrix.size);
+            return sk_fail(cx, SK_NO_MEMORY, "not enough memory to factor a matrix of %d rows", s->a.size);
     }
     return sk_poll(cx);
 }
 
 static sk_status solve_together(sk_arena *arena, sk_sparse_job *jobs, size_t count) {
-    const sk_umfpack *library;
     solver *solvers = sk_arena_take(arena, count, sizeof *solvers);
-    SK_TRY(sk_umfpack_load(arena, &library));
+    SK_TRY(arena->status);
     for (size_t k = 0; k < count; k++)
-        solvers[k] = (solver){.cx = arena->cx, .library = library, .job = &jobs[k]};
+        solvers[k] = (solver){.cx = arena->cx, .job = &jobs[k]};
     sk_status status = run_together(arena, solvers, count);
     for (size_t k = 0; k < count; k++)
         sk_factors_free(solvers[k].factors);

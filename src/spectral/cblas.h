@@ -9,8 +9,8 @@
 
 // clang-format off
 #define SK_CBLAS_FUNCTIONS(X) \
-    X(daxpy) X(ddot) X(dgemm) X(dgemv) X(dnrm2) X(dscal) X(dsyrk) X(dtrsm) X(dznrm2) X(izamax) X(zaxpy) \
-    X(zdscal) X(zgemm) X(zgemv) X(ztrsv)
+    X(daxpy) X(ddot) X(dgemm) X(dgemv) X(dnrm2) X(dscal) X(dswap) X(dsyrk) X(dtrsm) X(dznrm2) X(idamax) \
+    X(izamax) X(zaxpy) X(zdscal) X(zgemm) X(zgemv) X(ztrsv)
 // clang-format on
 
 #define SK_CBLAS_FIELD(name) __typeof__(cblas_##name) *(name);
@@ -22,9 +22,11 @@ extern struct sk_cblas { SK_CBLAS_FUNCTIONS(SK_CBLAS_FIELD) } sk_cblas;
 #define cblas_dgemv(...) sk_cblas.dgemv(__VA_ARGS__)
 #define cblas_dnrm2(...) sk_cblas.dnrm2(__VA_ARGS__)
 #define cblas_dscal(...) sk_cblas.dscal(__VA_ARGS__)
+#define cblas_dswap(...) sk_cblas.dswap(__VA_ARGS__)
 #define cblas_dsyrk(...) sk_cblas.dsyrk(__VA_ARGS__)
 #define cblas_dtrsm(...) sk_cblas.dtrsm(__VA_ARGS__)
 #define cblas_dznrm2(...) sk_cblas.dznrm2(__VA_ARGS__)
+#define cblas_idamax(...) sk_cblas.idamax(__VA_ARGS__)
 #define cblas_izamax(...) sk_cblas.izamax(__VA_ARGS__)
 #define cblas_zaxpy(...) sk_cblas.zaxpy(__VA_ARGS__)
 #define cblas_zdscal(...) sk_cblas.zdscal(__VA_ARGS__)

@@ -30,25 +30,23 @@ local function script(code)
   return running
 end
 
--- The factors of a cube of 50 states a side take half a minute.
-local FACTORISATION = [[
-  local core, size = require "skoop.core", 50 * 50 * 50
-  local states, parts = core.range(size):reshape(size, 1), {}
-  for k, step in ipairs { 1, -1, 50, -50, 2500, -2500 } do
-    parts[k] = core.concat({ states, (states + step) % size, 0 * states + 1 }, 2)
-  end
-  local generator = { entries = core.concat(parts, 1), loss = core.zeros { size } + 1 }
-  print("fact" .. "oring")
-  core.sparse_factor(generator)]]
+-- The factors of a cube of 80 states a side take minutes.
+local CUBE = 'core, size = require "skoop.core", 80 * 80 * 80; states, parts = core.range(size):reshape(size, 1), {} '
+  .. "for k, step in ipairs { 1, 80, 6400 } do "
+  .. "parts[k] = core.concat({ states, (states + step) % size, 0 * states + 1 }, 2) end "
+  .. "cube = { entries = core.concat(parts, 1), loss = core.zeros { size } + 1 }"
 
 describe("Ctrl-C", function()
-  it("ends a long factorisation", function()
-    local running <close> = script(FACTORISATION)
-    running:expect "factoring\n"
+  it("stops a long factorisation and leaves the REPL usable", function()
+    local repl <close> = start()
+    repl:expect "> $"
+    repl:enter(CUBE)
+    repl:type "print('run' .. 'ning') factors = core.sparse_factor(cube)\r"
+    repl:expect "running\n"
     require("system").sleep(1)
-    running:type(CTRL_C)
-    running:expect "interrupted"
-    assert.equal(130, (running:finish()))
+    repl:type(CTRL_C)
+    repl:expect "interrupted.*\n> $"
+    assert.equal("nil\t512000", repl:enter "factors, size")
   end)
 
   for name, code in pairs(ENDLESS) do

@@ -110,8 +110,8 @@ describe("libskoop", function()
     local exported = process.run("nm -D --defined-only " .. library).out
     assert.matches("luaopen_skoop", exported)
     for name in exported:gmatch " T ([%w_]+)" do assert.matches(name .. "%(", header) end
-    -- io/apart.c and grid/factors.c end only the child process that they have started.
-    local objects = "find src -name '*.o' ! -name apart.c.o ! -name factors.c.o"
+    -- io/apart.c ends only the child process that it has started.
+    local objects = "find src -name '*.o' ! -name apart.c.o"
     local used = process.run(("cd %s && " .. objects .. " | xargs nm --undefined-only")
       :format(process.quote(paths.build .. "/CMakeFiles/skoop_objects.dir"))).out
     assert.matches(" U memcpy", used)
