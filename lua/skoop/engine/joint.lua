@@ -24,10 +24,7 @@ local COORDINATES = {
     return { start = 0, decay = noise.rate, diffusion = noise.sd * math.sqrt(2 * noise.rate) }
   end,
   markov = function(noise)
-    local likeliest = 1
-    for k, probability in ipairs(noise.probabilities) do
-      if probability > noise.probabilities[likeliest] then likeliest = k end
-    end
+    local likeliest = core.place_of_largest(core.to_array(noise.probabilities, "probabilities"))
     return { start = likeliest, decay = 0, diffusion = 0, values = noise.values, rates = noise.rates }
   end,
 }

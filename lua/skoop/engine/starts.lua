@@ -82,10 +82,9 @@ end
 local function from_density(density, law)
   local points, weights, widths = law.points, law.weights, {}
   if law.is_smooth then points, weights, widths = cells_of(density, points) end
-  local total, kept, sums, likeliest = operations.max(weights, 0):sum(), {}, { 0 }, 1
+  local total, kept, sums, likeliest = operations.max(weights, 0):sum(), {}, { 0 }, core.place_of_largest(weights)
   for j, weight in ipairs((weights / total):totable()) do
     if weight > LEAST_WEIGHT then kept[#kept + 1], sums[#sums + 1] = j - 1, sums[#sums] + weight end
-    if weights[j] > weights[likeliest] then likeliest = j end
   end
   -- The last state stands twice, for a draw that rounding puts at the very end.
   kept[#kept + 1] = kept[#kept]

@@ -167,7 +167,7 @@ function answers.current.panel(answer, options, caller)
   local states = parts.tables.moves
   if basis then
     local sizes = (parts.tables.current ^ 2):sum(1)
-    states = core.take_rows(fields.nodes(basis), core.grid_where(core.operations.le(FAINT ^ 2 * sizes:max(), sizes)))
+    states = dense.where(fields.nodes(basis), core.operations.le(FAINT ^ 2 * sizes:max(), sizes))
   end
   ---@param count integer
   ---@return skoop.Array[] axes

@@ -1,8 +1,8 @@
 -- The panels of the evidence for a record's spectrum: its power, and the rates of other models against their order.
 local check = require "skoop.values.check"
+local dense = require "skoop.values.dense"
 local evidence = require "skoop.records.check"
 local pieces = require "skoop.plot.pieces"
-local series = require "skoop.records.series"
 
 local checks = { rules = { channel = { check.count, default = 1 }, part = check.one_of("power", "orders") } }
 
@@ -87,7 +87,7 @@ local function folded_panel(s, channel)
   return { xlabel = ("share of the period %.8g"):format(tone.period), ylabel = "channel " .. channel, layers = {
     { style = "points", label = "measured", color = 1, x = turns:totable(), y = shown.values:slice(nil,
     channel).re:totable() },
-    { style = "crosses", label = "fitted", color = 2, x = series.take(turns, shown.rows):totable(),
+    { style = "crosses", label = "fitted", color = 2, x = dense.take(turns, shown.rows):totable(),
       y = shown.fitted:slice(nil, channel).re:totable() },
   } }
 end

@@ -1,6 +1,7 @@
 -- The panel of a record: its samples, the model that was fitted to them, and below both the residual.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local pieces = require "skoop.plot.pieces"
 
 local fit = { rules = {
@@ -46,7 +47,7 @@ function fit.panel(s, options, caller)
   local shown = basis:shown()
   local channel = check.whole(1, shown.values.shape[2])(options.channel, caller .. ": channel")
   local values, fitted = shown.values:slice(nil, channel)[options.part], shown.fitted:slice(nil, channel)[options.part]
-  local residual = core.take_rows(values:reshape(#values, 1), shown.rows):reshape(#fitted) - fitted
+  local residual = dense.take(values, shown.rows) - fitted
   local least, greatest = core.extremes(fitted)
   local lowest, highest = core.extremes(residual)
   local level = least + lowest - GAP * (greatest - least) - highest

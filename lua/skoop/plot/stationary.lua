@@ -2,6 +2,7 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local curves = require "skoop.plot.curves"
+local dense = require "skoop.values.dense"
 local leading = require "skoop.spectrum.leading"
 local lists = require "skoop.engine.lists"
 local measure = require "skoop.spectrum.measure"
@@ -133,11 +134,9 @@ end
 ---@return skoop.Array states
 ---@return skoop.Array shares
 local function states_of(origin)
-  local law, places = measure.find(origin.entries), {}
-  local least = LEAST_WEIGHT * law.weights:max()
-  for j, weight in ipairs(law.weights) do places[#places + 1] = weight > least and j - 1 or nil end
-  places = samples.spread(core.to_array(places, "places"):reshape(#places, 1), MOST_STATES)
-  places = places:reshape(#places)
+  local law = measure.find(origin.entries)
+  local weighty = core.places(core.operations.lt(LEAST_WEIGHT * law.weights:max(), law.weights))
+  local places = samples.spread(dense.column(weighty), MOST_STATES)
   return core.take_rows(law.points, places).re, origin.memberships(core.take_rows(law.values:t(), places))
 end
 

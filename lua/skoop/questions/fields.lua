@@ -165,7 +165,7 @@ function fields.central_way(pieces)
     local reach = core.quantile(distances, CENTRAL)
     if reach < least then nearest, least = operations.le(distances, reach), reach end
   end
-  return core.take_rows(ways, core.grid_where(nearest)):mean(1):reshape(WAY_STATES, dim) * spreads
+  return dense.where(ways, nearest):mean(1):reshape(WAY_STATES, dim) * spreads
 end
 
 ---@param pieces skoop.Array[]
@@ -217,9 +217,9 @@ function fields.law(tables, k, names)
     setmetatable(basis, getmetatable(tables.basis))
   else
     local states = fields.get(tables, "states")[k]
-    local alive = core.grid_where(states:slice(nil, -1))
-    if #alive == 0 then check.fail "density: walls have absorbed all the paths by then" end
-    points, weights = core.take_rows(states, alive):slice(nil, { 1, -2 }), core.zeros { #alive } + 1 / #states
+    points = dense.where(states:slice(nil, { 1, -2 }), states:slice(nil, -1))
+    if #points == 0 then check.fail "density: walls have absorbed all the paths by then" end
+    weights = core.zeros { #points } + 1 / #states
   end
   local mass = weights:sum()
   return spectrum.new { rates = core.zeros({ 1 }, true), dt = 1, coefficients = core.zeros({ 1, 1 }, true),

@@ -1,6 +1,7 @@
 -- The answers to questions, and how they print.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local fields = require "skoop.questions.fields"
 local labels = require "skoop.values.labels"
 local lists = require "skoop.engine.lists"
@@ -240,8 +241,7 @@ function result.in_order(values, f)
   end
   local rows = f(core.to_array(rising, "the list"))
   local order = core.to_array(lists.of(#values, function(k) return places[values[k]] end), "the list")
-  if rows and #rows.shape == 1 then return core.take_rows(rows:reshape(#rows, 1), order):reshape(#order) end
-  return rows and core.take_rows(rows, order)
+  return rows and dense.take(rows, order)
 end
 
 ---The chance that a path has not yet arrived, as a function of the time since the start.

@@ -82,8 +82,7 @@ end
 function Start:outside(sets, count)
   local states, inside = self:sample(count), 0
   for _, set in ipairs(sets) do inside = inside + set:at(states) end
-  local rows = core.grid_where(core.operations.eq(inside, 0))
-  return #rows > 0 and core.take_rows(states, rows) or self.centre
+  return inside:min() == 0 and dense.where(states, core.operations.eq(inside, 0)) or self.centre
 end
 
 ---A quadrature rule for the law.

@@ -62,8 +62,7 @@ end
 function functions.rows_of(entries, a)
   local positions = core.zeros({ #entries }, false)
   for i, entry in ipairs(entries) do positions[i] = entry._position - 1 end
-  if #a.shape == 2 then return core.take_rows(a, positions) end
-  return core.take_rows(dense.column(a), positions):reshape(#entries)
+  return dense.take(a, positions)
 end
 
 ---The expansion of some entries alone.

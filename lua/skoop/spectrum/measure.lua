@@ -99,16 +99,13 @@ local function as_rows(values) return #values.shape == 1 and dense.column(values
 ---@param fill number
 ---@return skoop.Array # a row for each point
 function measure.within(basis, points, f, fill)
-  local inside, places, rows = basis.covers and basis:covers(points), {}, {}
+  local inside = basis.covers and basis:covers(points)
   if not inside or inside:min() == 1 then return as_rows(f(points)) end
-  for j, is_inside in ipairs(inside:totable()) do
-    if is_inside == 1 then places[#places + 1] = j - 1 end
-    rows[j] = is_inside == 1 and #places or 0
-  end
-  if #places == 0 then return core.zeros({ #points, 1 }, false) + fill end
-  local values = as_rows(f(core.take_rows(points, core.to_array(places, "places"))))
+  if inside:max() == 0 then return core.zeros({ #points, 1 }, false) + fill end
+  local places = core.places(inside)
+  local values = as_rows(f(core.take_rows(points, places)))
   local outside = core.zeros({ 1, values.shape[2] }, values.is_complex) + fill
-  return core.take_rows(core.concat({ outside, values }, 1), core.to_array(rows, "rows"))
+  return core.take_rows(core.concat({ outside, values }, 1), core.scatter(places, core.range(#places) + 1, #points))
 end
 
 return measure

@@ -74,8 +74,8 @@ end
 local function corners(phi)
   local rest, found = phi, {}
   for k = 1, phi.shape[2] + 1 do
-    local distances, far = dense.squares(rest:t()):totable(), 1
-    for j, distance in ipairs(distances) do far = distance > distances[far] and j or far end
+    local distances = dense.squares(rest:t())
+    local far = core.place_of_largest(distances)
     local direction = rest[far]
     found[k] = dense.rows(phi, far, 1)
     rest = rest - (k == 1 and direction or multiply(rest, column(direction)) * (direction / distances[far]))

@@ -154,10 +154,10 @@ local function shoot(border, wells, starts, time)
   local later = wells.paths:after(starts, wells.relaxation / 2)
   local labels = wells:label(wells.paths:after(later, time))
   local is_own = operations.eq(labels, border.one.number)
-  local rows = core.places(is_own + operations.eq(labels, border.other.number))
-  later = core.take_rows(later, rows)
+  local is_either = is_own + operations.eq(labels, border.other.number)
+  later = dense.where(later, is_either)
   border.states = core.concat({ border.states, later }, 1)
-  border.outcomes = core.concat({ border.outcomes, core.take_rows(dense.column(is_own), rows) }, 1)
+  border.outcomes = core.concat({ border.outcomes, dense.where(dense.column(is_own), is_either) }, 1)
   return later, labels
 end
 
@@ -185,8 +185,7 @@ local function border_of(wells, deep, memory, features, one, other)
     if round == 1 and in_third > THIRD then border.is_direct = false end
     if #added == 0 or not border.is_direct then break end
     local sureness = multiply(features:at(added), border.coefficients):abs():reshape(#added)
-    local unsure = core.places(operations.le(sureness, core.quantile(sureness, UNSURE)))
-    starts = wells.paths:draw(core.take_rows(added, unsure), count)
+    starts = wells.paths:draw(dense.where(added, operations.le(sureness, core.quantile(sureness, UNSURE))), count)
   end
   border.top = cloud.some(starts, TOP)
   return border

@@ -1,5 +1,6 @@
 -- The engine's paths as splitting needs them: plain ones that keep their rows, weighted ones, and what they have cost.
 local Process = require "skoop.survey.process"
+local cloud = require "skoop.survey.cloud"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
@@ -253,9 +254,7 @@ end
 ---@param sink integer
 ---@return skoop.Array
 function Paths.arrivals(flux, witnesses, sink)
-  local runs, _, each, dim = table.unpack(witnesses.shape)
-  local rows = core.take_rows(witnesses:slice(nil, sink):reshape(runs, each * dim), core.places(flux:slice(nil, sink)))
-  return rows:reshape(#rows * each, dim)
+  return cloud.flat(dense.where(witnesses:slice(nil, sink), flux:slice(nil, sink)))
 end
 
 ---A function from states to the values of some expressions there, a column for each.

@@ -83,7 +83,7 @@ end
 function Plane.new(basin, lead, states)
   local leads = basin:tabulator(function(place) return { operations.min(lead:at(place), 1 + MARGIN) } end)
   states = core.concat({ cloud.some(basin.states, STATES // 16), states }, 1)
-  states = core.take_rows(states, core.places(operations.le(leads(states):reshape(#states), 1)))
+  states = dense.where(states, operations.le(leads(states):reshape(#states), 1))
   local self = setmetatable({ lead = lead, box = { { widened(leads(states))[1], 1 } } }, Plane)
 
   local some = cloud.some(states, STATES)

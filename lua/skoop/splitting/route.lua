@@ -96,7 +96,7 @@ local function entrance_of(network, starts)
       local is_there = k <= sets and operations.eq(met, k) or operations.eq(labels, network.deep[k - sets].number)
       counts[k], is_left = counts[k] + is_there:sum(), is_left * (1 - is_there)
     end
-    time, states = time + SETTLING * network.memory, core.take_rows(ends, core.places(is_left))
+    time, states = time + SETTLING * network.memory, dense.where(ends, is_left)
     if #states == 0 then break end
   end
   local shares, likeliest = counts / math.max(counts:sum(), 1), core.place_of_largest(counts)
@@ -208,7 +208,7 @@ local function entries_into(network, deep, memory, from)
   for _, escape in ipairs(network.escapes) do
     if escape.sink == 1 and not outside[1] then
       local ends, met = wells.paths:until_met(wells.paths:draw(escape:witnesses(), PROBES), SETTLING * longer, { from })
-      found[#found + 1] = met:max() > 0 and core.take_rows(ends, core.places(met)) or nil
+      found[#found + 1] = met:max() > 0 and dense.where(ends, met) or nil
     end
   end
   return found[1] and core.concat(found, 1)

@@ -3,6 +3,7 @@
 local Lead = require "skoop.splitting.lead"
 local Plane = require "skoop.splitting.plane"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 
 local operations = core.operations
 
@@ -37,7 +38,7 @@ local NEGLIGIBLE = 1e-3
 ---@param walkers skoop.Walkers each is split in two
 local function double(walkers)
   local rows = core.range(2 * #walkers.states) // 2
-  local weights = core.take_rows(walkers.weights:reshape(#walkers.states, 1), rows)
+  local weights = dense.take(walkers.weights:reshape(#walkers.states), rows)
   walkers.states, walkers.weights = core.take_rows(walkers.states, rows), weights:reshape(RUNS, #rows // RUNS) / 2
 end
 
@@ -66,7 +67,7 @@ local function scout(basin, sink)
     local crossing = arrived:mean() * basin.relaxation
     if crossing == 0 then crossing = (weights * operations.le(farthest - 1 / rows, reached)):sum() / RUNS end
     found = scouting(basin, -math.log(crossing))
-    local weighty = core.take_rows(walkers.states, core.places(operations.le(found.negligible, weights)))
+    local weighty = dense.where(walkers.states, operations.le(found.negligible, weights))
     lead:mend(weighty)
     plane = Plane.new(basin, lead, weighty)
     if arrived:max() > 0 then arrivals = arrivals + 1 end

@@ -1,6 +1,7 @@
 -- The wells of a system: its attractors, how often plain paths pass between them, and the states within each.
 local Features = require "skoop.splitting.features"
 local Paths = require "skoop.splitting.paths"
+local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
@@ -222,7 +223,7 @@ end
 ---@param deep skoop.Well[]
 ---@return skoop.Array
 local function states_of(wells, well, deep)
-  local starts = core.take_rows(well.paths, core.places(operations.eq(well.labels[#well.labels], well.number)))
+  local starts = dense.where(well.paths, operations.eq(well.labels[#well.labels], well.number))
   if #starts == 0 then starts = well.warm end
   starts = core.take_rows(starts, core.range(CENSUS_PATHS) % #starts)
   local states = wells.paths:follow(starts, SAMPLES * wells.relaxation, SAMPLES)
@@ -231,8 +232,7 @@ local function states_of(wells, well, deep)
   for _, other in ipairs(deep) do
     if other ~= well then stays = stays * (1 - operations.eq(labels, other.number)) end
   end
-  local rows = core.take_rows(states:reshape(CENSUS_PATHS, SAMPLES * wells.paths.dim), core.places(stays))
-  return rows:reshape(#rows * SAMPLES, wells.paths.dim)
+  return cloud.flat(dense.where(states, stays))
 end
 
 ---The wells that hold a path for long, each with its `states`. The others are dropped one at a time, the briefest

@@ -158,17 +158,6 @@ local function by_comparison(source, other)
   return trust
 end
 
----A Gauss rule reaches far beyond where the eigenfunctions mean anything, so a plot should not.
----@param o table
----@return skoop.Array
-local function weighty_points(o)
-  local positions, least = {}, 1e-3 * o.weights:max()
-  for i = 1, #o.weights do
-    if o.weights[i] >= least then positions[#positions + 1] = i - 1 end
-  end
-  return core.take_rows(o.points, check.array(positions, "positions"))
-end
-
 local galerkin = {}
 
 ---The spectrum of the generator, by Galerkin projection with exact derivatives: no paths, no time step. A residual is
@@ -193,7 +182,8 @@ function galerkin.generator_spectrum(self, options)
   local tolerance = o.compare and (o.tolerance or 1e-6)
   source.trust = o.compare and by_comparison(source, (solve(self, o.compare, o))) or by_residual(source, shrunk())
   source.info = { method = "generator", t0 = o.t0, tol = o.tol, tolerance = tolerance }
-  source.points = weighty_points(o)
+  -- A Gauss rule reaches far beyond where the eigenfunctions mean anything, so a plot should not.
+  source.points = dense.where(o.points, core.operations.le(1e-3 * o.weights:max(), o.weights))
   local s = spectrum.new(source)
   return tolerance and s:filter { error = tolerance } or s
 end

@@ -4,6 +4,7 @@ local Run = require "skoop.engine.run"
 local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local labels = require "skoop.values.labels"
 local observe = require "skoop.engine.observe"
 local pilot = require "skoop.engine.pilot"
@@ -22,18 +23,6 @@ local methods = {}
 ---@return table
 local function path_rules(system)
   return { x0 = { starts.check(system), required = true }, steps = { check.whole(0), required = true } }
-end
-
----The paths of an array that were not dropped.
----@param values skoop.Array paths x samples x dim
----@param kept skoop.Array
----@return skoop.Array
-local function survivors(values, kept)
-  local rows = {}
-  for path = 1, #kept do
-    if kept[path] == 1 then rows[#rows + 1] = values[path] end
-  end
-  return core.concat(rows, 1):reshape(#rows, values.shape[2], values.shape[3])
 end
 
 ---One path, as a (steps + 1) x dim array whose first row is x0; with `paths`, an array paths x (steps + 1) x dim.
@@ -60,7 +49,7 @@ function methods.simulate(self, options)
       on_divergence = o.on_divergence, hides_absorbed = true, is_complex = self.complex })
   end)
   run:count_dropped(kept:sum(2), paths)
-  values = run.dropped > 0 and survivors(values[1], kept[1]) or values[1]
+  values = run.dropped > 0 and dense.where(values[1], kept[1]) or values[1]
   values = several and values or values[1]
   labels.of_arrays[values] = self.names
   return values

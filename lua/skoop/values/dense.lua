@@ -45,6 +45,25 @@ function dense.columns(a, first, count)
   return dense.part(a, 1, #a, first, count)
 end
 
+---The entries of a vector, or the rows of any other array, at some places.
+---@param a skoop.Array
+---@param places skoop.Array from 0
+---@return skoop.Array
+function dense.take(a, places)
+  local rest, width = { table.unpack(a.shape, 2) }, 1
+  for _, length in ipairs(rest) do width = width * length end
+  local rows = core.take_rows(core.reshape(a, { #a, width }), places)
+  return core.reshape(rows, { #rows, table.unpack(rest) })
+end
+
+---Those whose mark is not 0.
+---@param a skoop.Array
+---@param marks skoop.Array
+---@return skoop.Array
+function dense.where(a, marks)
+  return dense.take(a, core.places(marks))
+end
+
 ---The first entries of a vector.
 ---@param v skoop.Array
 ---@param count integer

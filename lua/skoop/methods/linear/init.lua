@@ -39,7 +39,7 @@ local function decompose(matrix)
   local order, n = lists.range(1, #matrix), #matrix
   table.sort(order, function(i, j) return values[i].re > values[j].re or values[i].re == values[j].re and i < j end)
   order = core.to_array(order, "order") - 1
-  values, right = core.take_rows(dense.column(values), order):reshape(n), core.take_rows(right:t(), order):t()
+  values, right = dense.take(values, order), core.take_rows(right:t(), order):t()
   local radii = (values:abs() * ROUNDING):totable()
   for trial = 1, RESAMPLINGS do
     local pattern = operations.sin((core.range(n * n) + trial * n * n) ^ 2):reshape(n, n)
@@ -162,7 +162,7 @@ local function add_functions(source, system, found, leads)
   ---@return skoop.Measure
   source.measure = function()
     -- The linear eigenfunctions that are not listed still take their part of an observable.
-    local others = multiply(core.take_rows(left, core.grid_where(1 - is_listed)), points - system.mean + ZERO, "N", "T")
+    local others = multiply(dense.where(left, 1 - is_listed), points - system.mean + ZERO, "N", "T")
     local duals = measure.duals(core.concat({ values / norms, others }, 1), weights)
     return { points = points, weights = weights, values = values / norms, duals = dense.rows(duals, 1, #leads) }
   end

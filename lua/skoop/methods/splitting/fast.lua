@@ -25,7 +25,7 @@ local SADDLE_SHIFT = 0.2
 ---@return skoop.Array # wells x features
 local function fitted(s, entry, network, number)
   local states, basis = cloud.some(network.deep[number].states, STATES), s._source.basis
-  if basis.covers then states = core.take_rows(states, core.places(basis:covers(states))) end
+  if basis.covers then states = dense.where(states, basis:covers(states)) end
   local _, features = Basis.new(network.borders):parts(states)
   local sum = dense.least_squares(features + ZERO, dense.column(s:eigenfunction(entry)(states) + ZERO), DEPENDENCE)
   return dense.column(dense.identity(#network.deep)[number]) * sum:reshape(#sum)

@@ -44,8 +44,8 @@ function nodes.start(question, fineness)
   if question.model.period and question.model:is_timed() then
     states = core.concat({ states, core.zeros { #states, 1 } }, 2)
   end
-  local kept = core.grid_where(operations.lt(NEGLIGIBLE, weights:abs()))
-  return core.take_rows(states, kept), core.take_rows(dense.column(weights), kept):reshape(#kept)
+  local matters = operations.lt(NEGLIGIBLE, weights:abs())
+  return dense.where(states, matters), dense.where(weights, matters)
 end
 
 ---@param operator skoop.Operator

@@ -1,6 +1,5 @@
 -- Transitions on an operator. Paths enter A with some law, go to B, and come back; the stationary law is the one that
 -- this cycle keeps. The rate is 1 over the mean time from that law to B.
-local Cutter = require "skoop.operator.cut"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
@@ -9,7 +8,7 @@ local nodes = require "skoop.questions.operator.nodes"
 local passage = require "skoop.questions.operator.passage"
 local region = require "skoop.questions.operator.region"
 
-local operations, pick = core.operations, Cutter.pick
+local operations, pick = core.operations, dense.take
 
 local transition = {}
 

@@ -140,12 +140,12 @@ Passages.__index = Passages
 
 ---Takes some of the walkers into the sums. One that has not ended counts as if it did now.
 ---@param batches skoop.Array of each walker
----@param rows skoop.Array
-function Passages:collect(batches, rows)
+---@param marks skoop.Array 1 for those, and else 0
+function Passages:collect(batches, marks)
   local walkers = self.walkers
-  batches = core.take_rows(dense.column(batches), rows)
+  batches = dense.where(batches, marks)
   for v = 1, walkers.versions do
-    local sums, moments = core.take_rows(walkers:sums(v), rows), core.zeros { walkers.rider.size }
+    local sums, moments = dense.where(walkers:sums(v), marks), core.zeros { walkers.rider.size }
     moments[FIRST], moments[SECOND] = walkers.time, walkers.time ^ 2
     sums = core.concat({ sums + dense.columns(sums, LEFT, 1) * moments, core.zeros { #sums, 1 } + 1 }, 2)
     self.sums[v] = self.sums[v] + core.scatter(batches, sums, self.batch_count)
@@ -187,17 +187,15 @@ function Passages:round(points, batches)
     curve.times[chunk], curve.left[chunk] = walkers.time, (curve.left[chunk] or 0) + left:sum()
     local running = operations.lt(0, left + walkers:sums(1):slice(nil, LEFT))
     if #self.covered < 64 then table.insert(self.covered, samples.spread(walkers:points(1), 64)) end
-    local rows = core.grid_where(running)
-    if #rows < #running then
-      self:collect(batches, core.grid_where(1 - running))
-      if #rows == 0 then return nil end
-      if #rows <= #points / 2 then thinned = math.min(thinned, self.stepper.work) end
-      walkers.state = core.take_rows(walkers.state, rows)
-      batches = core.take_rows(dense.column(batches), rows):reshape(#rows)
+    if running:min() == 0 then
+      self:collect(batches, 1 - running)
+      walkers.state, batches = dense.where(walkers.state, running), dense.where(batches, running)
+      if #batches == 0 then return nil end
+      if #batches <= #points / 2 then thinned = math.min(thinned, self.stepper.work) end
     end
     local reason = self:impatience(#points, steps, self.stepper.work - began, self.stepper.work - thinned)
     if reason then
-      self:collect(batches, core.range(#batches))
+      self:collect(batches, core.zeros { #batches } + 1)
       return reason
     end
   end
