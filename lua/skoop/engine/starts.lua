@@ -1,16 +1,17 @@
 -- Where paths start: at one state, at a state that is drawn for each path, or after a history.
 local Kernel = require "skoop.engine.kernel"
+local Noise = require("skoop.engine.noise").metatable
 local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
 local complex_states = require "skoop.engine.complex_states"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local delays = require "skoop.engine.delays"
+local dense = require "skoop.values.dense"
 local interpolate = require("skoop.values.interpolate").interpolate
 local kinds = require "skoop.engine.kinds"
 local labels = require "skoop.values.labels"
 local lists = require "skoop.engine.lists"
-local Noise = require("skoop.engine.noise").metatable
 local roles = require "skoop.engine.roles"
 local sources = require "skoop.engine.sources"
 
@@ -52,26 +53,25 @@ starts.densities = setmetatable({}, { __mode = "k" })
 ---@return skoop.Array weights
 ---@return number[] widths 0 along an axis of whole numbers
 local function cells_of(density, points)
-  local dim, counts, widths = points.shape[2], {}, {}
-  local centres = core.zeros { 1, dim }
-  for i = 1, dim do
-    local values, unit = points:slice(nil, i), core.zeros { dim }
+  local axes, widths = {}, {}
+  for i = 1, points.shape[2] do
+    local values = points:slice(nil, i)
     local least, greatest = values:min(), values:max()
     local is_whole = (values % 1):max() == 0
-    counts[i] = is_whole and math.tointeger(greatest - least) + 1 or CELLS[dim]
-    widths[i], unit[i] = is_whole and 0 or (greatest - least) / counts[i], 1
-    local axis = least + (is_whole and core.range(counts[i]) or (core.range(counts[i]) + 0.5) * widths[i])
-    centres = (centres:reshape(#centres, 1, dim) + axis:reshape(counts[i], 1) * unit):reshape(#centres * counts[i], dim)
+    local count = is_whole and math.tointeger(greatest - least) + 1 or CELLS[points.shape[2]]
+    widths[i] = is_whole and 0 or (greatest - least) / count
+    axes[i] = least + (is_whole and core.range(count) or (core.range(count) + 0.5) * widths[i])
   end
+  local centres = dense.combinations(axes)
   local weights, before = density(centres), 1
-  for i, count in ipairs(counts) do
+  for i, axis in ipairs(axes) do
     if widths[i] > 0 then
-      local w = weights:reshape(before, count, #centres // before // count)
+      local w = weights:reshape(before, #axis, #centres // before // #axis)
       local left = core.concat({ w:slice(nil, { 1, 1 }), w:slice(nil, { 1, -2 }) }, 2)
       local right = core.concat({ w:slice(nil, { 2, -1 }), w:slice(nil, { -1, -1 }) }, 2)
       weights = (w - (left + right - 2 * w) / 24):reshape(#centres)
     end
-    before = before * count
+    before = before * #axis
   end
   return centres, weights, widths
 end

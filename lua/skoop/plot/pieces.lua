@@ -1,6 +1,7 @@
 -- What the panels of spectral results share: layers, grids of points, and the box in which a system lives.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local labels = require "skoop.values.labels"
 local measure = require "skoop.spectrum.measure"
 local spectrum = require "skoop.spectrum"
@@ -59,10 +60,8 @@ function pieces.spaced(a, b, n) return a + core.range(n) * ((b - a) / (n - 1)) e
 ---@param axes skoop.Array[] one or two
 ---@return skoop.Array points the first coordinate runs fastest
 function pieces.grid_points(axes)
-  local xs, ys = axes[1], axes[2]
-  if not ys then return xs:reshape(#xs, 1) end
-  local zeros = core.zeros({ #ys, #xs, 1 }, false)
-  return core.concat({ zeros + xs:reshape(#xs, 1), zeros + ys:reshape(#ys, 1, 1) }, 3):reshape(#xs * #ys, 2)
+  if not axes[2] then return dense.column(axes[1]) end
+  return dense.chosen_columns(dense.combinations { axes[2], axes[1] }, { 2, 1 })
 end
 
 ---An axis for each coordinate, over the states where the law, or one of some eigenfunctions, has its weight.

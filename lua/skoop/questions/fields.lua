@@ -154,7 +154,7 @@ end
 function fields.central_way(pieces)
   if #pieces == 0 then return nil end
   local dim, all = pieces[1].shape[2], core.concat(pieces, 1)
-  local spreads = operations.sqrt(((all - all:mean(1)) ^ 2):mean(1)) + 1e-300
+  local spreads = dense.deviations(all) + 1e-300
   local ways = core.concat(lists.of(#pieces, function(k)
     local places = operations.floor(core.range(WAY_STATES) * ((#pieces[k] - 1) / (WAY_STATES - 1)) + 0.5)
     return (core.take_rows(pieces[k], places) / spreads):reshape(1, WAY_STATES * dim)
@@ -184,18 +184,10 @@ end
 ---@param points skoop.Array
 ---@return skoop.Array
 function fields.sampled_current(moves, components, points)
-  local dim = moves.shape[2] // 2
-  local middles = core.concat(lists.of(#components, function(c) return dense.columns(moves, components[c], 1) end), 2)
-  local steps = core.concat(lists.of(#components, function(c)
-    return dense.columns(moves, dim + components[c], 1)
-  end), 2)
-  local widths = operations.sqrt(((middles - middles:mean(1)) ^ 2):mean(1)) * (#moves) ^ (-1 / (#components + 4))
-    + 1e-300
-  local norm = operations.log(widths * math.sqrt(2 * math.pi)):sum()
-  return core.concat(lists.of(#points, function(j)
-    local kernel = operations.exp((((middles - points[j]) / widths) ^ 2):sum(2) / -2 - norm)
-    return dense.multiply(kernel:reshape(1, #moves), steps)
-  end), 1)
+  local middles = dense.chosen_columns(moves, components)
+  local steps = dense.chosen_columns(moves:slice(nil, { moves.shape[2] // 2 + 1 }), components)
+  local widths = dense.deviations(middles) * (#moves) ^ (-1 / (#components + 4)) + 1e-300
+  return measure.kernel_sum(middles, steps, widths, points)
 end
 
 ---The law at the k-th time, as the spectrum whose stationary law it is: that has densities, marginals and plots.

@@ -24,16 +24,6 @@ local SHRINK, TRIALS, HALF = 0.7, 7, 1000
 -- The error of a density from samples comes from so many stretches of them.
 local BATCHES = 8
 
--- Kernels are summed over this many pairs of a point and a sample at a time, 2 MB.
-local PAIRS_AT_A_TIME = 1 << 18
-
----@param points skoop.Array
----@param components integer[]
----@return skoop.Array
-local function coordinates(points, components)
-  return core.concat(lists.of(#components, function(c) return dense.columns(points, components[c], 1) end), 2)
-end
-
 ---@param values skoop.Array
 ---@return boolean
 local function is_whole(values) return (values - operations.floor(values)):max() == 0 end
@@ -66,22 +56,20 @@ end
 ---@return skoop.Array nodes
 ---@return skoop.Array weights
 local function rule_over(states, is_chosen, count)
-  local dim = states.shape[2]
-  local axes, nodes, weights = dense.identity(dim), core.zeros({ 1, dim }, false), core.zeros({ 1 }, false) + 1
-  for axis = 1, dim do
-    if is_chosen[axis] == 0 then
-      local least, greatest = core.extremes(states:slice(nil, axis))
+  local nodes, weights = {}, {}
+  for axis = 1, states.shape[2] do
+    local least, greatest = core.extremes(states:slice(nil, axis))
+    if is_chosen[axis] > 0 then
+      nodes[axis], weights[axis] = core.zeros { 1 }, core.zeros { 1 } + 1
+    elseif is_whole(states:slice(nil, axis)) then
+      nodes[axis] = least + core.range(math.tointeger(greatest - least) + 1)
+      weights[axis] = 0 * nodes[axis] + 1
+    else
       local x, w = core.gauss_rule("legendre", count)
-      x, w = least + (x + 1) * ((greatest - least) / 2), w * (greatest - least)
-      if is_whole(states:slice(nil, axis)) then
-        x = least + core.range(math.tointeger(greatest - least) + 1)
-        w = x * 0 + 1
-      end
-      nodes = (nodes:reshape(#nodes, 1, dim) + column(x) * axes[axis]):reshape(#nodes * #x, dim)
-      weights = (column(weights) * w):reshape(#nodes)
+      nodes[axis], weights[axis] = least + (x + 1) * ((greatest - least) / 2), w * (greatest - least)
     end
   end
-  return nodes, weights
+  return dense.combinations(nodes), dense.products(weights)
 end
 
 ---The density integrated over the coordinates that are not chosen. A rule of half the nodes shows what that adds to
@@ -92,8 +80,7 @@ end
 ---@return skoop.DensityFunction
 local function marginal(whole, states, components)
   local dim = states.shape[2]
-  local axes, unit = dense.identity(dim), core.zeros({ #components, dim }, false)
-  for c, axis in ipairs(components) do unit[c] = axes[axis] end
+  local unit = dense.chosen_columns(dense.identity(dim), components):t()
   local is_chosen, count = unit:sum(1):totable(), NODES[dim - #components] or 2
   local nodes, weights = rule_over(states, is_chosen, count)
   return function(points, wants_errors)
@@ -147,25 +134,6 @@ local function probabilities(states, law, basis)
   end
 end
 
----The sum of Gaussian kernels around weighted samples, at the points.
----@param samples skoop.Array
----@param weights skoop.Array
----@param widths skoop.Array for each coordinate
----@param points skoop.Array
----@return skoop.Array
-local function kernel_sum(samples, weights, widths, points)
-  local pieces, piece = {}, math.max(PAIRS_AT_A_TIME // #samples, 1)
-  for first = 1, #points, piece do
-    local part, exponent = dense.rows(points, first, math.min(piece, #points - first + 1)), 0
-    for c, width in ipairs(widths) do
-      local distance = (dense.columns(part, c, 1) - samples:slice(nil, c)) / width
-      exponent = exponent - distance * distance / 2 - math.log(math.sqrt(2 * math.pi) * width)
-    end
-    pieces[#pieces + 1] = dense.multiply(operations.exp(exponent), column(weights))
-  end
-  return core.concat(pieces, 1):reshape(#points)
-end
-
 ---@param samples skoop.Array in the order of time or of paths, so that the two halves are nearly independent
 ---@param weights skoop.Array
 ---@return skoop.DensityFunction
@@ -181,17 +149,19 @@ local function kernel_estimate(samples, weights)
   for trial = 0, TRIALS - 1 do
     -- The integrated square error, but for a constant: the kernels' products with one another are wider kernels.
     local widths = spreads * (count ^ (-1 / (dim + 4)) * SHRINK ^ trial)
-    local cost = kernel_sum(first, even, widths * math.sqrt(2), first):mean()
-      - 2 * kernel_sum(first, even, widths, second):mean()
+    local cost = measure.kernel_sum(first, even, widths * math.sqrt(2), first):mean()
+      - 2 * measure.kernel_sum(first, even, widths, second):mean()
     if cost < least then best, least = widths, cost end
   end
   best = best * (count / m) ^ (1 / (dim + 4))
   return function(points, wants_errors)
-    local values = kernel_sum(samples, weights, best, points)
+    local values = measure.kernel_sum(samples, weights, best, points)
     if not wants_errors then return values end
     -- The bias goes as the square of the width, and at a wall not even so: twice the width shows at least all of it.
-    local bias = (kernel_sum(samples, weights, 2 * best, points) - values):abs()
-    return values, bias + scatter(samples, weights, function(some, own) return kernel_sum(some, own, best, points) end)
+    local bias = (measure.kernel_sum(samples, weights, 2 * best, points) - values):abs()
+    return values, bias + scatter(samples, weights, function(some, own)
+      return measure.kernel_sum(some, own, best, points)
+    end)
   end
 end
 
@@ -216,7 +186,7 @@ local function density(s, options)
   if law.points.is_complex then check.fail "density: the samples are complex; give their parts as two channels" end
   local dim = law.points.shape[2]
   local components = check_components(options.components, dim)
-  local states = coordinates(law.points, components)
+  local states = dense.chosen_columns(law.points, components)
   ---@type skoop.DensityFunction
   local function whole(points) return basis:density(points, "density: the points") end
   local is_counted = is_whole(states) and basis.delays == nil

@@ -15,9 +15,6 @@ local NOTABLE_ROUNDING, RUINOUS_ROUNDING = 1e-9, 1e-6
 -- A forecast that misses its own start by more than this share of a coordinate's spread comes with a warning.
 local TOLERATED_MISS = 0.05
 
--- Powers of the values are made this many at a time, about 4 MB.
-local ENTRIES_AT_A_TIME = 1 << 18
-
 ---The functions of which a method's eigenfunctions are combinations.
 ---@class skoop.Basis
 ---@field combine fun(self, points: any, coefficients: skoop.Array, name: string, rows: skoop.Expansion): skoop.Array
@@ -172,7 +169,7 @@ end
 ---@param options skoop.ForecastOptions
 ---@return skoop.Array
 local function sum_of_modes(s, terms, options)
-  local values, pieces, piece = core.zeros({ #s }, true), {}, math.max(ENTRIES_AT_A_TIME // #s, 1)
+  local values, pieces, piece = core.zeros({ #s }, true), {}, math.max(dense.PIECE // #s, 1)
   for i, entry in ipairs(s) do
     values[i] = (options.dt or s.dt) == s.dt and entry.value or core.operations.exp(entry.rate * options.dt)
   end

@@ -88,6 +88,26 @@ function measure.representatives(law, values, count)
   return core.to_array(places, "places"), kept / kept:sum()
 end
 
+---The sum of Gaussian kernels around weighted samples, at the points.
+---@param samples skoop.Array
+---@param weights skoop.Array one for each, or a row
+---@param widths skoop.Array for each coordinate
+---@param points skoop.Array
+---@return skoop.Array # likewise for each point
+function measure.kernel_sum(samples, weights, widths, points)
+  local pieces, piece = {}, math.max(dense.PIECE // #samples, 1)
+  local columns = weights:reshape(#samples, weights.shape[2] or 1)
+  for first = 1, #points, piece do
+    local part, exponent = dense.rows(points, first, math.min(piece, #points - first + 1)), 0
+    for c, width in ipairs(widths) do
+      local distance = (dense.columns(part, c, 1) - samples:slice(nil, c)) / width
+      exponent = exponent - distance * distance / 2 - math.log(math.sqrt(2 * math.pi) * width)
+    end
+    pieces[#pieces + 1] = dense.multiply(core.operations.exp(exponent), columns)
+  end
+  return core.concat(pieces, 1):reshape { #points, weights.shape[2] }
+end
+
 ---@param values skoop.Array
 ---@return skoop.Array
 local function as_rows(values) return #values.shape == 1 and dense.column(values) or values end

@@ -123,7 +123,7 @@ function Features.new(paths, states, lag)
   local chart = paths:tabulator(function(graph, x) return Features.chart(self.view, graph, x) end)
   local u, ones = chart(states), core.zeros { #states, 1 } + 1
   self.centre = u:mean(1)
-  local deviations = operations.sqrt(dense.squares(u - self.centre) / #u)
+  local deviations = dense.deviations(u)
   local scale = operations.lt(ROUNDING * self.centre:abs(), deviations) / (deviations + 1e-300)
   local axes = slowest(core.concat({ ones, (u - self.centre) * scale }, 2),
     core.concat({ ones, (chart(later) - self.centre) * scale }, 2))

@@ -3,8 +3,12 @@ local core = require "skoop.core"
 
 local dense = {}
 
+local PIECE = 1 << 18
 ---The spacing of floats at 1.
 dense.epsilon = 2 ^ -52
+
+---Work on a large array is done on about this many entries at a time, a few megabytes.
+dense.PIECE = PIECE
 
 ---The product of two matrices; the third and fourth arguments say how each enters: "N", "T" or "C" (adjoint).
 ---@type fun(a: skoop.Array, b: skoop.Array, a_form?: string, b_form?: string): skoop.Array
@@ -64,6 +68,38 @@ function dense.where(a, marks)
   return dense.take(a, core.places(marks))
 end
 
+---Some columns of a matrix, in the order of a list.
+---@param a skoop.Array
+---@param numbers integer[]
+---@return skoop.Array
+function dense.chosen_columns(a, numbers)
+  local columns = {}
+  for k, j in ipairs(numbers) do columns[k] = dense.columns(a, j, 1) end
+  return core.concat(columns, 2)
+end
+
+---Every combination of one entry from each vector, as a row. The last vector's entries change fastest.
+---@param axes skoop.Array[]
+---@return skoop.Array
+function dense.combinations(axes)
+  local total, outer, columns = 1, 1, {}
+  for _, axis in ipairs(axes) do total = total * #axis end
+  for k, axis in ipairs(axes) do
+    columns[k] = (core.zeros { outer, #axis, total // outer // #axis } + dense.column(axis)):reshape(total, 1)
+    outer = outer * #axis
+  end
+  return core.concat(columns, 2)
+end
+
+---The product of the entries of each such combination, which is its weight in a product rule.
+---@param factors skoop.Array[]
+---@return skoop.Array
+function dense.products(factors)
+  local products = core.zeros { 1 } + 1
+  for _, factor in ipairs(factors) do products = (dense.column(products) * factor):reshape(#products * #factor) end
+  return products
+end
+
 ---The first entries of a vector.
 ---@param v skoop.Array
 ---@param count integer
@@ -84,6 +120,13 @@ end
 ---@return skoop.Array
 function dense.squares(a)
   return core.column_dots(a, a).re
+end
+
+---The standard deviation of each column.
+---@param a skoop.Array
+---@return skoop.Array
+function dense.deviations(a)
+  return core.operations.sqrt(dense.squares(a - a:mean(1)) / #a)
 end
 
 ---How many of the falling values `s` are positive and at least `cut`.

@@ -1,6 +1,7 @@
 -- Gauss rules in any dimension, as points with weights.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 
 local gauss = {}
 
@@ -66,17 +67,12 @@ function gauss.points(options)
   local axes, total = axes_of(options, caller), 1.0
   for _, axis in ipairs(axes) do total = total * axis.count end
   core.check_bytes(16 * total * (#axes + 1), caller .. ": a rule of this count")
-  total = math.tointeger(total)
-
-  local columns, weights, before = {}, 1, 1
+  local nodes, weights = {}, {}
   for k, axis in ipairs(axes) do
-    local nodes, shares = core.gauss_rule(options.lower and "legendre" or "hermite", axis.count)
-    local spread = core.zeros({ before, axis.count, total // (before * axis.count) }, false)
-    columns[k] = (spread + (axis.centre + axis.scale * nodes):reshape(axis.count, 1)):reshape(total, 1)
-    weights = weights * (spread + shares:reshape(axis.count, 1)):reshape(total)
-    before = before * axis.count
+    nodes[k], weights[k] = core.gauss_rule(options.lower and "legendre" or "hermite", axis.count)
+    nodes[k] = axis.centre + axis.scale * nodes[k]
   end
-  return check.finite_array(core.concat(columns, 2), caller .. ": the points"), weights
+  return check.finite_array(dense.combinations(nodes), caller .. ": the points"), dense.products(weights)
 end
 
 return gauss

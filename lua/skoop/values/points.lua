@@ -1,6 +1,7 @@
 -- Sets of points, one a row.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local linspace = require("skoop.values.array").linspace
 local settings = require "skoop.values.settings"
 
@@ -107,13 +108,7 @@ function points.grid(...)
     total = total * #axes[i]
   end
   core.check_bytes(16 * total * #axes, "this grid")
-  local columns, outer = {}, 1
-  total = math.tointeger(total)
-  for i, axis in ipairs(axes) do
-    local block = core.zeros({ outer, #axis, total // outer // #axis }) + axis:reshape(#axis, 1)
-    columns[i], outer = block:reshape(total, 1), outer * #axis
-  end
-  return core.concat(columns, 2)
+  return dense.combinations(axes)
 end
 
 return points
