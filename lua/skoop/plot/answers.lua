@@ -36,21 +36,6 @@ local function parts_of(answer, caller, ...)
   return answer._parts
 end
 
----@param answer table
----@param given? integer[]
----@param caller string
----@return integer[] components
----@return skoop.PlotPanel panel with the names of its axes
-local function frame_of(answer, given, caller)
-  local dim = answer._parts.dim
-  local components = given or lists.range(1, math.min(dim, 2))
-  check.that(#components <= 2, given, caller .. ": components", "one or two coordinates")
-  local names = lists.of(#components, function(c)
-    return labels.of_axis(answer.info.names, dim, check.whole(1, dim)(components[c], caller .. ": components"))
-  end)
-  return components, { layers = {}, xlabel = names[1], ylabel = names[2] }
-end
-
 ---@param states skoop.Array
 ---@param components integer[]
 ---@param count integer
@@ -59,34 +44,8 @@ end
 local function axes_of(states, components, count, is_counted)
   local lower, upper = cloud.box(states)
   return lists.of(#components, function(c)
-    local least, greatest = lower[components[c]], upper[components[c]]
-    local stride = (greatest - least) // count + 1
-    if is_counted then return least + core.range(math.tointeger((greatest - least) // stride) + 1) * stride end
-    return pieces.spaced(least, greatest, count)
+    return pieces.axis(lower[components[c]], upper[components[c]], count, is_counted)
   end)
-end
-
----@param axes skoop.Array[]
----@param components integer[] all, in some order
----@return skoop.Array
-local function grid_of(axes, components)
-  local points = pieces.grid_points(axes)
-  return components[1] == 2 and points:slice(nil, { 2, 1, -1 }) or points
-end
-
----@param panel skoop.PlotPanel
----@param axes skoop.Array[]
----@param values skoop.Array
----@param name string
----@return skoop.PlotPanel
-local function fill(panel, axes, values, name)
-  if axes[2] then
-    local map = pieces.heat_map(axes[1], axes[2], values:reshape(#axes[2], #axes[1]))
-    panel.layers, panel.tight, panel.scale = map.layers, map.tight, { label = name }
-  else
-    panel.layers, panel.ylabel = { { style = "lines", color = 1, x = axes[1]:totable(), y = values:totable() } }, name
-  end
-  return panel
 end
 
 answers.committor = { rules = { components = curves.check_components, set = check.count,
@@ -104,18 +63,18 @@ function answers.committor.panel(answer, options, caller)
   local sets = answer.probabilities and #answer.probabilities or 1
   local f = name == "mean time" and answer:times()
     or answer:committor(check.whole(1, sets)(options.set or sets, caller .. ": set"))
-  local components, panel = frame_of(answer, options.components, caller)
+  local components, panel = pieces.frame(options.components, parts.dim, answer.info.names, caller)
   local basis = parts.tables.basis
   if basis and parts.dim == #components then
     local axes = axes_of(fields.nodes(basis), components, pieces.RESOLUTION[#components], basis.states ~= nil)
-    return fill(panel, axes, measure.within(basis, grid_of(axes, components), f, NAN):slice(nil, 1), name)
+    local points = dense.chosen_columns(pieces.grid_points(axes), components)
+    return pieces.fill(panel, axes, measure.within(basis, points, f, NAN):slice(nil, 1), name)
   end
   local states = basis and cloud.some(fields.nodes(basis), POINTS) or parts.covered
   if not states then check.fail("%s: this answer holds no states to draw it at", caller) end
   if not basis then
     local lower, upper = cloud.box(states)
-    local seen = core.concat(lists.of(#components, function(c) return dense.columns(states, components[c], 1)
-      / (upper[components[c]] - lower[components[c]] + 1e-300) end), 2)
+    local seen = dense.chosen_columns(states / (upper - lower + 1e-300), components)
     states = core.take_rows(states, core.farthest_rows(seen, math.min(SAMPLED, #states)))
   end
   local x, values = states:slice(nil, components[1]):totable(), f(states):totable()
@@ -142,8 +101,7 @@ local function arrows_of(axes, flow)
       local along = flow[j] / cell * (0.4 / math.sqrt(sizes[j] * sizes:max()))
       local across = core.to_array({ -along[2], along[1] }, "the barb") * 0.4
       for _, offset in ipairs { -along, along, along * 0.2 + across, along, along * 0.2 - across, along * NAN } do
-        table.insert(layer.x, points[j][1] + offset[1] * cell[1])
-        table.insert(layer.y, points[j][2] + offset[2] * cell[2])
+        pieces.add(layer, points[j][1] + offset[1] * cell[1], points[j][2] + offset[2] * cell[2])
       end
     end
   end
@@ -158,7 +116,7 @@ answers.current = { rules = { components = curves.check_components } }
 ---@return skoop.PlotPanel
 function answers.current.panel(answer, options, caller)
   local parts = parts_of(answer, caller, "transition")
-  local components, panel = frame_of(answer, options.components, caller)
+  local components, panel = pieces.frame(options.components, parts.dim, answer.info.names, caller)
   local basis = parts.tables.basis
   if basis and parts.dim ~= #components then
     check.fail('%s: this grid has %d axes; an answer with method = "paths" can be drawn in fewer', caller, parts.dim)
@@ -175,12 +133,12 @@ function answers.current.panel(answer, options, caller)
   local function sample(count)
     local axes = axes_of(states, components, count, basis and basis.states ~= nil)
     if not basis then return axes, current(pieces.grid_points(axes)) end
-    local flow = measure.within(basis, grid_of(axes, components), current, NAN)
-    return axes, components[1] == 2 and flow:slice(nil, { 2, 1, -1 }) or flow
+    local points = dense.chosen_columns(pieces.grid_points(axes), components)
+    return axes, dense.chosen_columns(measure.within(basis, points, current, NAN), components)
   end
   local axes, flow = sample(pieces.RESOLUTION[#components])
-  if not components[2] then return fill(panel, axes, flow:slice(nil, 1), "current") end
-  fill(panel, axes, core.operations.sqrt((flow * flow):sum(2)), "size of the current")
+  if not components[2] then return pieces.fill(panel, axes, flow:slice(nil, 1), "current") end
+  pieces.fill(panel, axes, core.operations.sqrt((flow * flow):sum(2)), "size of the current")
   local coarse, arrows = sample(ARROWS)
   panel.layers[2] = arrows_of(coarse, arrows)
   panel.layers[3] = answer.path and { style = "lines", color = 2, label = "likeliest way",
@@ -200,8 +158,8 @@ function answers.survival.panel(answer, options, caller)
   if not (last > 0 and last < math.huge) then
     check.fail("%s: the mean time is %g, so give the times to draw as xrange", caller, answer.mean.value)
   end
-  local times = pieces.spaced(0, last, pieces.RESOLUTION[1])
-  return fill({ xlabel = "time" }, { times }, answer:survival()(times), "chance of not having arrived")
+  local times = pieces.axis(0, last, pieces.RESOLUTION[1])
+  return pieces.fill({ xlabel = "time" }, { times }, answer:survival()(times), "chance of not having arrived")
 end
 
 ---A curve with its radii.
@@ -212,12 +170,8 @@ end
 ---@param color integer
 ---@return skoop.PlotLayer[]
 local function with_radii(x, y, radii, label, color)
-  local bars = pieces.empty_layer("loops", nil, color)
-  for i, at in ipairs(x) do
-    table.move({ at, at, NAN }, 1, 3, #bars.x + 1, bars.x)
-    table.move({ y[i] - radii[i], y[i] + radii[i], NAN }, 1, 3, #bars.y + 1, bars.y)
-  end
-  return { bars, { style = #x > 40 and "lines" or "both", label = label, color = color, x = x, y = y:totable() } }
+  local curve = { style = #x > 40 and "lines" or "both", label = label, color = color, x = x, y = y:totable() }
+  return pieces.with_bars(curve, y - radii, y + radii)
 end
 
 answers.evolution = { rules = { part = check.one_of("mean", "density"), component = check.count } }
@@ -235,8 +189,8 @@ function answers.evolution.panel(answer, options, caller)
     end
     return { layers = layers, xlabel = "time", ylabel = "mean, with radii" }
   end
-  local component, later, panel = check.whole(1, parts.own_dim)(options.component or 1, caller .. ": component"), {},
-    nil
+  local component = check.whole(1, parts.own_dim)(options.component or 1, caller .. ": component")
+  local later, panel = {}, nil
   for k, time in ipairs(answer.times) do later[#later + 1] = time > 0 and k or nil end
   local count = math.min(#later, CURVES)
   if count == 0 then check.fail("%s: a density needs a time after the start", caller) end
@@ -257,14 +211,14 @@ end
 ---@return skoop.PlotPanel
 function answers.sweep(sweep, options, caller)
   parts_of(sweep, caller, "sweep")
-  local name, column = check.one_of(table.unpack(sweep.labels))(options.number or sweep.labels[1],
-    caller .. ": number"), 1
+  local name = check.one_of(table.unpack(sweep.labels))(options.number or sweep.labels[1], caller .. ": number")
+  local column = 1
   while sweep.labels[column] ~= name do column = column + 1 end
   local x, values = sweep.values:totable(), sweep.value:slice(nil, column).re
-  local layers, doubted = with_radii(x, values, sweep.error:slice(nil, column), nil, 1),
-    pieces.empty_layer("crosses", "not trusted", 7)
+  local layers = with_radii(x, values, sweep.error:slice(nil, column), nil, 1)
+  local doubted = pieces.empty_layer("crosses", "not trusted", 7)
   for i, at in ipairs(x) do
-    if sweep.trusted[i][column] == 0 then doubted.x[#doubted.x + 1], doubted.y[#doubted.y + 1] = at, values[i] end
+    if sweep.trusted[i][column] == 0 then pieces.add(doubted, at, values[i]) end
   end
   return { layers = lists.joined(layers, { doubted }), xlabel = sweep.param, ylabel = name .. ", with radii",
     logy = values:min() > 0 and values:max() > 100 * values:min() or nil }

@@ -9,14 +9,6 @@ local checks = { rules = { channel = { check.count, default = 1 }, part = check.
 -- The power is drawn down to this share of the least that was measured.
 local DEPTH = 0.1
 
----@param layer skoop.PlotLayer
----@param x number
----@param y number
-local function add(layer, x, y)
-  layer.x[#layer.x + 1] = x
-  layer.y[#layer.y + 1] = y
-end
-
 ---@param s skoop.Spectrum
 ---@param entry skoop.Entry
 ---@return boolean # whether it is neither the constant nor a conjugate
@@ -34,7 +26,7 @@ local function power_panel(s, channel)
   for _, entry in ipairs(s) do
     if is_shown(s, entry) and entry.frequency >= x[1] and entry.frequency <= x[#x] then
       local place = math.floor((entry.frequency - x[1]) / math.max(x[#x] - x[1], 1e-300) * (#x - 1) + 1.5)
-      add(entry.trusted and trusted or marked, entry.frequency, measured[place])
+      pieces.add(entry.trusted and trusted or marked, entry.frequency, measured[place])
     end
   end
   return { xlabel = "frequency", ylabel = "power of channel " .. channel, logy = true, layers = {
@@ -58,15 +50,15 @@ local function orders_panel(s)
     top = math.max(top, point.order)
     if (point.rate.im >= 0 or not s._source.is_real) and point.rate:abs() <= highest then
       local is_sure = point.radius < math.max(math.abs(point.rate.re), point.rate:abs() / 100)
-      add(is_sure and sure or loose, place_of(point.rate), point.order)
+      pieces.add(is_sure and sure or loose, place_of(point.rate), point.order)
     end
   end
   for _, entry in ipairs(s) do
     if is_shown(s, entry) and entry.trusted then
-      for _, height in ipairs { 0, top + 1, 0 / 0 } do add(listed, place_of(entry.rate), height) end
+      pieces.add_segment(listed, place_of(entry.rate), 0, place_of(entry.rate), top + 1)
     end
   end
-  add(listed, place_of(s[1].rate * 0), 0)
+  pieces.add(listed, place_of(s[1].rate * 0), 0)
   return { xlabel = has_waves and "frequency" or "decay rate", ylabel = "order of an independent model",
     layers = { listed, loose, sure } }
 end
@@ -85,8 +77,8 @@ local function folded_panel(s, channel)
   if not (tone and s._source.is_continuous) then return nil end
   local turns = (shown.times - shown.times[1]) * tone.frequency % 1
   return { xlabel = ("share of the period %.8g"):format(tone.period), ylabel = "channel " .. channel, layers = {
-    { style = "points", label = "measured", color = 1, x = turns:totable(), y = shown.values:slice(nil,
-    channel).re:totable() },
+    { style = "points", label = "measured", color = 1, x = turns:totable(),
+      y = shown.values:slice(nil, channel).re:totable() },
     { style = "crosses", label = "fitted", color = 2, x = dense.take(turns, shown.rows):totable(),
       y = shown.fitted:slice(nil, channel).re:totable() },
   } }
@@ -97,10 +89,9 @@ end
 ---@param caller string
 ---@return skoop.PlotPanel
 function checks.panel(s, options, caller)
-  local basis = pieces.check_spectrum(s, caller .. ": the first argument")._source.basis
-  if not (basis and basis.shown) then check.fail("%s: the spectrum must be a result of sk.data.spectrum", caller) end
+  local channel = options.channel
+  pieces.record_of(s, channel, caller)
   if #s == 0 then check.fail("%s: the spectrum is empty", caller) end
-  local channel = check.whole(1, basis:shown().values.shape[2])(options.channel, caller .. ": channel")
   if options.part ~= "orders" then return power_panel(s, channel) end
   return folded_panel(s, channel) or orders_panel(s)
 end

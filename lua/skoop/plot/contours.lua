@@ -1,4 +1,6 @@
 -- Level curves on a grid, by marching squares.
+local pieces = require "skoop.plot.pieces"
+
 local contours = {}
 
 -- The corners of a cell, in order round it and back to the first.
@@ -22,10 +24,7 @@ function contours.add_zeros(layer, xs, ys, z, side)
           x[#x + 1], y[#y + 1] = xs[i0] + share * (xs[i1] - xs[i0]), ys[j0] + share * (ys[j1] - ys[j0])
         end
       end
-      if #x == 2 then
-        table.move({ x[1], x[2], 0 / 0 }, 1, 3, #layer.x + 1, layer.x)
-        table.move({ y[1], y[2], 0 / 0 }, 1, 3, #layer.y + 1, layer.y)
-      end
+      if #x == 2 then pieces.add_segment(layer, x[1], y[1], x[2], y[2]) end
     end
   end
 end

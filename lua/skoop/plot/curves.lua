@@ -2,6 +2,7 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local labels = require "skoop.values.labels"
+local pieces = require "skoop.plot.pieces"
 
 local curves = {}
 
@@ -60,16 +61,7 @@ local function line(x, y, layer)
     layer.x, layer.y = x:totable(), y:totable()
     return layer
   end
-  layer.x, layer.y = {}, {}
-  local stretch = 2 * n // MOST_POINTS
-  for first = 1, n, stretch do
-    local last = math.min(first + stretch - 1, n)
-    local least, greatest = core.extremes(y:slice { first, last })
-    if y[first] > y[last] then least, greatest = greatest, least end
-    table.move({ x[first], x[last] }, 1, 2, #layer.x + 1, layer.x)
-    table.move({ least, greatest }, 1, 2, #layer.y + 1, layer.y)
-  end
-  return layer
+  return pieces.thinned(layer, x, y, MOST_POINTS // 2)
 end
 
 local style = check.one_of("lines", "dashed", "points", "dots", "both", "rings", "crosses")

@@ -10,13 +10,8 @@ local pieces = require "skoop.plot.pieces"
 -- As many isochrons as a clock has hours, over enough states to show the cycle.
 local ISOCHRONS, STATES = 12, 600
 
-local PARTS = {
-  re = { "Re ", function(a) return a.re end },
-  im = { "Im ", function(a) return a.im end },
-  abs = { "modulus of ", function(a) return a:abs() end },
-  arg = { "angle of ", function(a) return a:arg() end },
-}
-
+-- What an axis calls each part, which is also the name of an operation.
+local PARTS = { re = "Re ", im = "Im ", abs = "modulus of ", arg = "angle of " }
 local eigenfunction = {
   rules = {
     index = check.any, points = check.points, lower = check.vector, upper = check.vector,
@@ -71,7 +66,7 @@ local function grid_axes(s, indices, options, caller)
   local axes = {}
   for k = 1, #lower do
     check.that(upper[k] > lower[k], upper[k], ("%s: upper[%d]"):format(caller, k), ("above %g"):format(lower[k]))
-    axes[k] = pieces.spaced(lower[k], upper[k], options.resolution or pieces.RESOLUTION[#lower])
+    axes[k] = pieces.axis(lower[k], upper[k], options.resolution or pieces.RESOLUTION[#lower])
   end
   return axes
 end
@@ -105,13 +100,13 @@ local function along_series(s, indices, options, caller)
     check.fail("%s: an eigenfunction of delays is drawn along a series; give one as points, and no lower, upper or "
       .. "components", caller)
   end
-  local layers, part = {}, PARTS[options.part]
+  local layers = {}
   for k, i in ipairs(indices) do
-    local values = part[2](normalised(s:eigenfunction(i)(options.points)))
+    local values = core.operations[options.part](normalised(s:eigenfunction(i)(options.points)))
     local times = (core.range(#values) + (#options.points - #values)) * s.dt
     layers[k] = { style = "lines", color = k, x = times:totable(), y = values:totable(), label = rate_text(s[i].rate) }
   end
-  return { layers = layers, xlabel = "t", ylabel = part[1] .. "eigenfunction" }
+  return { layers = layers, xlabel = "t", ylabel = PARTS[options.part] .. "eigenfunction" }
 end
 
 ---An eigenfunction at the points, and NaN at those outside its domain.
@@ -151,8 +146,9 @@ local function isochrons(s, options, caller)
     table.insert(layers, 1, { style = "dots", label = "stationary states", x = states:slice(nil, 1):totable(),
       y = states:slice(nil, 2):totable() })
   end
-  return { layers = layers, title = "isochrons, " .. rate_text(s[index].rate),
-    xlabel = pieces.coordinate_name(s, 2, 1), ylabel = pieces.coordinate_name(s, 2, 2) }
+  local _, panel = pieces.frame(nil, 2, s.info.names, caller)
+  panel.layers, panel.title = layers, "isochrons, " .. rate_text(s[index].rate)
+  return panel
 end
 
 ---@param s any
@@ -165,33 +161,30 @@ function eigenfunction.panel(s, options, caller)
   if (s._source.basis.delays or 1) > 1 then return along_series(s, indices, options, caller) end
   local axes = grid_axes(s, indices, options, caller)
   local points = axes and pieces.grid_points(axes) or options.points or s.points
-  local dim, part = points.shape[2], PARTS[options.part]
-  local picked = options.components or dim == 1 and { 1 } or { 1, 2 }
-  check.that(#picked <= 2, picked, caller .. ": components", "one or two coordinates")
-  for c, j in ipairs(picked) do check.whole(1, dim)(j, ("%s: components[%d]"):format(caller, c)) end
+  local dim = points.shape[2]
+  local picked, panel = pieces.frame(options.components, dim, s.info.names, caller)
   check.that(#picked == 1 or #indices == 1, indices, caller .. ": index", "one pair in two dimensions")
 
-  local layers, values = {}, nil
+  local values
   for k, i in ipairs(indices) do
     local on_rows = rawequal(points, s.points) and s._source.basis.is_costly
-    values = part[2](normalised(on_rows and s:vector(i):slice { 1, #points } or values_at(s, i, points)))
-    layers[k] = {
+    values = normalised(on_rows and s:vector(i):slice { 1, #points } or values_at(s, i, points))
+    values = core.operations[options.part](values)
+    panel.layers[k] = {
       style = axes and dim == 1 and "lines" or "points", color = k, x = points:slice(nil, picked[1]):totable(),
       y = values:totable(), label = rate_text(s[i].rate),
     }
   end
-  local name = part[1] .. "eigenfunction"
-  if #picked == 1 then return { layers = layers, xlabel = pieces.coordinate_name(s, dim, picked[1]), ylabel = name } end
-  local panel
-  if axes and picked[1] == 1 and picked[2] == 2 then
-    panel = pieces.heat_map(axes[1], axes[2], values:reshape(#axes[2], #axes[1]))
+  local name, first = PARTS[options.part] .. "eigenfunction", panel.layers[1]
+  if #picked == 1 then
+    panel.ylabel = name
+    return panel
+  elseif axes and picked[1] == 1 and picked[2] == 2 then
+    pieces.fill(panel, axes, values, name)
   else
-    local y = points:slice(nil, picked[2]):totable()
-    panel = { layers = { { style = "colored_points", x = layers[1].x, y = y, z = layers[1].y } } }
+    panel.layers[1] = { style = "colored_points", x = first.x, y = points:slice(nil, picked[2]):totable(), z = first.y }
   end
-  panel.title = layers[1].label
-  panel.xlabel, panel.ylabel = pieces.coordinate_name(s, dim, picked[1]), pieces.coordinate_name(s, dim, picked[2])
-  panel.scale = { label = name, signed = options.part ~= "abs" }
+  panel.title, panel.scale = first.label, { label = name, signed = options.part ~= "abs" }
   return panel
 end
 

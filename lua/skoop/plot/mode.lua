@@ -41,9 +41,9 @@ function mode.panel(s, options, caller)
   end
   local panel
   if #values.shape == 2 then
-    panel = pieces.heat_map(core.range(values.shape[2]) + 1, core.range(#values) + 1, values)
-    panel.xlabel, panel.ylabel = "column", "row"
-    panel.scale = { label = options.part, signed = options.part ~= "abs" }
+    local axes = { core.range(values.shape[2]) + 1, core.range(#values) + 1 }
+    panel = pieces.fill({ xlabel = "column", ylabel = "row" }, axes, values, options.part)
+    panel.scale.signed = options.part ~= "abs"
   else
     local curve = { style = "both", color = 1, x = (core.range(#values) + 1):totable(), y = values:totable() }
     panel = { layers = { curve }, xlabel = "channel", ylabel = options.part }

@@ -3,6 +3,8 @@ local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local labels = require "skoop.values.labels"
+local linspace = require("skoop.values.array").linspace
+local lists = require "skoop.engine.lists"
 local measure = require "skoop.spectrum.measure"
 local spectrum = require "skoop.spectrum"
 
@@ -27,6 +29,58 @@ function pieces.empty_layer(style, label, color)
   return { style = style, label = label, color = color, x = {}, y = {}, z = {} }
 end
 
+---@param layer skoop.PlotLayer
+---@param x number
+---@param y number
+---@param z? number
+function pieces.add(layer, x, y, z)
+  table.insert(layer.x, x)
+  table.insert(layer.y, y)
+  if z then layer.z[#layer.x] = z end
+end
+
+---Adds a straight line, and a gap after it.
+---@param layer skoop.PlotLayer
+---@param x0 number
+---@param y0 number
+---@param x1 number
+---@param y1 number
+function pieces.add_segment(layer, x0, y0, x1, y1)
+  table.move({ x0, x1, 0 / 0 }, 1, 3, #layer.x + 1, layer.x)
+  table.move({ y0, y1, 0 / 0 }, 1, 3, #layer.y + 1, layer.y)
+end
+
+---Gives a layer the extremes of each of so many stretches of a series, which look the same as all of it.
+---@param layer table without points
+---@param x skoop.Array
+---@param y skoop.Array NaN is an extreme only where a stretch has nothing else
+---@param stretches integer
+---@return skoop.PlotLayer
+function pieces.thinned(layer, x, y, stretches)
+  local length = (#y + stretches - 1) // stretches
+  layer.x, layer.y = {}, {}
+  for first = 1, #y, length do
+    local stretch = y:slice { first, math.min(first + length - 1, #y) }
+    local low = first - 1 + core.place_of_largest(core.operations.max(-math.huge, -stretch))
+    local high = first - 1 + core.place_of_largest(core.operations.max(-math.huge, stretch))
+    local earlier, later = math.min(low, high), math.max(low, high)
+    pieces.add(layer, x[earlier], y[earlier])
+    if later > earlier then pieces.add(layer, x[later], y[later]) end
+  end
+  return layer
+end
+
+---A curve, and before it a bar at each of its points.
+---@param curve skoop.PlotLayer
+---@param lows number[]|skoop.Array
+---@param highs number[]|skoop.Array
+---@return skoop.PlotLayer[]
+function pieces.with_bars(curve, lows, highs)
+  local bars = pieces.empty_layer("loops", nil, curve.color)
+  for i, x in ipairs(curve.x) do pieces.add_segment(bars, x, lows[i], x, highs[i]) end
+  return { bars, curve }
+end
+
 ---@param axis skoop.Array
 ---@return boolean
 local function is_even(axis)
@@ -35,27 +89,18 @@ local function is_even(axis)
   return gaps:min() > 0 and gaps:max() < 1.001 * gaps:min()
 end
 
----A heat map of `z`, which is #ys x #xs; on an uneven grid, coloured points.
----@param xs skoop.Array
----@param ys skoop.Array
----@param z skoop.Array
----@return skoop.PlotPanel
-function pieces.heat_map(xs, ys, z)
-  local even, zeros = is_even(xs) and is_even(ys), core.zeros(z.shape, false)
-  local layer = {
-    style = even and "image" or "colored_points",
-    x = (zeros + xs):reshape(#xs * #ys):totable(),
-    y = (zeros + ys:reshape(#ys, 1)):reshape(#xs * #ys):totable(),
-    z = z:reshape(#xs * #ys):totable(),
-  }
-  return { layers = { layer }, tight = even }
-end
-
----@param a number
----@param b number
----@param n integer
+---Even places from one end to the other; for a count, whole ones.
+---@param least number
+---@param greatest number
+---@param most integer
+---@param is_counted? boolean
 ---@return skoop.Array
-function pieces.spaced(a, b, n) return a + core.range(n) * ((b - a) / (n - 1)) end
+function pieces.axis(least, greatest, most, is_counted)
+  if not is_counted then return linspace(least, greatest, most) end
+  least, greatest = math.ceil(least), math.floor(greatest)
+  local stride = (greatest - least) // most + 1
+  return least + core.range((greatest - least) // stride + 1) * stride
+end
 
 ---@param axes skoop.Array[] one or two
 ---@return skoop.Array points the first coordinate runs fastest
@@ -64,27 +109,70 @@ function pieces.grid_points(axes)
   return dense.chosen_columns(dense.combinations { axes[2], axes[1] }, { 2, 1 })
 end
 
+---The coordinates on the axes: those asked for, or else the first one or two.
+---@param given? integer[]
+---@param dim integer
+---@param names? string[] of all the coordinates
+---@param caller string
+---@return integer[] components
+---@return skoop.PlotPanel panel with their names, and no layers yet
+function pieces.frame(given, dim, names, caller)
+  local components = given or lists.range(1, math.min(dim, 2))
+  check.that(#components <= 2, given, caller .. ": components", "one or two coordinates")
+  local titles = lists.of(#components, function(c)
+    return labels.of_axis(names, dim, check.whole(1, dim)(components[c], ("%s: components[%d]"):format(caller, c)))
+  end)
+  return components, { layers = {}, xlabel = titles[1], ylabel = titles[2] }
+end
+
+---Draws a function on a grid: a curve, or a heat map, which on an uneven grid is coloured points.
+---@param panel skoop.PlotPanel
+---@param axes skoop.Array[] one or two
+---@param values skoop.Array in the order of `grid_points`
+---@param name string
+---@return skoop.PlotPanel
+function pieces.fill(panel, axes, values, name)
+  if not axes[2] then
+    panel.layers, panel.ylabel = { { style = "lines", color = 1, x = axes[1]:totable(), y = values:totable() } }, name
+    return panel
+  end
+  local x, y = table.unpack(pieces.grid_points(axes):t():totable())
+  panel.tight, panel.scale = is_even(axes[1]) and is_even(axes[2]), { label = name }
+  local style = panel.tight and "image" or "colored_points"
+  panel.layers = { { style = style, x = x, y = y, z = values:reshape(#x):totable() } }
+  return panel
+end
+
 ---An axis for each coordinate, over the states where the law, or one of some eigenfunctions, has its weight.
 ---@param entries skoop.Entry[]
 ---@param components integer[]
 ---@param resolution integer
+---@param is_counted? boolean
 ---@return skoop.Array[]
-function pieces.axes_of_law(entries, components, resolution)
+function pieces.axes_of_law(entries, components, resolution, is_counted)
   local law, axes = measure.find(entries), {}
   local states = core.take_rows(law.points, (measure.representatives(law, law.values, DRAWS))).re
   for c, j in ipairs(components) do
     local least, greatest = core.extremes(states:slice(nil, j))
     local lowest, highest = core.extremes(law.points.re:slice(nil, j))
     local margin = MARGIN * (greatest - least)
-    axes[c] = pieces.spaced(math.max(least - margin, lowest), math.min(greatest + margin, highest), resolution)
+    axes[c] = pieces.axis(math.max(least - margin, lowest), math.min(greatest + margin, highest), resolution,
+      is_counted)
   end
   return axes
 end
 
----@param s skoop.Spectrum
----@param dim integer
----@param j integer
----@return string
-function pieces.coordinate_name(s, dim, j) return labels.of_axis(s.info.names, dim, j) end
+---What a spectrum keeps of its record.
+---@param s any
+---@param channel integer that it must have
+---@param caller string
+---@return table
+function pieces.record_of(s, channel, caller)
+  local basis = pieces.check_spectrum(s, caller .. ": the first argument")._source.basis
+  if not (basis and basis.shown) then check.fail("%s: the spectrum must be a result of sk.data.spectrum", caller) end
+  local shown = basis:shown()
+  check.whole(1, shown.values.shape[2])(channel, caller .. ": channel")
+  return shown
+end
 
 return pieces

@@ -7,7 +7,7 @@ local pieces = require "skoop.plot.pieces"
 local spectra = {}
 
 local exp = core.operations.exp
-local check_spectrum, empty_layer, spaced = pieces.check_spectrum, pieces.empty_layer, pieces.spaced
+local check_spectrum, empty_layer = pieces.check_spectrum, pieces.empty_layer
 
 ---@type skoop.Checker
 local function complex_list(value, name)
@@ -18,11 +18,7 @@ end
 ---@param layer skoop.PlotLayer
 ---@param z skoop.Complex
 ---@param shade? number
-local function add_point(layer, z, shade)
-  local n = #layer.x + 1
-  layer.x[n], layer.y[n], layer.z[n] = z.re, z.im, shade
-end
-
+local function add_point(layer, z, shade) pieces.add(layer, z.re, z.im, shade) end
 ---Adds the image of the unit circle under `map`, then a gap.
 ---@param layer skoop.PlotLayer
 ---@param count integer
@@ -117,7 +113,7 @@ function spectra.singular_values.panel(s, _, caller)
   local values = check_spectrum(s, caller .. ": the first argument").singular_values or implied_singular_values(s)
   if not values then check.fail("%s: this spectrum was found without a singular value decomposition", caller) end
   local kept, dropped = empty_layer("points", ("kept: %d"):format(s.rank), 1), empty_layer("points", "dropped")
-  for k = 1, #values do add_point(k <= s.rank and kept or dropped, core.complex(k, values[k])) end
+  for k = 1, #values do pieces.add(k <= s.rank and kept or dropped, k, values[k]) end
   local layers = { kept, dropped }
   if s.cut and s.cut > 0 then
     layers[3] = { style = "dashed", label = "cut", color = 2, x = { 0.5, #values + 0.5 }, y = { s.cut, s.cut } }
@@ -134,7 +130,7 @@ spectra.pseudospectrum = { rules = { re = check.vector, im = check.vector, spect
 function spectra.pseudospectrum.panel(subject, options, caller)
   local re, im, residuals = options.re, options.im
   if require("skoop.snapshots").is(subject) then
-    re, im = re or spaced(-1.2, 1.2, 81), im or spaced(-1.2, 1.2, 81)
+    re, im = re or pieces.axis(-1.2, 1.2, 81), im or pieces.axis(-1.2, 1.2, 81)
     residuals = require("skoop.dmd.pseudospectrum").pseudospectrum(subject, { re = re, im = im })
   else
     residuals = check.finite_array(subject, caller .. ": the subject (snapshots, or their residuals)")
@@ -142,13 +138,12 @@ function spectra.pseudospectrum.panel(subject, options, caller)
     check.that(#residuals.shape == 2 and #residuals == #im and residuals.shape[2] == #re and not residuals.is_complex,
       residuals, caller .. ": the residuals", ("a real array of #im x #re, %d x %d"):format(#im, #re))
   end
-  local panel = pieces.heat_map(re, im, residuals)
+  local panel = pieces.fill({ xlabel = "Re value", ylabel = "Im value" }, { re, im }, residuals, "residual")
+  panel.equal, panel.scale.log = true, true
   local circle, marks = unit_circle(), empty_layer("rings", "eigenvalues", 2)
   for i = 1, options.spectrum and #options.spectrum or 0 do add_point(marks, options.spectrum[i].value) end
   circle.passive, marks.passive = true, true
   panel.layers[2], panel.layers[3] = circle, marks
-  panel.xlabel, panel.ylabel, panel.equal = "Re value", "Im value", true
-  panel.scale = { label = "residual", log = true }
   return panel
 end
 

@@ -40,18 +40,6 @@ local function spectrum_of(subject, field, caller)
   return pieces.check_spectrum(subject, caller .. ": the first argument")
 end
 
----The coordinates on the axes: those asked for, or else the first one or two.
----@param given? integer[]
----@param dim integer
----@param caller string
----@return integer[]
-local function components_of(given, dim, caller)
-  local components = given or lists.range(1, math.min(dim, 2))
-  check.that(#components <= 2, given, caller .. ": components", "one or two coordinates")
-  for _, j in ipairs(components) do check.whole(1, dim)(j, caller .. ": components") end
-  return components
-end
-
 stationary.density = { rules = { components = curves.check_components } }
 
 ---@param subject any
@@ -61,26 +49,12 @@ stationary.density = { rules = { components = curves.check_components } }
 function stationary.density.panel(subject, options, caller)
   local s, origin = spectrum_of(subject, "components", caller)
   local dim = measure.of(s, caller).points.shape[2]
-  local components = components_of(options.components or origin and { table.unpack(origin.components, 1, 2) }, dim,
-    caller)
-  local density = s:density { components = (dim > 2 or options.components or origin) and components or nil }
-  local axes = pieces.axes_of_law({ s[1] }, components, RESOLUTION[#components])
+  local given = options.components or origin and { table.unpack(origin.components, 1, 2) }
+  local components, panel = pieces.frame(given, dim, s.info.names, caller)
+  local density = s:density { components = (dim > 2 or given) and components or nil }
   local is_counted = measure.origins[density].is_counted
-  for c, axis in ipairs(is_counted and axes or {}) do
-    local least, greatest = math.ceil(axis[1]), math.floor(axis[#axis])
-    local stride = (greatest - least) // RESOLUTION[1] + 1
-    axes[c] = least + core.range((greatest - least) // stride + 1) * stride
-  end
-  local values, name = density(pieces.grid_points(axes)), is_counted and "probability" or "density"
-  local panel
-  if axes[2] then
-    panel = pieces.heat_map(axes[1], axes[2], values:reshape(#axes[2], #axes[1]))
-    panel.ylabel, panel.scale = pieces.coordinate_name(s, dim, components[2]), { label = name }
-  else
-    panel = { layers = { { style = "lines", color = 1, x = axes[1]:totable(), y = values:totable() } }, ylabel = name }
-  end
-  panel.xlabel = pieces.coordinate_name(s, dim, components[1])
-  return panel
+  local axes = pieces.axes_of_law({ s[1] }, components, RESOLUTION[is_counted and 1 or #components], is_counted)
+  return pieces.fill(panel, axes, density(pieces.grid_points(axes)), is_counted and "probability" or "density")
 end
 
 stationary.power = { rules = { observables = observe.check } }
@@ -96,9 +70,9 @@ function stationary.power.panel(subject, options, caller)
   local rates, top = measure.origins[power].rates, 0
   for _, rate in ipairs(rates) do top = math.max(top, BEYOND_PEAK * rate.im, rate.im - WIDTHS * rate.re) end
   top = options.xrange and options.xrange[2] or math.min(top, s._source.is_continuous and top or math.pi / s.dt)
-  local frequencies = pieces.spaced(0, top, FREQUENCIES):totable()
+  local frequencies = pieces.axis(0, top, FREQUENCIES):totable()
   for _, rate in ipairs(rates) do
-    for _, offset in ipairs(rate.im >= 0 and core.operations.sinh(pieces.spaced(-6, 6, ACROSS_PEAK)) or {}) do
+    for _, offset in ipairs(rate.im >= 0 and core.operations.sinh(pieces.axis(-6, 6, ACROSS_PEAK)) or {}) do
       local frequency = rate.im + offset * rate.re
       frequencies[#frequencies + 1] = frequency > 0 and frequency < top and frequency or nil
     end
@@ -150,7 +124,7 @@ function stationary.metastable.panel(subject, options, caller)
   local sets = origin and not options.n and subject or s:metastable(options.n or number_of_sets(s))
   local states, shares = states_of(measure.origins[sets])
   local dim = states.shape[2]
-  local components = components_of(options.components, dim, caller)
+  local components, panel = pieces.frame(options.components, dim, s.info.names, caller)
   local layers = lists.of(#sets.weights, function(i)
     return pieces.empty_layer(dim == 1 and "lines" or "points", ("set %d: %.3g"):format(i, sets.weights[i]), i)
   end)
@@ -158,19 +132,15 @@ function stationary.metastable.panel(subject, options, caller)
   table.sort(order, function(a, b) return states[a][components[1]] < states[b][components[1]] end)
   for _, j in ipairs(order) do
     local x, y = states[j][components[1]], components[2] and states[j][components[2]]
-    local home = y and between
+    local home = between
     for i, share in ipairs(shares[j]) do
-      local layer = layers[i]
-      if not y then layer.x[#layer.x + 1], layer.y[#layer.y + 1] = x, share end
-      home = y and share > BELONGS and layer or home
+      if not y then pieces.add(layers[i], x, share) end
+      if share > BELONGS then home = layers[i] end
     end
-    if home then home.x[#home.x + 1], home.y[#home.y + 1] = x, y end
+    if y then pieces.add(home, x, y) end
   end
-  layers[#layers + 1] = between
-  return {
-    layers = layers, xlabel = pieces.coordinate_name(s, dim, components[1]),
-    ylabel = components[2] and pieces.coordinate_name(s, dim, components[2]) or "membership",
-  }
+  panel.layers, panel.ylabel = lists.joined(layers, { between }), panel.ylabel or "membership"
+  return panel
 end
 
 return stationary

@@ -1,6 +1,8 @@
 -- The panel of a sweep: one part of each branch against the parameter, with its radii.
 local check = require "skoop.values.check"
 local is_sweep = require("skoop.spectrum.sweep").is
+local lists = require "skoop.engine.lists"
+local pieces = require "skoop.plot.pieces"
 
 local sweep = { rules = { part = { check.one_of("re", "im", "time", "frequency"), default = "re" },
   number = check.string } }
@@ -23,19 +25,16 @@ function sweep.panel(result, options, caller)
   end
   check.that(is_sweep(result), result, caller .. ": the first argument", "a sweep, as from sys:sweep")
   local part, layers = PARTS[options.part], {}
-  local doubted = { style = "crosses", label = "not converged", color = 7, x = {}, y = {} }
+  local doubted = pieces.empty_layer("crosses", "not converged", 7)
   for b = 1, result.rates.shape[2] do
-    local line = { style = "both", label = "branch " .. b, color = b, x = result.values:totable(), y = {} }
-    local bars = { style = "loops", color = b, x = {}, y = {} }
-    for i, x in ipairs(line.x) do
+    local line, lows, highs = pieces.empty_layer("both", "branch " .. b, b), {}, {}
+    for i, x in ipairs(result.values) do
       local rate, radius = result.rates[i][b], result.errors[i][b]
-      line.y[i] = part[2](rate.re, rate.im)
-      table.move({ x, x, 0 / 0 }, 1, 3, #bars.x + 1, bars.x)
-      table.move({ part[2](rate.re - radius, rate.im - radius), part[2](rate.re + radius, rate.im + radius), 0 / 0 },
-        1, 3, #bars.y + 1, bars.y)
-      if not result[i].info.converged then doubted.x[#doubted.x + 1], doubted.y[#doubted.y + 1] = x, line.y[i] end
+      pieces.add(line, x, part[2](rate.re, rate.im))
+      lows[i], highs[i] = part[2](rate.re - radius, rate.im - radius), part[2](rate.re + radius, rate.im + radius)
+      if not result[i].info.converged then pieces.add(doubted, x, line.y[i]) end
     end
-    layers[2 * b - 1], layers[2 * b] = bars, line
+    layers = lists.joined(layers, pieces.with_bars(line, lows, highs))
   end
   layers[#layers + 1] = doubted
   return { layers = layers, xlabel = result.param, ylabel = part[1] .. ", with radii", logy = part.is_logarithmic }
