@@ -78,6 +78,19 @@ function diffusion.layout(kernel)
   return layout
 end
 
+---The vector field of each Wiener process.
+---@param model skoop.Model
+---@param graph userdata
+---@param arguments any[] x and t
+---@return any[][]
+function diffusion.fields(model, graph, arguments)
+  if not model.diffusion then return {} end
+  local g, width = model.diffusion:apply(graph, arguments), model.diffusion.columns
+  return lists.of(width or model.dim, function(k)
+    return lists.of(model.dim, function(i) return width and g[(i - 1) * width + k] or i == k and g[i] or 0 end)
+  end)
+end
+
 ---The SDE over a step from t to t + h, in a graph.
 ---@param model skoop.Model
 ---@param graph userdata

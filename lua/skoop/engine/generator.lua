@@ -42,41 +42,16 @@ local function derivatives(observer, caller)
   return { graph = graph, first = first, second = graph:derivative(first, direction) }
 end
 
----The vector field of each Wiener process. The engine bundles several into one field where they share no component.
----@param eq skoop.Equation
----@param x any[]
----@return any[][]
-local function noise_fields(eq, x)
-  local fields = {}
-  for k = 1, eq.fields do
-    local own = {}
-    for i, value in ipairs(eq.field(k, x, 0)) do
-      local process = eq.process(k, i)
-      if process and not own[process] then
-        own[process] = core.zeros({ #x }, false):totable()
-        fields[#fields + 1] = own[process]
-      end
-      if process then own[process][i] = value end
-    end
-  end
-  return fields
-end
-
----E F(w, x) at the points, which is the drift of an RDE's generator (Proposition 5).
----@param model skoop.Model
----@param noises table[]
----@param points skoop.Array
----@param t number
+---The mean of an array over some noises.
+---@param noises skoop.Noise[]
+---@param tabulate fun(w: number[]): skoop.Array
+---@param is_rough? boolean
 ---@param caller string
 ---@return skoop.Array
-local function mean_field(model, noises, points, t, caller)
+local function mean_over(noises, tabulate, is_rough, caller)
   return (quadrature.settle(noises, function(n)
-    local rules = {}
-    for j, noise in ipairs(noises) do rules[j] = quadrature.rule(noise, n) end
-    return quadrature.average(rules, {}, function(w)
-      return observe.tabulate(points, function(graph, x) return model.drift:apply(graph, joined(x, w, { t })) end)
-    end)
-  end, caller, quadrature.is_rough(model, caller)))
+    return quadrature.average(lists.of(#noises, function(j) return quadrature.rule(noises[j], n) end), {}, tabulate)
+  end, caller, is_rough))
 end
 
 ---One jump's term of the generator at the points.
@@ -89,20 +64,17 @@ end
 ---@return skoop.Array
 local function jump_term(model, jump, observer, points, t, caller)
   local is_rough = jump.to and quadrature.is_rough({ drift = jump.to, sources = jump.sources, dim = model.dim }, caller)
-  return (quadrature.settle(jump.noise, function(n)
-    local rules = lists.of(#jump.noise, function(j) return quadrature.rule(jump.noise[j], n) end)
-    return quadrature.average(rules, {}, function(w)
-      return observe.tabulate(points, function(graph, x)
-        local rate = jump.rate:apply(graph, joined(x, { t }))[1]
-        local y, absorbed = bounds.settle(model, graph, jumps.target(jump, graph, x, w, t))
-        local before, after = observer:apply(graph, x), observer:apply(graph, y)
-        -- f need have no value where a jump of rate 0 would lead.
-        return lists.of(#before, function(k)
-          return core.select(logic.eq(rate, 0), 0, rate * (core.select(absorbed, 0, after[k]) - before[k]))
-        end)
-      end, observer.is_complex)
-    end)
-  end, caller, is_rough))
+  return mean_over(jump.noise, function(w)
+    return observe.tabulate(points, function(graph, x)
+      local rate = jump.rate:apply(graph, joined(x, { t }))[1]
+      local y, absorbed = bounds.settle(model, graph, jumps.target(jump, graph, x, w, t))
+      local before, after = observer:apply(graph, x), observer:apply(graph, y)
+      -- f need have no value where a jump of rate 0 would lead.
+      return lists.of(#before, function(k)
+        return core.select(logic.eq(rate, 0), 0, rate * (core.select(absorbed, 0, after[k]) - before[k]))
+      end)
+    end, observer.is_complex)
+  end, is_rough, caller)
 end
 
 ---@param system any
@@ -144,16 +116,17 @@ end
 local function motion_term(system, model, observer, points, t, caller)
   local f, dim = derivatives(observer, caller), model.dim
   -- The mean drift of an RDE comes in as further columns beside the state.
-  local columns = system.noise and core.concat({ points, mean_field(model, system.noise, points, t, caller) }, 2)
-    or points
-  return observe.tabulate(columns, function(graph, arguments)
+  local drifts = system.noise and mean_over(system.noise, function(w)
+    return observe.tabulate(points, function(graph, x) return model.drift:apply(graph, joined(x, w, { t })) end)
+  end, quadrature.is_rough(model, caller), caller)
+  return observe.tabulate(core.concat({ points, drifts }, 2), function(graph, arguments)
     local x = table.move(arguments, 1, dim, 1, {})
     local eq = model.diffusion and diffusion.equation(model, graph, t, 0)
     if not system.noise then
       arguments = joined(x, eq and eq.drift(x, 0) or model.drift:apply(graph, joined(x, { t })))
     end
     local sums = graph:substitute(f.graph, f.first, arguments)
-    for _, field in ipairs(eq and noise_fields(eq, x) or {}) do
+    for _, field in ipairs(diffusion.fields(model, graph, joined(x, { t }))) do
       for k, term in ipairs(graph:substitute(f.graph, f.second, joined(x, field))) do sums[k] = sums[k] + term * 0.5 end
     end
     return sums

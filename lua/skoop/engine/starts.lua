@@ -29,6 +29,8 @@ local HISTORY_SAMPLES = 17
 ---@class skoop.Start
 ---@field point skoop.Array 1 x dim: the start, or one that may be drawn
 ---@field draw? fun(draws: skoop.Draws): any[] a random start, in a graph
+---@field laws? table<integer, skoop.Noise> the distributions in it, by coordinate
+---@field weighted? skoop.StartLaw or the density that it is
 ---@field history? skoop.Kernel the state before the start, of the time since t0; else it is constant
 ---@private
 
@@ -94,7 +96,7 @@ local function from_density(density, law)
     return interpolate(places, states:slice(nil, i), { kind = "linear" })
   end)
   local fractions = (states % 1):sum(1):totable()
-  return { point = points:slice { likeliest, likeliest }, draw = function(draws)
+  return { point = points:slice { likeliest, likeliest }, weighted = law, draw = function(draws)
     local place = operations.floor(place_at(draws:uniform()))
     return lists.of(#columns, function(i)
       local x = columns[i](place)
@@ -114,12 +116,13 @@ local function from_distributions(system, list, name)
   if #list ~= count then
     check.fail("%s must be a list of %d numbers or distributions, the system's dim, got %d", name, count, #list)
   end
-  local parts = {}
+  local parts, laws = {}, {}
   for i, entry in ipairs(list) do
     local own = ("%s[%d]"):format(name, i)
     if getmetatable(entry) == Noise then
       check.that(not entry.is_process, entry, own, "a number or a distribution, not a process")
       table.insert(parts, sources.new(entry, params))
+      laws[#parts] = entry
       if count < system.dim then table.insert(parts, 0) end
     elseif count < system.dim then
       parts = lists.joined(parts, { check.complex(entry, own).re, check.complex(entry, own).im })
@@ -131,7 +134,7 @@ local function from_distributions(system, list, name)
   local function draw(draws)
     return lists.of(#parts, function(i) return type(parts[i]) == "number" and parts[i] or parts[i]:draw(draws) end)
   end
-  local start = { draw = draw, point = core.zeros { 1, system.dim } }
+  local start = { draw = draw, laws = laws, point = core.zeros { 1, system.dim } }
   start.point = starts.sample(start, 1, 0)
   return start
 end
@@ -203,10 +206,13 @@ end
 ---@param start skoop.Start
 ---@param count integer
 ---@param seed integer
+---@param first? integer in place of those, states of other streams, from this one on
 ---@return skoop.Array # count x dim
-function starts.sample(start, count, seed)
+function starts.sample(start, count, seed, first)
   if not start.draw then return core.zeros { count, 1 } + start.point end
-  return core.record(drawing(start, count, seed, function(x) return x end)):reshape(count, start.point.shape[2])
+  local job = drawing(start, count, seed, function(x) return x end)
+  job.first_path, job.purpose = first, first and "points"
+  return core.record(job):reshape(count, start.point.shape[2])
 end
 
 ---Refuses a random start that puts a path of a run where the system cannot be.

@@ -30,7 +30,11 @@ local function finish(question, answer, findings, reason)
   local basis = findings.tables and findings.tables.basis
   findings.kind, findings.sets, findings.own_dim = question.kind, question.sets, question.given.dim
   findings.dim = basis and fields.nodes(basis).shape[2] or question.model.dim
-  findings.step = question.model.traits.is_discrete and (question.options.dt or 1) or nil
+  findings.step = question.model.traits.is_discrete and question.unit or nil
+  ---@type fun(points: skoop.Array): skoop.Array, skoop.Array
+  findings.from_points = function(points)
+    return require("skoop.questions.paths.passage").from_points(question, findings.stepper, points)
+  end
   answer._parts, answer.info = findings, findings.info
   result.adopt(answer)
   for _, number in ipairs(answer.mean and answer.times and {} or result.numbers(answer)) do
@@ -81,16 +85,6 @@ local function at_once(question)
     info = { method = "none", size = "x0 lies in the set", history = {} } }
 end
 
----Functions that a route has not given come from plain paths.
----@param question skoop.Question
----@param findings skoop.Findings
-local function complete_functions(question, findings)
-  local from_points = require("skoop.questions.paths.passage").from_points
-  findings.committor = findings.committor
-    or function(points, k) return select(2, from_points(question, nil, points)):slice(nil, k) end
-  findings.times = findings.times or function(points) return (from_points(question, nil, points)) end
-end
-
 ---@param system skoop.System
 ---@param o table
 ---@return skoop.FirstPassage
@@ -103,7 +97,6 @@ function answers.passage(system, o)
   local question = questions.pose(free, "passage", o)
   local findings, reason = at_once(question), nil
   if not findings then findings, reason = questions.answer(question) end
-  complete_functions(question, findings)
   local chances = findings.probabilities or #o.sets == 1 and { { value = 1.0, error = 0, fault = findings.mean.fault } }
     or {}
   local answer = { mean = estimate_of(findings.mean), sd = estimate_of(findings.sd),
@@ -148,7 +141,6 @@ function answers.transition(system, o)
   end
   question.check_apart(question.options.x0)
   local findings, reason = questions.answer(question)
-  complete_functions(question, findings)
   local tables = findings.tables or {}
   if tables.current then
     ---@return skoop.Array

@@ -25,6 +25,7 @@ local SAMPLED = 0.01
 ---@field kind "passage"|"transition"|"average"|"response"|"evolve"|"correlation"|"power" the route's function
 ---@field given skoop.System the user's, before its noise joined the state
 ---@field start skoop.StartingLaw
+---@field unit number the time of a map's step, and else 1
 ---@field sets skoop.Set[] of a passage, `to`; of a transition, `from` and `to`
 ---@field observer? skoop.Observer
 ---@field count? integer of the observables, with two for a complex one
@@ -49,7 +50,7 @@ local SAMPLED = 0.01
 ---@field rate? skoop.Reading
 ---@field duration? skoop.Reading
 ---@field path? skoop.Array
----@field committor? fun(points: skoop.Array, k: integer): skoop.Array
+---@field stepper? skoop.Stepper of its paths
 ---@field survival? fun(times: skoop.Array): skoop.Array
 ---@field tables? skoop.Tables
 ---@field covered? skoop.Array states that its paths have visited
@@ -128,7 +129,7 @@ function questions.pose(system, kind, o)
   end
   o.x0 = start.centre
   local question = { kind = kind, caller = kind, given = system, system = whole or system, options = o, start = start,
-    history = {} }
+    history = {}, unit = o.dt or 1 }
   question.model = Model.new(question.system, o.x0, o.t0)
   question.survey = Survey.new(question)
   question.sets = lists.of(#(o.sets or {}), function(k)

@@ -21,6 +21,7 @@ local MOST_ROWS = 21
 ---@field dim integer of the points
 ---@field sets? skoop.Set[]
 ---@field step? number of a map
+---@field from_points? fun(points: skoop.Array): skoop.Array, skoop.Array the mean times and the chances, by new paths
 ---@field slopes? fun(param: any): skoop.Estimates
 ---@private
 
@@ -189,11 +190,11 @@ end
 ---@return fun(points: any): skoop.Array
 local function committor_of(parts, k)
   local tables = parts.tables
-  if not (tables.committors or parts.committor) then lack(parts, "committor") end
+  if not (tables.committors or parts.from_points) then lack(parts, "committor") end
   return function(points)
     local name = "committor: the points"
     points = check.points(points, name, parts.dim)
-    if not tables.committors then return parts.committor(points, k) end
+    if not tables.committors then return select(2, parts.from_points(points)):slice(nil, k) end
     return core.operations.min(fields.stopped(tables, parts.sets, tables.committors[k], k, points, name), 1)
   end
 end
@@ -220,11 +221,11 @@ end
 function Passage:times()
   local parts = parts_of(self, "passage", "times")
   local tables = parts.tables
-  if not (tables.times or parts.times) then lack(parts, "times") end
+  if not (tables.times or parts.from_points) then lack(parts, "times") end
   return function(points)
     local name = "times: the points"
     points = check.points(points, name, parts.dim)
-    if not tables.times then return parts.times(points) end
+    if not tables.times then return (parts.from_points(points)) end
     return fields.stopped(tables, parts.sets, tables.times[1], 0, points, name)
   end
 end

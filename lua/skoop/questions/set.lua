@@ -6,7 +6,9 @@ local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
+local diffusion = require "skoop.engine.diffusion"
 local lists = require "skoop.engine.lists"
+local roles = require "skoop.engine.roles"
 local samples = require "skoop.engine.samples"
 
 local operations, choose, lt = core.operations, core.select, conditions.lt
@@ -30,17 +32,6 @@ local TINY = 1e-300
 ---@private
 local Set = {}
 Set.__index = Set
-
----@param _ skoop.Role
----@param result any
----@return any[]? values
----@return string? complaint
-local function read(_, result)
-  if core.traced_kind(result) == "condition" then return { choose(result, 1, 0) } end
-  if result == nil or type(result) == "boolean" then return { result and 1.0 or 0.0 } end
-  return nil, ("true or false, as x[1] >= 1 does, got %s"):format(core.traced_kind(result) and "a number"
-    or core.describe(result))
-end
 
 ---@param kernel skoop.Kernel
 ---@return skoop.Formula
@@ -70,8 +61,8 @@ end
 ---@param states skoop.Array at which it can be called
 ---@return skoop.Set
 function Set.new(f, name, params, states)
-  local role = { name = name, dim = states.shape[2], noises = 0, size = 1, read = read,
-    call = function(g, x, _, p) return g(x, p) end }
+  local role = roles.observables(states.shape[2])
+  role.name, role.size, role.read = name, 1, roles.condition(name, role.dim).read
   local kernel = Kernel.new(f, role, params, lists.joined(states[1]:totable(), { 0 }))
   local set = setmetatable({ name = name, kernel = kernel, is_smooth = false }, Set)
   set:verify(states)
@@ -168,16 +159,6 @@ function Set:levels(points)
     :reshape(#points)
 end
 
----The vector field of each Wiener process.
----@param writer skoop.Writer
----@param x any[]
----@param t any
----@return any[][]
-local function fields_at(writer, x, t)
-  return Process.fields(setmetatable({ model = writer.model, dim = writer.model.dim, t0 = t }, Process), writer.graph,
-    x)
-end
-
 ---@param variance any that the noise adds to a number in one step
 ---@param change any of that number over the step
 ---@return any # the factor that gives it in units of that noise
@@ -239,14 +220,15 @@ local function given_restart(chance, wall, move, own)
     choose(lt(chance, 1), operations.max(chance - own, 0) / (1 - own + TINY), 1))
 end
 
----Whether a path in continuous time met the set within a step. Each difference is measured in the noise that moves it,
----and is then a Brownian bridge. Testing the ends alone would bias a time by the root of the step.
+---Whether a path met the set within a step. Each difference is measured in the noise that moves it, and is then a
+---Brownian bridge. Testing the ends alone would bias a time by the root of the step.
 ---@param writer skoop.Writer
 ---@param move skoop.Move
 ---@return any chance
 ---@return any before the mean share of the step before the first meeting
 ---@return any after and after the last
 function Set:meeting(writer, move)
+  if move.is_still then return choose(self:contains(writer.graph, move.from), 1, 0), 0, 0 end
   local graph, model, time = writer.graph, writer.model, move.h * writer.draws.heat ^ 2
   local x, y = bounds.within(model, move.from), bounds.within(model, move.to)
   if not self.is_smooth then
@@ -254,7 +236,7 @@ function Set:meeting(writer, move)
     return choose(conditions.either(starts, ends), 1, 0), choose(starts, 0, 0.5), choose(ends, 0, 0.5)
   end
   local middle = bounds.within(model, between(move.from, move.to, 0.5))
-  local fields = fields_at(writer, middle, move.t + move.h * 0.5)
+  local fields = diffusion.fields(model, graph, lists.joined(middle, { move.t + move.h * 0.5 }))
   local first, last = self.differences:apply(graph, self:arguments(x)), self.differences:apply(graph, self:arguments(y))
   local variances = lists.of(#first, function() return 0 end)
   for _, field in ipairs(fields) do

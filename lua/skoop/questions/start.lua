@@ -1,6 +1,5 @@
 -- The law of the state at the start, as draws for paths and as a quadrature for an operator. A noise that has joined
 -- the state starts in its stationary law.
-local Noise = require("skoop.engine.noise").metatable
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local joint = require "skoop.engine.joint"
@@ -22,17 +21,12 @@ local CHECKED = 1 << 16
 local Start = {}
 Start.__index = Start
 
----A rule for check.options. The start keeps what was given, from which a quadrature can be made.
+---A rule for check.options.
 ---@param system skoop.System
 ---@return skoop.Checker
 function Start.check(system)
   return function(value, name)
     local start = starts.check(system)(value, name)
-    start.weighted, start.laws = starts.densities[value], {}
-    local list = getmetatable(value) == Noise and { value } or value
-    for i = 1, start.draw and not start.weighted and #list or 0 do
-      start.laws[#list < system.dim and 2 * i - 1 or i] = getmetatable(list[i]) == Noise and list[i] or nil
-    end
     if start.draw then
       starts.check_draws(start, system, { caller = name:match "^[^:]*", paths = CHECKED, seed = 0 })
     end
@@ -63,16 +57,15 @@ end
 ---@param count integer
 ---@return skoop.Array
 function Start:sample(count)
-  if self.is_fixed then return core.zeros { count, 1 } + self.centre end
-  local graph, seen, dim = core.graph(), core.graph(), self.centre.shape[2]
-  local draws = sources.draws(graph)
-  local values = self.own.draw and self.own.draw(draws) or self.own.point[1]:totable()
-  for i = #values + 1, dim do values[i] = sources.new(self.laws[i], {}):draw(draws) end
-  local states = core.record { points = self.centre, paths = count, first_path = self.drawn, seed = self.seed,
-    purpose = "points", start = { graph = graph, values = values, slots = lists.range(1, dim) }, is_local = true,
-    observe = { graph = seen, values = lists.inputs(seen, 1, dim) }, on_divergence = "keep" }
+  ---@type fun(draws: skoop.Draws): any[]
+  local function draw(draws)
+    local values = self.own.draw and self.own.draw(draws) or self.own.point[1]:totable()
+    for i = #values + 1, self.centre.shape[2] do values[i] = sources.new(self.laws[i], {}):draw(draws) end
+    return values
+  end
+  local states = starts.sample({ point = self.centre, draw = not self.is_fixed and draw }, count, self.seed, self.drawn)
   self.drawn = self.drawn + (count + 63) // 64 * 64
-  return states:reshape(count, dim)
+  return states
 end
 
 ---Those of some new states that lie in none of the sets; the centre, if all do.

@@ -127,7 +127,7 @@ function evolve.solve(question)
   if question.options.times:max() * mesh.pace > 1 / dense.epsilon then
     return nil, { reason = "the times are so long that rounding would hide the slowest rates", is_final = true }
   end
-  local times = (question.options.times / nodes.unit(question)):totable()
+  local times = (question.options.times / question.unit):totable()
   local findings, unmet = solve(question, mesh, function(operator)
     local states, weights = nodes.start(question, operator.mesh.fineness)
     local start, lost = nodes.spread(operator, states, weights)
@@ -187,7 +187,7 @@ end
 ---@return skoop.Findings?
 ---@return skoop.Shortfall?
 function evolve.correlation(question)
-  local lags = (question.options.times / nodes.unit(question)):totable()
+  local lags = (question.options.times / question.unit):totable()
   return stationary(question, function(flow, found, f)
     local values = {}
     return krylov.evolve(flow, found.law * f, lags, dense.column(f), function(k, law) values[k] = (law * f):sum() end)
@@ -201,7 +201,7 @@ end
 ---@return skoop.Findings?
 ---@return skoop.Shortfall?
 function evolve.power(question)
-  local is_map, unit, places = question.model.traits.is_discrete, nodes.unit(question), {}
+  local is_map, unit, places = question.model.traits.is_discrete, question.unit, {}
   local frequencies = question.options.frequencies:totable()
   for _, frequency in ipairs(frequencies) do
     local turn = core.complex(0, frequency * unit)

@@ -128,13 +128,6 @@ function nodes.ragged(question, operator, values, weights)
   return bounds
 end
 
----The time of one unit of an operator.
----@param question skoop.Question
----@return number
-function nodes.unit(question)
-  return question.model.traits.is_discrete and (question.options.dt or 1) or 1
-end
-
 ---A node that all paths come back to: a likely one, or one of the states that none leave.
 ---@param operator skoop.Operator
 ---@return skoop.Array? mark nil if there is no such node

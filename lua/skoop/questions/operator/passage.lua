@@ -37,7 +37,7 @@ end
 ---@param stopped skoop.Stopped
 ---@return skoop.Measurement?
 local function measure(question, stopped)
-  local operator, mass, unit = stopped.operator, stopped.generator.mass, nodes.unit(question)
+  local operator, mass, unit = stopped.operator, stopped.generator.mass, question.unit
   local resolvent <close> = operator:resolvent(0, nil, stopped.generator)
   if not resolvent then return nil end
   local start, lost = nodes.spread(operator, nodes.start(question, operator.mesh.fineness))
@@ -83,7 +83,7 @@ local function survival_of(question, quantities)
   local alive = stopped.generator.mass * (1 - (never or 0))
   return function(times)
     local values = core.zeros { #times }
-    local steps = flow.is_map and operations.floor(times / nodes.unit(question) + 1e-9) or times
+    local steps = flow.is_map and operations.floor(times / question.unit + 1e-9) or times
     local is_done = krylov.evolve(flow, quantities.start, steps:totable(), dense.column(alive), function(k, weights)
       -- The nodes that continue a function into a set have their part in it.
       values[k] = (weights * (stopped.cuts and 1 - stopped.deep or alive)):sum()

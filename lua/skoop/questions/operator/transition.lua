@@ -82,7 +82,7 @@ end
 ---@param stopped skoop.Stopped[] at A, at B and at both
 ---@return skoop.Measurement?
 local function measure(question, stopped)
-  local both, unit = stopped[3], nodes.unit(question)
+  local both, unit = stopped[3], question.unit
   if not (both.is_met[1] and both.is_met[2]) then return nil end
   local visits, times, rounding = cycle(stopped[1], stopped[2], question.share / 100)
   local resolvent <close> = visits and both.operator:resolvent(0, nil, both.generator) or nil
@@ -112,7 +112,7 @@ local function current_of(question, operator, quantities)
   if not resolvent then return nil end
   -- Transitions in a unit of time: the visits of one are the stationary law wherever A was surely the last set.
   local inside = question.sets[1]:at(operator.points) * operator.generator.mass
-  local frequency = (law * inside):sum() / (quantities.visits * inside):sum() / nodes.unit(question)
+  local frequency = (law * inside):sum() / (quantities.visits * inside):sum() / question.unit
   local entries, points = operator.generator.entries, operator.points
   local from, to = entries:slice(nil, 1), entries:slice(nil, 2)
   local lengths, volumes = core.take_rows(points, to) - core.take_rows(points, from), 1

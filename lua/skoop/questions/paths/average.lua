@@ -22,12 +22,13 @@ local DERIVATIVE = 4
 local MOST_RESCALINGS = 6
 
 ---The integrals of the observables and of their squares, and then the time.
----@param count integer of the observables' real parts
----@param observer_of fun(model: skoop.Model): skoop.Observer
+---@param question skoop.Question
+---@param observers? table<table, skoop.Observer> of neighbouring systems, by their parameters
 ---@return skoop.Sums
-function average.rider(count, observer_of)
+function average.rider(question, observers)
+  local count = question.count
   return { size = 2 * count + 1, step = function(writer, moves, sums)
-    local model, observer = writer.model, observer_of(writer.model)
+    local model, observer = writer.model, observers and observers[writer.model.params] or question.observer
     for _, move in ipairs(moves) do
       local values = observer:apply(writer.graph, bounds.within(model, move.from))
       -- Steps of one length sample the stationary law as it is. Those that jumps cut short need the trapezoidal rule.
@@ -50,8 +51,7 @@ end
 ---@param k integer
 ---@return number
 local function spread_of(chains, k)
-  local count, batches = chains.question.count, chains:batches()
-  local sums = batches[#batches]:sum(1)
+  local count, sums = chains.question.count, chains.sums[#chains.sums]:sum(1)
   local mean, square = sums[k] / sums[2 * count + 1], sums[count + k] / sums[2 * count + 1]
   return square - mean * mean > 1e-12 * square and math.sqrt(square - mean * mean) or 0
 end
@@ -71,7 +71,7 @@ end
 ---@return skoop.Shortfall?
 function average.solve(question)
   local count = question.count
-  local chains = Chains.new(question, average.rider(count, function() return question.observer end), {
+  local chains = Chains.new(question, average.rider(question), {
     numbers = function(_, column) return lists.of(count, function(k) return column(k) / column(2 * count + 1) end) end,
     judge = function(self, findings)
       for k, finding in ipairs(findings) do
@@ -159,8 +159,7 @@ end
 ---@return skoop.Shortfall?
 function average.response(question)
   local observers, value = {}, question.given.params[question.options.param]
-  local chains = Chains.new(question, average.rider(question.count, function(model) return observers[model.params] end),
-    response)
+  local chains = Chains.new(question, average.rider(question, observers), response)
   chains.observers, chains.rescalings = observers, 0
   chains:take(value ~= 0 and math.abs(value) / 16 or 0.01)
   local found, shortfall = estimate.run(chains, question)

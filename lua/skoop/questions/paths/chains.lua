@@ -7,6 +7,7 @@ local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local estimate = require "skoop.questions.paths.estimate"
 local lists = require "skoop.engine.lists"
+local whiten = require "skoop.numerics.whiten"
 
 local operations = core.operations
 
@@ -43,19 +44,17 @@ Chains.__index = Chains
 ---@return skoop.Chains
 function Chains.new(question, rider, methods)
   local survey = question.survey
-  local mixing, sampler = survey:mixing(), survey:sampler()
+  local mixing, stepper = survey:mixing(), Walkers.stepper(question)
   if not mixing then
     check.fail("%s: paths from x0 do not settle, so there is no stationary state; sys:evolve follows them in time",
       question.caller)
   end
-  local h = math.min(estimate.choose_scheme(sampler.run) * sampler.h, mixing.lag / 2)
-  if question.model.traits.is_discrete then h = question.options.dt or 1 end
+  if not question.model.traits.is_discrete then stepper.h = estimate.stationary_step(survey) end
   local states = survey:starts(true)
   -- An observable that has no value would look like a path that diverges.
   if question.values then question.values(states) end
   local self = lists.copy(methods or {})
-  self.question, self.rider, self.runs, self.lag = question, rider, { sampler.run }, mixing.lag
-  self.stepper = { run = sampler.run, h = h, work = 0, paths = 0 }
+  self.question, self.rider, self.stepper, self.runs = question, rider, stepper, { stepper.run }
   self.points, self.length = core.take_rows(states, core.range(CHAINS) * #states // CHAINS), SAMPLES * mixing.lag / 4
   return setmetatable(self, Chains)
 end
@@ -103,12 +102,22 @@ end
 ---@return number
 function Chains:memory(states)
   local features = self:features(cloud.flat(states))
-  local variances, axes = core.svd(dense.multiply(features, features, "T") / #features, true)
-  local rank = dense.count_above(variances, 1e-9)
-  if rank == 0 then return 0 end
-  local means = features:reshape(#states, SAMPLES, #axes):mean(2)
-  means = dense.multiply(means, dense.columns(axes, 1, rank)) / operations.sqrt(dense.head(variances, rank))
+  local gram = dense.multiply(features, features, "T") / #features
+  -- A feature may be 0, or a sum of others.
+  local root = whiten.triangle(gram + 1e-9 * dense.identity(#gram))
+  local means = dense.multiply(features:reshape(#states, SAMPLES, #gram):mean(2), root)
   return core.svd(means)[1] ^ 2 / #states
+end
+
+---Adds up the stretches that count.
+---@param time number of each path in them
+function Chains:total(time)
+  self.sums = lists.of(#self.stretches[1], function(v)
+    local sum = 0
+    for _, stretch in ipairs(self.stretches) do sum = sum + stretch[v] end
+    return sum
+  end)
+  self.time, self.size = time, ("paths of %.3g units of time in all"):format(time * CHAINS)
 end
 
 ---Runs a stretch that is to show whether the paths have mixed.
@@ -116,12 +125,12 @@ function Chains:mix()
   local sums, states = self:stretch(self.length, SAMPLES)
   table.insert(self.stretches, sums)
   if #self.stretches > STRETCHES then table.remove(self.stretches, 1) end
+  self:total(self.length * (2 - 2 ^ (1 - #self.stretches)))
   self.states, self.points, self.doublings = states, states[1]:slice(nil, -1), self.doublings + 1
   local has_mixed = self.doublings > STRETCHES
   for _, own in ipairs(states) do has_mixed = has_mixed and self:memory(own) <= MIXED end
   self.is_unsettled = not has_mixed and "paths do not cross between all the places where they linger" or nil
   if has_mixed and self.is_ready and not self:is_ready() then self.is_unsettled = "paths seldom make the transition" end
-  self.time = self.length * (2 - 2 ^ (1 - #self.stretches))
   if self.is_unsettled then self.length = 2 * self.length end
 end
 
@@ -140,22 +149,8 @@ function Chains:grow(factor)
       for _, leg in ipairs(self.legs) do leg.state = core.concat({ leg.state, leg.state }, 1) end
     end
     table.insert(self.stretches, (self:stretch(more * CHAINS / #self.legs[1].state, 1)))
-    self.time = self.time + more
+    self:total(self.time + more)
   end
-end
-
----@return skoop.Array[]
-function Chains:batches()
-  return lists.of(#self.stretches[1], function(v)
-    local sum = 0
-    for _, stretch in ipairs(self.stretches) do sum = sum + stretch[v] end
-    return sum
-  end)
-end
-
----@return string
-function Chains:size()
-  return ("paths of %.3g units of time in all"):format(self.time * CHAINS)
 end
 
 return Chains

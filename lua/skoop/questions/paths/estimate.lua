@@ -44,10 +44,10 @@ local RETRIES = 8
 ---@field stepper skoop.Stepper
 ---@field grow fun(self, factor: number?): string? raises the effort by a factor, or without one begins anew; or says
 ---why it cannot
----@field batches fun(self): skoop.Array[] for each version of the paths, a row of sums for each batch
+---@field sums skoop.Array[] for each version of the paths, a row of sums for each batch
 ---@field numbers fun(self, column: fun(j: integer): skoop.Array): skoop.Array[] from sums, entry by entry
 ---@field judge fun(self, findings: skoop.SampledFinding[]) sets their aims, scales and faults
----@field size fun(self): string
+---@field size string for the history
 ---@field is_unsettled? string why the numbers cannot be believed yet
 ---@field adjust? fun(self, findings: skoop.SampledFinding[]): boolean changes a setting of its own, and says so
 ---@field halve? fun(self) lowers the bias that the two versions show, if that takes more than a shorter step
@@ -69,6 +69,14 @@ function estimate.choose_scheme(run)
   if not (run.scheme and (run.scheme.name == "srk4" or run.scheme.name == "split")) then return 1 end
   run.scheme = run.model:scheme "split"
   return 4
+end
+
+---The step for long paths that mix.
+---@param survey skoop.SystemSurvey
+---@return number
+function estimate.stationary_step(survey)
+  local sampler = survey:sampler()
+  return math.min(estimate.choose_scheme(sampler.run) * sampler.h, survey:mixing().lag / 2)
 end
 
 ---The numbers without each batch in turn, and then from all.
@@ -93,7 +101,7 @@ end
 ---@param experiment skoop.Experiment
 ---@return skoop.SampledFinding[]
 local function findings_of(experiment)
-  local batches = experiment:batches()
+  local batches = experiment.sums
   local coarse, fine = resampled(experiment, batches[1]), resampled(experiment, batches[#batches])
   local gain = experiment.order and 1 / (2 ^ experiment.order - 1) or 0.5
   return lists.of(#fine, function(k)
@@ -136,7 +144,8 @@ end
 ---@return table trial
 function Sampling:try()
   local experiment = self.experiment
-  local trial = { stop = self:grow(), findings = findings_of(experiment), size = experiment:size(), excess = 0 }
+  local stop = self:grow()
+  local trial = { stop = stop, findings = findings_of(experiment), size = experiment.size, excess = 0 }
   experiment:judge(trial.findings)
   local work = experiment.stepper.work - self.wasted
   for _, finding in ipairs(trial.findings) do
@@ -217,6 +226,10 @@ end
 ---@return skoop.SampledFinding[]
 ---@return skoop.Shortfall?
 function estimate.run(experiment, question)
+  -- Without a level there is no bridge, and meetings between the ends of a step are missed.
+  for _, set in ipairs(question.sets) do
+    if not set.is_smooth and question.model.diffusion then experiment.order = 0.5 end
+  end
   local sampling = setmetatable({ experiment = experiment, question = question, retries = 0, stalls = 0 }, Sampling)
   local _, reason = refine(sampling, question.note)
   local trial, run = sampling.last, experiment.stepper.run

@@ -60,7 +60,7 @@ end
 ---@param factor? number
 function Flights:grow(factor)
   if not factor then
-    self.walkers = Walkers.new(self.stepper, { size = 0, step = function() return {} end })
+    self.walkers = Walkers.new(self.stepper)
     self.paths, self.sums, self.kept = 0, {}, {}
   end
   local steps = self.times[#self.times] / self.stepper.h
@@ -70,16 +70,7 @@ function Flights:grow(factor)
   end
   local wanted = math.ceil((factor and factor * self.paths or FIRST_PATHS) / 128) * 128
   while self.paths < wanted do self:round(math.min(wanted - self.paths, MOST_PATHS)) end
-end
-
----@return skoop.Array[]
-function Flights:batches()
-  return self.sums
-end
-
----@return string
-function Flights:size()
-  return ("%d paths"):format(self.paths)
+  self.size = ("%d paths"):format(self.paths)
 end
 
 ---Calls f(place, term, observable) for each time and observable: the place of its number, and that of its first term.
@@ -103,11 +94,13 @@ end
 ---@param question skoop.Question
 ---@return skoop.Stepper
 local function stepper_of(question)
-  local run, span = question.survey:sampler().run, question.options.times:max()
-  if run.model.traits.is_discrete then return { run = run, h = question.options.dt or 1, work = 0, paths = 0 } end
+  local stepper, span = Walkers.stepper(question), question.options.times:max()
+  local run = stepper.run
+  if run.model.traits.is_discrete then return stepper end
   run.dt = span > 0 and span / PILOT_SAMPLES or 1
   run:settle(question.start:sample(4), span > 0 and PILOT_SAMPLES or 0)
-  return { run = run, h = run.dt / run.substeps, work = 0, paths = 0 }
+  stepper.h = run.dt / run.substeps
+  return stepper
 end
 
 ---@param question skoop.Question

@@ -9,9 +9,8 @@ local evolve = require "skoop.questions.paths.evolve"
 ---@return fun(question: skoop.Question): skoop.Findings?, skoop.Shortfall?
 local function once_mixed(solve)
   return function(question)
-    local chains = Chains.new(question, average.rider(question.count, function() return question.observer end), {
-      numbers = function() return {} end, judge = function() end,
-    })
+    local chains = Chains.new(question, average.rider(question),
+      { numbers = function() return {} end, judge = function() end })
     local _, shortfall = estimate.run(chains, question)
     if shortfall then return nil, shortfall end
     return solve(question, chains)

@@ -46,8 +46,7 @@ local PATIENCE, STRAGGLERS = 0.008, 0.008
 local function first_meeting(sets, writer, move)
   local chance, share, which, best = 0, 0, 0, -1
   for k, set in ipairs(sets) do
-    local own, before = choose(set:contains(writer.graph, move.from), 1, 0), 0
-    if not move.is_still then own, before = set:meeting(writer, move) end
+    local own, before = set:meeting(writer, move)
     -- Of two that are sure, the earlier counts, and of two with one edge, the first in the list.
     local claim = own * (1 - 1e-3 * before)
     local wins = k == 1 or lt(best * (1 + 1e-9), claim)
@@ -98,18 +97,23 @@ local function outcome_of(question, stepper, steps)
   return walkers.steps > 4 * steps and "jump" or nil
 end
 
+---@param question skoop.Question
+---@return boolean
+local function mixes(question)
+  if not settles(question) then return false end
+  local ok, mixing = errors.try(question.survey.mixing, question.survey)
+  return ok and mixing ~= nil
+end
+
 ---A first step: one that takes some tens to arrive, or else the survey's.
 ---@param question skoop.Question
 ---@return skoop.Stepper
 function passage.stepper(question)
-  local survey = question.survey
-  local run = survey:sampler().run
-  local stepper = { run = run, h = SHORTEST, work = 0, paths = 0 }
+  local stepper = Walkers.stepper(question)
+  local run = stepper.run
   run.points, run.steps = run.points or question.options.x0, run.steps or SCAN_STEPS
-  if run.model.traits.is_discrete then
-    stepper.h = question.options.dt or 1
-    return stepper
-  end
+  if run.model.traits.is_discrete then return stepper end
+  stepper.h = SHORTEST
   estimate.choose_scheme(run)
   for _, stride in ipairs(run.model.jumps and { 16, 2 } or { 256, 16, 2 }) do
     repeat stepper.h = stepper.h * stride until stepper.h > LONGEST or outcome_of(question, stepper, SCAN_STEPS)
@@ -121,10 +125,7 @@ function passage.stepper(question)
     return stepper
   end
   -- Something other than the sets limits the step.
-  if not settles(question) then return stepper end
-  local ok, mixing = errors.try(survey.mixing, survey)
-  if not (ok and mixing) then return stepper end
-  stepper.h = math.min(estimate.choose_scheme(run) * survey:sampler().h, mixing.lag / 2)
+  if mixes(question) then stepper.h = estimate.stationary_step(question.survey) end
   return stepper
 end
 
@@ -218,20 +219,11 @@ function Passages:grow(factor)
   while self.paths < wanted do
     local count = math.min(wanted - self.paths, MOST_PATHS)
     self.paths = self.paths + count
+    self.size = ("%d paths"):format(self.paths)
     local stop = self:round(self.question.start:sample(count), core.range(count) % self.batch_count)
     if stop then return stop end
   end
   return nil
-end
-
----@return skoop.Array[]
-function Passages:batches()
-  return self.sums
-end
-
----@return string
-function Passages:size()
-  return ("%d paths"):format(self.paths)
 end
 
 ---@param column fun(j: integer): skoop.Array
@@ -268,19 +260,6 @@ function Passages:judge(findings)
   end
 end
 
----@param question skoop.Question
----@param stepper skoop.Stepper
----@return skoop.Passages
-local function passages_of(question, stepper)
-  local self = setmetatable({ question = question, stepper = stepper }, Passages)
-  -- Where the sets limit the step, the bridge has most of the bias, and at a curved edge that is of first order.
-  self.order = stepper.is_brief and question.model.diffusion and question.model.dim > 1 and 1 or nil
-  for _, set in ipairs(question.sets) do
-    if not set.is_smooth and question.model.diffusion then self.order = 0.5 end
-  end
-  return self
-end
-
 ---The means of the sums over fresh paths from each of some points: as many as give a chance to 3%.
 ---@param question skoop.Question
 ---@param stepper? skoop.Stepper
@@ -289,7 +268,7 @@ end
 ---@return skoop.Array chances a column for each set
 function passage.from_points(question, stepper, points)
   stepper = lists.copy(stepper or passage.stepper(question))
-  local self, each = passages_of(lists.copy(question), stepper), 4 * FIRST_PATHS
+  local self, each = setmetatable({ question = lists.copy(question), stepper = stepper }, Passages), 4 * FIRST_PATHS
   self.question.is_hasty, stepper.work = false, 0
   self:clear(#points)
   for first = 0, #points * each - 1, MOST_PATHS do
@@ -307,9 +286,7 @@ end
 ---@return skoop.Finding?
 function Passages:trap(mean)
   local question, survey = self.question, self.question.survey
-  if not (mean.error < math.huge and question.model:is_random() and settles(question)) then return nil end
-  local ok, mixing = errors.try(survey.mixing, survey)
-  if not (ok and mixing) then return nil end
+  if not (mean.error < math.huge and question.model:is_random() and mixes(question)) then return nil end
   local longest = math.max(mean.error * self.paths / 3, self.curve.times[#self.curve.times])
   for _, attractor in ipairs(survey:landscape().attractors) do
     local states, inside = dense.columns(attractor.warm, 1, question.model.dim), 0
@@ -334,7 +311,9 @@ end
 ---@return skoop.Findings
 ---@return skoop.Shortfall?
 function passage.solve(question)
-  local self = passages_of(question, passage.stepper(question))
+  local self = setmetatable({ question = question, stepper = passage.stepper(question) }, Passages)
+  -- Where the sets limit the step, the bridge has most of the bias, and at a curved edge that is of first order.
+  if self.stepper.is_brief and question.model.diffusion and question.model.dim > 1 then self.order = 1 end
   local found, shortfall = estimate.run(self, question)
   local curve = core.to_array({ lists.joined({ 0 }, self.curve.times), lists.joined({ self.paths }, self.curve.left) },
     "the survival")
@@ -342,10 +321,7 @@ function passage.solve(question)
   return {
     mean = found[1], sd = found[2], probabilities = table.move(found, 3, #found, 1, {}), info = found.info,
     missed = self:trap(found[1]), covered = core.concat(self.covered, 1), tables = { curve = curve },
-    committor = function(points, k)
-      return select(2, passage.from_points(question, self.stepper, points)):slice(nil, k)
-    end,
-    times = function(points) return (passage.from_points(question, self.stepper, points)) end,
+    stepper = self.stepper,
   }, shortfall
 end
 

@@ -71,7 +71,7 @@ function Periodograms:restart()
   self.steps = question.model.traits.is_discrete and 1 or math.ceil(interval / stepper.h)
   self.h = question.model.traits.is_discrete and stepper.h or interval / self.steps
   self.samples = 2 * math.ceil(math.max(self.length / (self.steps * self.h), LEAST_SAMPLES) / 2)
-  self.walkers = Walkers.new(stepper, average.rider(question.count, function() return question.observer end))
+  self.walkers = Walkers.new(stepper, average.rider(question))
   self.walkers:begin(self.chains.points)
   self.transforms = { self:transform(self.samples // 2), self:transform(self.samples) }
   self.windows, self.sums = 0, { 0, 0 }
@@ -99,23 +99,13 @@ function Periodograms:grow(factor)
     end
     self.windows, earlier = self.windows + 1, later
   end
-  self.earlier = earlier
+  self.earlier, self.size = earlier, ("%d windows of %.3g"):format(self.windows * paths, self.length)
 end
 
 ---The bias falls as the square of the window, which mostly is to blame.
 function Periodograms:halve()
   self.length, self.halvings = 2 * self.length, self.halvings + 1
   if self.halvings % 2 == 0 and self.stepper.run.scheme then self.stepper.h = math.min(self.stepper.h, self.h) / 2 end
-end
-
----@return skoop.Array[]
-function Periodograms:batches()
-  return self.sums
-end
-
----@return string
-function Periodograms:size()
-  return ("%d windows of %.3g"):format(self.windows * #self.walkers.state, self.length)
 end
 
 ---@param column fun(j: integer): skoop.Array
@@ -142,7 +132,7 @@ end
 ---@return skoop.Shortfall?
 local function power(question, chains)
   local frequencies, findings, first, shortfall = question.options.frequencies, {}, 1, nil
-  local sums = chains:batches()[1]:sum(1)
+  local sums = chains.sums[1]:sum(1)
   while first <= #frequencies do
     local lowest, last = math.max(frequencies[first], TURNS / chains.length), first
     while last < #frequencies and frequencies[last + 1] <= BAND * lowest do last = last + 1 end

@@ -7,8 +7,6 @@ local core = require "skoop.core"
 local estimate = require "skoop.questions.paths.estimate"
 local lists = require "skoop.engine.lists"
 
-local choose = core.select
-
 local transition = {}
 
 -- That chance; the time since the meeting, times the chance; and the sums: of the transitions, of their durations,
@@ -22,25 +20,14 @@ local LEAST_COUNT = 8
 -- samples of a path that are held at once.
 local RECORDED, SAMPLES_ACROSS, SAMPLES = 256, 32, 256
 
----@param set skoop.Set
----@param writer skoop.Writer
----@param move skoop.Move
----@return any chance
----@return any before
----@return any after
-local function meeting(set, writer, move)
-  if move.is_still then return choose(set:contains(writer.graph, move.from), 1, 0), 0, 0 end
-  return set:meeting(writer, move)
-end
-
 ---@param from skoop.Set
 ---@param to skoop.Set
 ---@return skoop.Sums
 local function rider_of(from, to)
   return { size = CLOCK, step = function(writer, moves, sums)
     for _, move in ipairs(moves) do
-      local returns, before_return, after_return = meeting(from, writer, move)
-      local arrives, before_arrival = meeting(to, writer, move)
+      local returns, before_return, after_return = from:meeting(writer, move)
+      local arrives, before_arrival = to:meeting(writer, move)
       local last, age, h = sums[LAST], sums[AGE], move.h
       sums[COUNT], sums[CLOCK] = sums[COUNT] + last * arrives, sums[CLOCK] + h
       sums[DURATION] = sums[DURATION] + arrives * (age + last * before_arrival * h)
@@ -60,13 +47,12 @@ end
 local function record(chains, duration)
   local stepper, sets = lists.copy(chains.stepper), chains.question.sets
   if not stepper.run.model.traits.is_discrete then stepper.h = math.min(stepper.h / 2, duration / SAMPLES_ACROSS) end
-  local walkers, pieces, open = Walkers.new(stepper, { size = 0, step = function() return {} end }, true), {}, {}
+  local walkers, pieces, open = Walkers.new(stepper, nil, true), {}, {}
   walkers:begin(chains.points)
   stepper.work = 0
   while #pieces < RECORDED and stepper.work < estimate.BUDGET / 100 do
-    local states = walkers:advance(math.max(math.floor(duration / SAMPLES_ACROSS / stepper.h), 1),
-      { samples = SAMPLES })
-      :slice(nil, nil, { 1, walkers.dim })
+    local steps = math.max(math.floor(duration / SAMPLES_ACROSS / stepper.h), 1)
+    local states = walkers:advance(steps, { samples = SAMPLES }):slice(nil, nil, { 1, walkers.dim })
     local sides = (sets[1]:at(cloud.flat(states)) - sets[2]:at(cloud.flat(states))):reshape(#states, SAMPLES)
     for path = 1, #states do
       local left = open[path] and 1
@@ -90,9 +76,7 @@ end
 function transition.solve(question)
   local chains = Chains.new(question, rider_of(table.unpack(question.sets)), {
     first = { 1, 0, 0, 0, 0, 0 },
-    is_ready = function(self)
-      return self:batches()[1]:slice(nil, COUNT):mean() >= LEAST_COUNT
-    end,
+    is_ready = function(self) return self.sums[1]:slice(nil, COUNT):mean() >= LEAST_COUNT end,
     numbers = function(_, column) return { column(COUNT) / column(TIME), column(DURATION) / column(COUNT) } end,
     judge = function(self, findings)
       question.check_apart(cloud.flat(self.states[1]))
@@ -103,11 +87,8 @@ function transition.solve(question)
       if rate.value == 0 then rate.error = math.huge end
     end,
   })
-  for _, set in ipairs(question.sets) do
-    if not set.is_smooth and question.model.diffusion then chains.order = 0.5 end
-  end
   local found, shortfall = estimate.run(chains, question)
-  local sums = chains:batches()[#chains:batches()]:sum(1)
+  local sums = chains.sums[#chains.sums]:sum(1)
   return { rate = found[1], duration = found[2], info = found.info, covered = cloud.flat(chains.states[1]),
     frequency = sums[COUNT] / sums[CLOCK],
     pieces = found[2].value > 0 and function() return record(chains, found[2].value) end or nil }, shortfall

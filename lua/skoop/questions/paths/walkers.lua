@@ -41,14 +41,21 @@ local Walkers = {}
 Walkers.__index = Walkers
 
 ---@param stepper skoop.Stepper
----@param rider skoop.Sums
+---@param rider? skoop.Sums
 ---@param is_plain? boolean whether to leave out the version with half the step
 ---@param run? skoop.Run of a neighbouring system, in place of the stepper's
 ---@return skoop.Walkers
 function Walkers.new(stepper, rider, is_plain, run)
+  rider = rider or { size = 0, step = function() return {} end }
   return setmetatable({ stepper = stepper, run = run or stepper.run, rider = rider, jobs = {},
-    dim = stepper.run.model.dim,
-    versions = stepper.run.scheme and not is_plain and 2 or 1 }, Walkers)
+    dim = stepper.run.model.dim, versions = stepper.run.scheme and not is_plain and 2 or 1 }, Walkers)
+end
+
+---A stepper whose step is the question's unit of time. That is final for a map.
+---@param question skoop.Question
+---@return skoop.Stepper
+function Walkers.stepper(question)
+  return { run = question.survey:sampler().run, h = question.unit, work = 0, paths = 0 }
 end
 
 ---@param writer skoop.Writer
