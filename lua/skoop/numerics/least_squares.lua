@@ -19,6 +19,15 @@ function least_squares.regress(products, sides)
   return multiply(root, multiply(root, sides, "C"))
 end
 
+---Ridge regression.
+---@param x skoop.Array a row for each sample
+---@param y skoop.Array
+---@param ridges skoop.Array|number the weight of each coefficient's prior, as a share of the samples
+---@return skoop.Array
+function least_squares.ridge(x, y, ridges)
+  return (core.solve(multiply(x, x, "T") + dense.identity(x.shape[2]) * (ridges * #x), multiply(x, y, "T")))
+end
+
 ---The solution of (normal + damping diag(normal)) x = sides, where a parameter without effect stays as it is.
 ---@param normal skoop.Array
 ---@param damping number

@@ -5,8 +5,9 @@ local Process = require "skoop.survey.process"
 local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local least_squares = require "skoop.numerics.least_squares"
 
-local multiply, operations = dense.multiply, core.operations
+local operations = core.operations
 
 -- At this logit a well is all but sure.
 local SURE = 2
@@ -114,9 +115,7 @@ function Lead:mend(states)
   rows = dense.where(rows, is_finite)
   local deserved = matching(usual:slice(nil, 2), usual:slice(nil, 1))(rows:slice(nil, 2))
   local changes = operations.min(deserved + LENIENCE - operations.min(rows:slice(nil, 1), 1), 0)
-  local values = rows:slice(nil, { 3 })
-  local gram = multiply(values, values, "T") + dense.identity(values.shape[2]) * (RIDGE * #values)
-  self.correction = (self.correction or 0) + core.solve(gram, multiply(values, dense.column(changes), "T"))
+  self.correction = (self.correction or 0) + least_squares.ridge(rows:slice(nil, { 3 }), dense.column(changes), RIDGE)
 end
 
 return Lead

@@ -5,6 +5,7 @@ local Features = require "skoop.splitting.features"
 local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local least_squares = require "skoop.numerics.least_squares"
 local lists = require "skoop.engine.lists"
 
 local multiply, operations = dense.multiply, core.operations
@@ -67,14 +68,6 @@ local function widened(values)
   return { lower - margin, upper + margin }
 end
 
----@param a skoop.Array
----@param b skoop.Array
----@param ridges skoop.Array|number
----@return skoop.Array
-local function ridge_regression(a, b, ridges)
-  return (core.solve(multiply(a, a, "T") + dense.identity(a.shape[2]) * (ridges * #a), multiply(a, b, "T")))
-end
-
 ---The plane whose box holds some states, and reaches the sink.
 ---@param basin skoop.Basin
 ---@param lead skoop.Lead
@@ -89,13 +82,13 @@ function Plane.new(basin, lead, states)
   local some = cloud.some(states, STATES)
   local starts = core.take_rows(some, core.range(#some * BRANCHES) // BRANCHES)
   local later = leads(basin.paths:after(starts, TREND_TIME * basin.relaxation)):reshape(#some, BRANCHES):mean(2)
-  local kept = core.places(operations.eq(later - later, 0))
-  local values = basin:tabulator(function(place) return features_at(self, place) end)(core.take_rows(some, kept))
+  local is_kept = operations.eq(later - later, 0)
+  local values = basin:tabulator(function(place) return features_at(self, place) end)(dense.where(some, is_kept))
   local general = values.shape[2] - HATS
   local ridges = RIDGE * operations.lt(core.range(general + HATS), general) + HAT_RIDGE
-  local trend = dense.rows(ridge_regression(values, core.take_rows(dense.column(later), kept), ridges), 1, general)
+  local trend = dense.rows(least_squares.ridge(values, dense.where(dense.column(later), is_kept), ridges), 1, general)
   -- Its mean at each lead is taken off, so that the box is well filled.
-  local means = ridge_regression(dense.columns(values, general + 1, HATS),
+  local means = least_squares.ridge(dense.columns(values, general + 1, HATS),
     multiply(dense.columns(values, 1, general), trend), HAT_RIDGE)
   self.trend = core.concat({ trend, -means }, 1)
   self.box[2] = widened(basin:tabulator(function(place) return { trend_at(self, place) } end)(states))

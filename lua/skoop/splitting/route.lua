@@ -26,18 +26,14 @@ local SLACK = 1.05
 
 local route = { share = 0.2 }
 
----The wells that `objection` found for a question.
----@type table<skoop.Question, skoop.Wells>
-local wells_of = setmetatable({}, { __mode = "k" })
-
----@param question skoop.Question
+---@param question skoop.Question gains its `wells`
 ---@return string?
 function route.objection(question)
   for _, set in ipairs(question.sets) do
     if not set.is_smooth then return set.name .. " is not traced, so it has no level that leads towards it" end
   end
   local wells, objection = Wells.of(question, 1)
-  wells_of[question] = wells
+  question.wells = wells
   return objection
 end
 
@@ -169,7 +165,7 @@ end
 ---@return skoop.Findings?
 ---@return skoop.Shortfall?
 local function with_network(question, sets, work)
-  local wells = wells_of[question]
+  local wells = question.wells
   return Network.attempt(wells, function(deep, memory)
     local apart, longer = apart_from(wells, deep, memory, sets)
     if #apart == 0 then return nil, { reason = "no well holds a path for long before it arrives" } end

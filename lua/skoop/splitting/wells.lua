@@ -19,8 +19,9 @@ local CENSUS_PATHS, CENSUS_TIME, CONNECTING = 256, 256, 3
 -- A well that is left sooner than this is only a stage on the way between others.
 local SHORTEST_LIFE = 16
 
--- The states of a well are taken from each path this many times, a relaxation time apart.
-local SAMPLES = 8
+-- The states of a well are taken from each path this many times, a relaxation time apart. So many of
+-- them are enough to fit a few hundred features.
+local SAMPLES, SOME_STATES = 8, 1024
 
 -- Whitening costs the square of the dimension at every look at a walker.
 local MOST_DIM = 1000
@@ -33,6 +34,7 @@ local MOST_DIM = 1000
 ---@field paths skoop.Array where the plain paths from it are now
 ---@field labels skoop.Array[] of those paths, at each of the census's times
 ---@field states skoop.Array a sample of the law within it, if it is deep
+---@field some skoop.Array fewer of those, to fit an eigenfunction on or to stand for the stationary law
 ---@private
 
 ---@class skoop.Wells
@@ -252,7 +254,10 @@ function Wells:deep()
     table.remove(deep, briefest)
     memory = math.max(memory, least)
   end
-  for _, well in ipairs(deep) do well.states = states_of(self, well, deep) end
+  for _, well in ipairs(deep) do
+    well.states = states_of(self, well, deep)
+    well.some = cloud.some(well.states, SOME_STATES)
+  end
   return deep, memory * self.relaxation
 end
 

@@ -168,10 +168,7 @@ local function add_functions(source, system, found, leads)
   end
 end
 
----The system of each problem, between the two calls.
-local systems = setmetatable({}, { __mode = "k" })
-
----@param problem skoop.Problem
+---@param problem skoop.Problem gains the `linear` system and its `decomposition`
 ---@return string?
 function linear.objection(problem)
   if problem.options.observables then return "it needs no observables" end
@@ -179,14 +176,14 @@ function linear.objection(problem)
   if not system then return objection end
   local found = decompose(system.matrix)
   if found.values[1].re + found.radii[1] >= 0 then return "a mode does not decay, so it has no stationary state" end
-  systems[problem] = { system = system, found = found }
+  problem.linear, problem.decomposition = system, found
   return nil
 end
 
 ---@param problem skoop.Problem
 ---@return skoop.SpectrumSource
 function linear.solve(problem)
-  local system, found = systems[problem].system, systems[problem].found
+  local system, found = problem.linear, problem.decomposition
   local leads = leading_monomials(found.values, problem.options.count + SPARE)
   local points, are_paths_dear = stationary_states(problem, system, found.values)
   local source = { rates = core.zeros({ #leads }, true), trust = {}, dim = #system.mean, is_real = true,

@@ -1,6 +1,5 @@
 -- The rates that follow the slow ones: those of paths that stay in one well, which the other methods find.
 local Basis = require "skoop.methods.splitting.basis"
-local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local leading = require "skoop.spectrum.leading"
@@ -8,8 +7,8 @@ local lists = require "skoop.engine.lists"
 
 local ZERO = core.complex(0, 0)
 
--- An eigenfunction is fitted on so many states of a well, without the singular values below this share.
-local STATES, DEPENDENCE = 1024, 1e-8
+-- An eigenfunction is fitted without the singular values below this share.
+local DEPENDENCE = 1e-8
 
 -- A rate within this factor of the fastest between the wells is one of those.
 local SLOW = 4
@@ -24,7 +23,7 @@ local SADDLE_SHIFT = 0.2
 ---@param number integer
 ---@return skoop.Array # wells x features
 local function fitted(s, entry, network, number)
-  local states, basis = cloud.some(network.deep[number].states, STATES), s._source.basis
+  local states, basis = network.deep[number].some, s._source.basis
   if basis.covers then states = dense.where(states, basis:covers(states)) end
   local _, features = Basis.new(network.borders):parts(states)
   local sum = dense.least_squares(features + ZERO, dense.column(s:eigenfunction(entry)(states) + ZERO), DEPENDENCE)

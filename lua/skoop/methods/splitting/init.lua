@@ -4,34 +4,24 @@ local Basis = require "skoop.methods.splitting.basis"
 local Network = require "skoop.splitting.network"
 local Wells = require "skoop.splitting.wells"
 local chain = require "skoop.splitting.chain"
-local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local fast_entries = require "skoop.methods.splitting.fast"
 local lists = require "skoop.engine.lists"
+local measure = require "skoop.spectrum.measure"
 
 local multiply, operations, ZERO = dense.multiply, core.operations, core.complex(0, 0)
 
--- The stationary law is given by so many states of each well.
-local MEASURE_STATES = 1024
-
--- Combinations with less than this share of the largest singular value are left out of a least-squares fit.
-local DEPENDENCE = 1e-8
-
 local splitting = { restore = Basis.restore }
 
----The wells that `objection` found for a problem.
----@type table<skoop.Problem, skoop.Wells>
-local wells_of = setmetatable({}, { __mode = "k" })
-
----@param problem skoop.Problem
+---@param problem skoop.Problem gains its `wells`
 ---@return string?
 function splitting.objection(problem)
   if problem.options.is_confined then return "paths are to stay in one well" end
   local wells, objection = Wells.of(problem, 2)
   if not wells then return objection end
   if not problem.options.method and wells:are_connected() then return "plain paths pass between its attractors" end
-  wells_of[problem] = wells
+  problem.wells = wells
   return nil
 end
 
@@ -91,7 +81,7 @@ end
 ---@return skoop.SpectrumSource
 local function source_of(entries, network, law)
   local basis, paths = Basis.new(network.borders), network.wells.paths
-  local states = lists.of(#law, function(k) return cloud.some(network.deep[k].states, MEASURE_STATES) end)
+  local states = lists.of(#law, function(k) return network.deep[k].some end)
   local points = core.concat(states, 1)
   local weights = core.concat(lists.of(#law, function(k) return core.zeros { #states[k] } + law[k] / #states[k] end), 1)
   local coefficients = core.concat(lists.of(#entries, function(k)
@@ -100,8 +90,7 @@ local function source_of(entries, network, law)
   local values = basis:combine(points, coefficients, "the states"):t()
   local norms = dense.column(operations.sqrt((values:abs() ^ 2 * weights):sum(2)) + 1e-150)
   values = values / norms
-  local weighted = values:conj() * weights
-  local duals = dense.least_squares(multiply(weighted, values, "N", "T"), weighted, DEPENDENCE)
+  local duals = measure.duals(values, weights)
   return {
     rates = core.to_array(lists.of(#entries, function(k) return entries[k].rate end), "rates"), dt = paths.sampler.unit,
     trust = lists.of(#entries, function(k) return entries[k].evidence end), coefficients = coefficients / norms,
@@ -115,7 +104,7 @@ end
 ---@return skoop.SpectrumSource?
 ---@return skoop.Shortfall?
 function splitting.solve(problem)
-  local wells = wells_of[problem]
+  local wells = problem.wells
   return Network.attempt(wells, function(deep, memory)
     if #deep < 2 then return nil, { reason = "only one of its wells holds a path for long" } end
     local network = Network.new(problem, wells, deep, memory, {})
