@@ -65,11 +65,8 @@ end
 
 ---A rule for check.options.
 ---@type skoop.Checker
-function bounds.check(value, name)
-  check.that(type(value) == "table" and (#value > 0 or not next(value)), value, name,
-    'a list with an entry for each coordinate, such as { { lower = 0, rule = "reflect" } }')
-  return lists.of(#value, function(i) return read_bound(value[i], ("%s[%d]"):format(name, i)) end)
-end
+bounds.check = check.list_of(read_bound,
+  'a list with an entry for each coordinate, such as { { lower = 0, rule = "reflect" } }')
 
 ---Refuses states outside a system's bounds.
 ---@param system skoop.System

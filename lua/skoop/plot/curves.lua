@@ -39,9 +39,7 @@ local function list_of(each)
   return function(value, name)
     local list = type(value) == "table" and value or { value }
     check.that(#list > 0, value, name, "a list with entries")
-    local checked = {}
-    for i = 1, #list do checked[i] = each(list[i], ("%s[%d]"):format(name, i)) end
-    return checked
+    return check.list_of(each, "a list")(list, name)
   end
 end
 

@@ -20,11 +20,7 @@ end
 ---@param checker skoop.Checker
 ---@return skoop.Checker
 function stored.list_of(checker)
-  return function(value, name)
-    local list = {}
-    for i, item in ipairs(check.table(value, name)) do list[i] = checker(item, name) end
-    return list
-  end
+  return check.list_of(checker, "a list")
 end
 
 ---The known settings, checked. Others are passed over, so that a later version may add some.

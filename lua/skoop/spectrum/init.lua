@@ -349,7 +349,7 @@ end
 ---@param param string the name of one of the system's `params`
 ---@return skoop.Estimates # one for each entry
 function Spectrum:sensitivity(param)
-  return require "skoop.spectrum.sensitivity"(self_of(self, "sensitivity"), param)
+  return require("skoop.spectrum.behind").sensitivity(self_of(self, "sensitivity"), param)
 end
 
 ---The n sets of states that last longest, by PCCA+ on the constant and the next n - 1 eigenfunctions.

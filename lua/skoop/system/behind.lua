@@ -23,6 +23,10 @@ end
 ---@param param any
 ---@return skoop.Estimates
 function behind.sensitivity(s, param)
+  if #s == 0 then check.fail "sensitivity: the spectrum is empty" end
+  if not s._source.call then
+    check.fail "sensitivity: it needs the system, so the spectrum must come from sys:spectrum, not data or a file"
+  end
   local call, constant = s._source.call, leading.constant(s)
   local first = leading.entries(s)[1]
   local uppers, places = {}, {}

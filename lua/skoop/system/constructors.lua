@@ -75,17 +75,12 @@ end
 ---@param expected string
 ---@return skoop.Checker
 local function noises(allowed, expected)
-  return function(value, name)
-    local given, list = getmetatable(value) == Noise and { value } or value, {}
-    check.that(type(given) == "table" and #given <= MOST_NOISES and (#given > 0 or not next(given)), value, name,
-      ("a list of at most %d noises (see sk.noise)"):format(MOST_NOISES))
-    for j = 1, #given do
-      list[j] = check.that(getmetatable(given[j]) == Noise, given[j], ("%s[%d]"):format(name, j),
-        "a noise (see sk.noise)")
-      if not allowed(list[j]) then check.fail("%s[%d] must be %s, got %s", name, j, expected, list[j]) end
-    end
-    return list
-  end
+  local list = check.list_of(function(noise, name)
+    check.that(getmetatable(noise) == Noise, noise, name, "a noise (see sk.noise)")
+    if not allowed(noise) then check.fail("%s must be %s, got %s", name, expected, noise) end
+    return noise
+  end, ("a list of at most %d noises (see sk.noise)"):format(MOST_NOISES), MOST_NOISES)
+  return function(value, name) return list(getmetatable(value) == Noise and { value } or value, name) end
 end
 
 ---@type skoop.Checker
@@ -94,27 +89,15 @@ local function rate(value, name)
   return check.that(type(value) == "function" or core.native(value), value, name, "a number or a function")
 end
 
----A rule for a list of tables of options.
----@param rules table
----@param example string
----@return skoop.Checker
-local function list_of(rules, example)
-  return function(value, name)
-    check.that(type(value) == "table" and #value <= MOST_JUMPS and (#value > 0 or not next(value)), value, name,
-      ("a list of at most %d tables, such as { %s }"):format(MOST_JUMPS, example))
-    return lists.of(#value, function(k) return check.options(value[k] or false, ("%s[%d]"):format(name, k), rules) end)
-  end
-end
-
 ---@class skoop.JumpOptions
 ---@field rate number|function jumps in a unit of time; a function takes (x, p, t)
 ---@field to fun(x: number[], w: number[], p: table, t: number): number[] the state after a jump
 ---@field noise? skoop.Noise[] distributions, drawn anew for each jump
 ---@field name? string for messages
-local jumps = list_of({
+local jumps = check.tables_of({
   rate = { rate, required = true }, to = { callback, required = true }, name = check.string,
   noise = noises(function(n) return not n.is_process end, "a distribution"),
-}, "{ rate = 1, to = function(x) return x[1] + 1 end }")
+}, MOST_JUMPS, "{ rate = 1, to = function(x) return x[1] + 1 end }")
 
 ---@class skoop.Constructors
 local constructors = {}
@@ -242,9 +225,9 @@ end
 ---@return skoop.System
 function constructors.reactions(options)
   local system = make("reactions", options, {
-    reactions = { list_of({
+    reactions = { check.tables_of({
       change = { check.vector, required = true }, rate = { rate, required = true }, name = check.string,
-    }, "{ change = { 1 }, rate = 2 }"), required = true },
+    }, MOST_JUMPS, "{ change = { 1 }, rate = 2 }"), required = true },
   })
   check.that(#system.reactions > 0, system.reactions, "sk.reactions: reactions", "a list of at least one reaction")
   for k, reaction in ipairs(system.reactions) do

@@ -143,6 +143,31 @@ function check.one_of(...)
   return function(value, name) return check.that(allowed[value], value, name, expected) end
 end
 
+---A checker for a list whose entries each pass another. It returns a new list.
+---@param each skoop.Checker
+---@param expected string what the list must be, for messages
+---@param most? integer entries
+---@return skoop.Checker
+function check.list_of(each, expected, most)
+  return function(value, name)
+    check.that(type(value) == "table" and #value <= (most or #value) and (#value > 0 or not next(value)), value, name,
+      expected)
+    local list = {}
+    for k = 1, #value do list[k] = each(value[k], ("%s[%d]"):format(name, k)) end
+    return list
+  end
+end
+
+---A checker for a list of tables of options.
+---@param rules table
+---@param most integer entries
+---@param example string of an entry
+---@return skoop.Checker
+function check.tables_of(rules, most, example)
+  return check.list_of(function(value, name) return check.options(value or false, name, rules) end,
+    ("a list of at most %d tables, such as { %s }"):format(most, example), most)
+end
+
 ---An array, or nested tables as one. The result may be the caller's own array: do not change it.
 ---@param value any
 ---@param name string

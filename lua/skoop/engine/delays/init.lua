@@ -35,11 +35,8 @@ end
 function delays.check(value, name)
   local given = (type(value) == "number" or type(value) == "function") and { value }
     or check.is_array(value) and value:totable() or value
-  check.that(type(given) == "table" and #given <= MOST_DELAYS and (#given > 0 or not next(given)), value, name,
-    ("a list of at most %d times"):format(MOST_DELAYS))
-  local list = lists.of(#given, function(k)
-    return type(given[k]) == "function" and given[k] or delay(given[k], ("%s[%d]"):format(name, k))
-  end)
+  local list = check.list_of(function(entry, own) return type(entry) == "function" and entry or delay(entry, own) end,
+    ("a list of at most %d times"):format(MOST_DELAYS), MOST_DELAYS)(given, name)
   return list[1] and list
 end
 

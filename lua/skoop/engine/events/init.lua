@@ -54,18 +54,16 @@ local RULES = {
 ---A rule for check.options.
 ---@type skoop.Checker
 function events.check(value, name)
-  check.that(type(value) == "table" and #value <= MOST_EVENTS and (#value > 0 or not next(value)), value, name,
-    ("a list of at most %d tables, such as { { at = 5, to = function(x) return x[1] + 1 end } }"):format(MOST_EVENTS))
-  return lists.of(#value, function(k)
+  local list = check.tables_of(RULES, MOST_EVENTS, "{ at = 5, to = function(x) return x[1] + 1 end }")(value, name)
+  for k, event in ipairs(list) do
     local own = ("%s[%d]"):format(name, k)
-    local event = check.options(value[k] or false, own, RULES)
     if (event.at == nil) == (event.when == nil) then
       check.fail("%s needs either 'at', a time or a list of times, or 'when', a condition; it has %s", own,
         event.at and "both" or "neither")
     end
     if event.at and event.at_start then check.fail("%s: at_start goes with 'when'; add the start to 'at'", own) end
-    return event
-  end)
+  end
+  return list
 end
 
 ---Traces a system's events.
