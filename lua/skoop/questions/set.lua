@@ -20,39 +20,34 @@ local NOISELESS = 1e-3
 -- Keeps 0 / 0 out of a ratio.
 local TINY = 1e-300
 
----A truth value: 1 or 0; the place of a difference that is positive; or a choice between two others by a third.
----@alias skoop.Formula number|{ difference: integer }|skoop.Formula[]
-
 ---@class skoop.Set
 ---@field name string for messages
 ---@field kernel skoop.Kernel 1 inside and 0 outside
 ---@field is_smooth boolean whether it is traced, and so has a level that passes through 0
----@field private formula? skoop.Formula
+---@field private margin? { graph: userdata, values: any[] } its level, as a function of the differences
 ---@field private differences? skoop.Kernel
 ---@private
 local Set = {}
 Set.__index = Set
 
+---The same logic on inputs, each of which is positive where one of the comparisons holds.
 ---@param kernel skoop.Kernel
----@return skoop.Formula
----@return any[] differences
+---@return { graph: userdata, values: any[] } margin
+---@return any[] differences that the inputs stand for
 local function parse(kernel)
-  local known, differences = {}, {}
-  ---@param value any
-  ---@return skoop.Formula
-  local function formula(value)
-    if type(value) == "number" then return value end
-    local node, kind, a, b, c = core.logic_of(kernel.graph, value)
-    if known[node] then return known[node] end
-    if kind == "select" then
-      known[node] = { formula(a), formula(b), formula(c) }
-    else
-      table.insert(differences, kind == "less" and b - a or value - 0.5)
-      known[node] = { difference = #differences }
+  local graph, places, differences = core.graph(), {}, {}
+  ---@type fun(test: any, yes: any, no: any): any
+  local function choice(test, yes, no)
+    if type(test) == "number" then return test ~= 0 and yes or no end
+    local node, kind, a, b, c = core.logic_of(kernel.graph, test)
+    if kind == "select" then return choice(a, choice(b, yes, no), choice(c, yes, no)) end
+    if not places[node] then
+      table.insert(differences, kind == "less" and b - a or test - 0.5)
+      places[node] = #differences
     end
-    return known[node]
+    return choose(lt(0, graph:input(places[node])), yes, no)
   end
-  return formula(kernel.values[1]), differences
+  return { graph = graph, values = { graph:margin(choice(kernel.values[1], 1, 0)) } }, differences
 end
 
 ---@param f function of (x, p)
@@ -68,9 +63,9 @@ function Set.new(f, name, params, states)
   set:verify(states)
   kernel:warn_if_slow()
   if kernel.graph then
-    local formula, differences = parse(kernel)
-    set.formula, set.is_smooth = formula, true
-    if formula == 0 then check.fail("%s is false for every state, so the set is empty", name) end
+    if kernel.values[1] == 0 then check.fail("%s is false for every state, so the set is empty", name) end
+    local margin, differences = parse(kernel)
+    set.margin, set.is_smooth = margin, true
     set.differences = setmetatable({ values = differences }, { __index = kernel })
   end
   return set
@@ -96,42 +91,12 @@ function Set:contains(graph, x)
   return lt(0.5, self.kernel:apply(graph, self:arguments(x))[1])
 end
 
----The least or the greatest of two levels, of which an infinite one is a constant truth.
----@param name "min"|"max"
----@param a any
----@param b any
----@return any
-local function extreme(name, a, b)
-  local decisive = name == "max" and math.huge or -math.huge
-  if a == decisive or b == -decisive then return a end
-  if b == decisive or a == -decisive then return b end
-  return operations[name](a, b)
-end
-
----A formula's level: `and` is the least of two, and `or` the greatest.
----@param formula skoop.Formula
----@param differences any[]
----@param known table<skoop.Formula, any>
----@return any
-local function level_of(formula, differences, known)
-  if type(formula) == "number" then return formula ~= 0 and math.huge or -math.huge end
-  if formula.difference then return differences[formula.difference] end
-  if not known[formula] then
-    local test, yes, no = table.unpack(lists.of(3, function(k) return level_of(formula[k], differences, known) end))
-    -- The last term keeps the test's own edge out of where both sides agree.
-    local first = no == math.huge and yes or extreme("min", test, yes)
-    local second = yes == math.huge and no or extreme("min", -test, no)
-    known[formula] = extreme("max", extreme("max", first, second), extreme("min", yes, no))
-  end
-  return known[formula]
-end
-
+---The level: `and` takes the least of two differences, and `or` the greatest.
+---@param graph userdata
 ---@param differences any[]
 ---@return any
-function Set:combine(differences)
-  local level = level_of(self.formula, differences, {})
-  if type(level) == "number" then return level > 0 and 1 or -1 end
-  return level
+function Set:combine(graph, differences)
+  return graph:substitute(self.margin.graph, self.margin.values, differences)[1]
 end
 
 ---Positive inside, and 0 on the edge; 1 or -1 unless the set is smooth.
@@ -140,7 +105,7 @@ end
 ---@return any
 function Set:level(graph, x)
   if not self.is_smooth then return choose(self:contains(graph, x), 1, -1) end
-  return self:combine(self.differences:apply(graph, self:arguments(x)))
+  return self:combine(graph, self.differences:apply(graph, self:arguments(x)))
 end
 
 ---@param points skoop.Array
@@ -248,7 +213,7 @@ function Set:meeting(writer, move)
     local scale = per_noise(variance * time, last[k] - first[k])
     first[k], last[k] = first[k] * scale, last[k] * scale
   end
-  local a, b = self:combine(first), self:combine(last)
+  local a, b = self:combine(graph, first), self:combine(graph, last)
   local meeting = bridge(a, b)
   -- A step may pass right through a thin set, and then the point that divides it as a to b lies inside.
   local share = operations.abs(a) / (operations.abs(a) + operations.abs(b) + TINY)
