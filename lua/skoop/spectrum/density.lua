@@ -33,17 +33,9 @@ local function is_whole(values) return (values - operations.floor(values)):max()
 ---@param weights skoop.Array
 ---@return fun(points: skoop.Array): skoop.Array
 local function tally(states, weights)
-  ---@param point skoop.Array
-  ---@return string
-  local function key(point) return table.concat((point + 0.0):totable(), " ") end
-  local sums = {}
-  for j = 1, #states do
-    local at = key(states[j])
-    sums[at] = (sums[at] or 0) + weights[j]
-  end
-  return function(points)
-    return core.to_array(lists.of(#points, function(j) return sums[key(points[j])] or 0 end), "probabilities")
-  end
+  local sums = core.scatter(core.find_states(states, states) + 1, weights, #states + 1)
+  -- A point that is no state has the place -1, and so gets the first sum, which is 0.
+  return function(points) return dense.take(sums, core.find_states(states, points) + 1) end
 end
 
 ---A density at some points; and, if that costs little or is asked for, its error.

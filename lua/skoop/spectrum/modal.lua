@@ -33,13 +33,6 @@ local FIELDS = {
 ---@class skoop.ModalTable
 local metatable = { __name = "skoop.ModalTable" }
 
--- The printed columns: heading, field, and format.
-local COLUMNS = {
-  { "frequency", "frequency", "%.7g" }, { "+-", "frequency_error", "%.1e" }, { "damping", "damping", "%.5f" },
-  { "+-", "damping_error", "%.1e" }, { "amplitude", "amplitude", "%.4g" }, { "phase", "phase", "%.3f" },
-  { "+-", "phase_error", "%.1e" }, { "kind", "kind", "%s" },
-}
-
 -- A shape is printed if it has at most this many channels.
 local PRINTED_CHANNELS = 8
 
@@ -55,24 +48,14 @@ end
 ---@param self skoop.ModalTable
 ---@return string
 function metatable.__tostring(self)
-  local rows = { { "#" } }
-  for i = 1, #self do rows[i + 1] = { tostring(i) } end
-  ---Adds a column, unless no mode has a cell in it.
-  ---@param heading string
-  ---@param cell_of fun(mode: skoop.Mode): string?
-  local function add(heading, cell_of)
-    local cells = {}
-    for i, mode in ipairs(self) do cells[i] = cell_of(mode) end
-    if not next(cells) then return end
-    table.insert(rows[1], heading)
-    for i = 1, #self do table.insert(rows[i + 1], cells[i] or "-") end
-  end
-  for _, column in ipairs(COLUMNS) do
-    add(column[1], function(mode) return mode[column[2]] and column[3]:format(mode[column[2]]) end)
-  end
-  add("shape", function(mode) return shape_text(mode.shape) end)
-  table.insert(rows[1], "")
-  for i, mode in ipairs(self) do table.insert(rows[i + 1], mode.doubt and "? " .. mode.doubt or "") end
+  local column = text.column
+  local rows = text.rows(self, {
+    { "#", function(_, i) return tostring(i) end },
+    column("frequency", "%.7g"), column("frequency_error", "%.1e", "+-"),
+    column("damping", "%.5f"), column("damping_error", "%.1e", "+-"), column("amplitude", "%.4g"),
+    column("phase", "%.3f"), column("phase_error", "%.1e", "+-"), column("kind", "%s"),
+    { "shape", function(mode) return shape_text(mode.shape) end },
+  })
   return text.layout(("modal table: %d mode%s"):format(#self, #self == 1 and "" or "s"), self[1] and rows or {}, {})
 end
 

@@ -1,4 +1,6 @@
 -- How a spectrum prints: a heading, a table, and advice.
+local lists = require "skoop.engine.lists"
+
 local text = {}
 
 -- A table that would not fit a screen is cut well short of one, so that the cut is worth its line.
@@ -101,35 +103,54 @@ function text.advice(s)
   return lines
 end
 
----Each column is its heading and then a cell for each entry.
+---A column of a table: its heading, and the cell of each item, if it has one.
+---@alias skoop.Column { [1]: string, [2]: fun(item: table, place: integer): string? }
+
+---A column of one field.
+---@param key string
+---@param format string
+---@param heading? string the key if left out
+---@return skoop.Column
+function text.column(key, format, heading)
+  return { heading or key, function(item) return item[key] and format:format(item[key]) end }
+end
+
+---The headings, and a row for each item, which ends with its doubt. A column without any cell is left out.
+---@param items table[]
+---@param columns (skoop.Column|false)[]
+---@return string[][]
+function text.rows(items, columns)
+  local rows = lists.of(#items + 1, function() return {} end)
+  for _, column in ipairs(columns) do
+    local cells = column and lists.of(#items, function(i) return column[2](items[i], i) end) or {}
+    if next(cells) then
+      table.insert(rows[1], column[1])
+      for i = 1, #items do table.insert(rows[i + 1], cells[i] or "-") end
+    end
+  end
+  table.insert(rows[1], "")
+  for i, item in ipairs(items) do table.insert(rows[i + 1], item.doubt and "? " .. item.doubt or "") end
+  return rows
+end
+
 ---@param s skoop.Spectrum
 ---@param entries skoop.Entry[]
----@return string[][]
+---@return (skoop.Column|false)[]
 local function columns_of(s, entries)
-  local columns = {}
-  ---Adds a column, unless no entry has the field.
-  ---@param key string
-  ---@param cell string|fun(value: any, entry: skoop.Entry): string a format or a function
-  local function add(key, cell)
-    local column, any = { key == "index" and "#" or key }, false
-    for i, entry in ipairs(entries) do
-      local value = entry[key]
-      column[i + 1] = not value and "-" or type(cell) == "string" and cell:format(value) or cell(value, entry)
-      any = any or column[i + 1] ~= "-"
-    end
-    if any then columns[#columns + 1] = column end
-  end
   local value_format, rate_format = format_of(entries, "value"), format_of(entries, "rate")
-  add("index", "%d")
-  if s.dt and not s._source.is_dt_chosen then add("value", function(z) return complex_text(z, value_format) end) end
-  add("rate", function(z, entry) return complex_text(z, rate_format, entry.error) end)
-  add("error", "%.1e")
-  add("period", function(period) return period == math.huge and "-" or ("%.6g"):format(period) end)
-  add("amplitude", "%.4g")
-  if not s.exact_fit and not s._source.basis.name then add("residual", "%.1e") end
-  add("l2_residual", "%.1e")
-  add("variance", "%.1e")
-  return columns
+  local has_values = s.dt ~= nil and not s._source.is_dt_chosen
+  local has_residuals = not (s.exact_fit or s._source.basis.name)
+  return {
+    text.column("index", "%d", "#"),
+    has_values and { "value", function(entry) return complex_text(entry.value, value_format) end },
+    { "rate", function(entry) return complex_text(entry.rate, rate_format, entry.error) end },
+    text.column("error", "%.1e"),
+    { "period", function(entry) return entry.period ~= math.huge and ("%.6g"):format(entry.period) or nil end },
+    text.column("amplitude", "%.4g"),
+    has_residuals and text.column("residual", "%.1e"),
+    text.column("l2_residual", "%.1e"),
+    text.column("variance", "%.1e"),
+  }
 end
 
 ---@param s skoop.Spectrum
@@ -148,17 +169,8 @@ end
 ---@return string[][] rows
 ---@return string[] notes the lines below
 function text.cells(s)
-  local entries, rows = table.move(s, 1, #s > most_rows and rows_when_long or #s, 1, {}), {}
-  for j, column in ipairs(#s > 0 and columns_of(s, entries) or {}) do
-    for i, cell in ipairs(column) do
-      rows[i] = rows[i] or {}
-      rows[i][j] = cell
-    end
-  end
-  for i, row in ipairs(rows) do
-    local doubt = i > 1 and entries[i - 1].doubt
-    row[#row + 1] = doubt and "? " .. doubt or ""
-  end
+  local entries = table.move(s, 1, #s > most_rows and rows_when_long or #s, 1, {})
+  local rows = #s > 0 and text.rows(entries, columns_of(s, entries)) or {}
   local notes = (#s > 0 or s.rank == 0) and text.advice(s) or {}
   if #entries < #s then table.insert(notes, 1, ("  ... and %d more (see s[i] and s:filter)"):format(#s - #entries)) end
   return heading_of(s), rows, notes
