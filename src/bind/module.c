@@ -1,6 +1,7 @@
 /* Opens the library: the C functions as skoop.core, and the compiled-in Lua modules. */
 #include "bind/bind.h"
 #include "bind/modules.h"
+#include "kernel/tape.h"
 
 static void (*const openers[])(lua_State *) = {
     sk_bind_open_context,    sk_bind_open_files,   sk_bind_open_complex,
@@ -31,6 +32,8 @@ static int open_core(lua_State *L) {
     lua_setfield(L, -2, "sources");
     lua_pushliteral(L, SK_VERSION);
     lua_setfield(L, -2, "version");
+    lua_pushinteger(L, SK_LANES);
+    lua_setfield(L, -2, "lanes");
     return 1;
 }
 

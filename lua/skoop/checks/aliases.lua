@@ -2,11 +2,12 @@
 -- frequencies. One more path, sampled at another interval, shows at which frequency each really is.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local samples = require "skoop.engine.samples"
 
 local operations = core.operations
 
--- Intervals in this ratio share no alias. So many samples resolve a hundredth of the sampling limit.
-local GOLDEN, SAMPLES = (1 + math.sqrt(5)) / 2, 2048
+-- So many samples resolve a hundredth of the sampling limit.
+local SAMPLES = 2048
 
 -- Branches of the logarithm that are tried to each side. A frequency is false if another has this many times its power.
 local BRANCHES, STRONGER = 8, 100
@@ -15,7 +16,7 @@ local BRANCHES, STRONGER = 8, 100
 ---@param s skoop.Spectrum
 ---@return skoop.Finding?
 local function aliases(call, s)
-  local dt, o = s.dt / GOLDEN, call.options
+  local dt, o = s.dt * samples.GOLDEN, call.options
   local path = call.system:simulate { x0 = o.x0[1], t0 = o.t0, dt = dt, steps = SAMPLES, h = s.info.h,
     scheme = o.scheme, observables = o.observables }
   path = (path - path:mean(1)) / (operations.sqrt(dense.squares(path - path:mean(1))) + 1e-300)

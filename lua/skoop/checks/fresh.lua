@@ -4,6 +4,7 @@ local dense = require "skoop.values.dense"
 local functions = require "skoop.spectrum.functions"
 local lists = require "skoop.engine.lists"
 local radius = require "skoop.numerics.radius"
+local samples = require "skoop.engine.samples"
 
 local operations = core.operations
 
@@ -19,8 +20,8 @@ local PATHS, MOST_ATTRACTORS, LASTING = 64, 12, 0.5
 -- A prediction fails if it is off by this many of its radii, which chance does less than once in a million.
 local RADII, BATCHES = 3, 16
 
--- Two lags in this ratio share no alias. Over the second, a mode is to decay by at most this exponent.
-local GOLDEN, DECAY = (1 + math.sqrt(5)) / 2, 1
+-- Over the longer of two lags, a mode is to decay by at most this exponent.
+local DECAY = 1
 
 ---For each state, the attractor that has a state nearest to it.
 ---@param landscape skoop.Landscape
@@ -97,8 +98,8 @@ function fresh.prediction(survey, s, entries)
   starts = core.take_rows(starts, core.range(BATCHES * PATHS) * #starts // (BATCHES * PATHS))
   local longest = math.min(-DECAY / entries[#entries].rate.re, STEP_SHARE * s.info.time / #starts)
   -- The gap is a whole number of the answer's own lags and a golden share of one.
-  local own = s.info.lag or longest
-  local lags = { longest / GOLDEN, own * (math.floor(longest / GOLDEN ^ 2 / own) + 1 / GOLDEN) }
+  local own, golden = s.info.lag or longest, samples.GOLDEN
+  local lags = { longest * golden, own * (math.floor(longest * golden ^ 2 / own) + golden) }
   local states = { starts }
   for k = 1, 2 do
     if sampler.unit then lags[k] = sampler:round(lags[k]) end

@@ -3,14 +3,13 @@
 local bounds = require "skoop.engine.bounds"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local diffusion = require "skoop.engine.diffusion"
 local lists = require "skoop.engine.lists"
 
 local operations, choose, lt, depth = core.operations, core.select, conditions.lt, bounds.depth
 local both, either = conditions.both, conditions.either
 
--- Keeps 0 / 0 out of a ratio of squared lengths.
-local TINY = 1e-300
 -- A step that moves the state by less than this share of a wall's place cannot be made shorter to any purpose.
 local ROUNDING = 2 ^ -50
 -- Two walls should be this many deviations of a step's noise apart: one step in thousands then meets both.
@@ -247,7 +246,7 @@ local function bridge_of(passage, wall, x, y)
   ---@return any[] state
   local function unit(d)
     local state = lists.of(#x, function(j) return j == i and wall.at - d * wall.sign or (x[j] + y[j]) * 0.5 end)
-    return operations.sqrt(covariance(passage, state, i, i) + TINY), state
+    return operations.sqrt(covariance(passage, state, i, i) + dense.TINY), state
   end
   local first, state = unit(a * 0.5)
   local bridge = { a = a * (1 / first), b = b * (1 / unit(b * 0.5)), unit = unit }
@@ -274,12 +273,12 @@ end
 ---@return any
 local function share_before(bridge, luck)
   local a, b = bridge.a, operations.abs(bridge.b)
-  if not bridge.unit then return a / (a + b + TINY) end
+  if not bridge.unit then return a / (a + b + dense.TINY) end
   -- Where the noise vanishes the depths are huge, so all is scaled by their sum.
-  local scale = 1 / (a + b + TINY)
+  local scale = 1 / (a + b + dense.TINY)
   a, b = a * scale, b * scale
   local q, ab = (luck.normal * scale) ^ 2, 2 * a * b
-  local k = ab + q + operations.sqrt(q * (q + 2 * ab)) + TINY
+  local k = ab + q + operations.sqrt(q * (q + 2 * ab)) + dense.TINY
   return choose(lt(luck.uniform * (k + ab), k), 2 * a * a / (k + 2 * a * a), k / (k + 2 * b * b))
 end
 
@@ -306,7 +305,7 @@ local function drifted(passage, x, time)
   if not passage.writer.scheme.tolerance then return moves end
   local later = drift_at(passage, lists.of(#x, function(j) return x[j] + moves[j] end))
   return lists.of(#x, function(j)
-    return moves[j] / (1 + operations.max((speeds[j] - later[j]) * speeds[j] / (speeds[j] * speeds[j] + TINY), 0))
+    return moves[j] / (1 + operations.max((speeds[j] - later[j]) * speeds[j] / (speeds[j] * speeds[j] + dense.TINY), 0))
   end)
 end
 
@@ -324,7 +323,7 @@ function crossing.resume(passage, meeting, target, y, rest)
   local before, after = drifted(passage, meeting, rest), drifted(passage, target, rest)
   return lists.of(#y, function(j)
     local old, new = covariance(passage, meeting, j, j), covariance(passage, target, j, j)
-    local gain = is_noisy(passage.writer.model, j) and operations.sqrt(new / (old + TINY)) or 0
+    local gain = is_noisy(passage.writer.model, j) and operations.sqrt(new / (old + dense.TINY)) or 0
     return target[j] + after[j] + (y[j] - meeting[j] - before[j]) * choose(lt(0, old), gain, 0)
   end), before, after
 end
@@ -344,7 +343,7 @@ local function restart(passage, wall, x, y, fault)
   local hit, share = lt(bridge.least, 0), share_before(bridge, passage.luck)
   local line = lists.of(#x, function(j) return x[j] + (y[j] - x[j]) * share end)
   -- Coordinates that share the noise have strayed from the straight line in proportion.
-  local strayed = (wall.at - line[i]) / (covariance(passage, line, i, i) + TINY)
+  local strayed = (wall.at - line[i]) / (covariance(passage, line, i, i) + dense.TINY)
   local meeting = lists.of(#x, function(j)
     return j == i and wall.at or line[j] + covariance(passage, line, i, j) * strayed
   end)

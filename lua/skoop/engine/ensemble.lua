@@ -1,8 +1,9 @@
 -- Means of the observables over paths from a set of start points, to which more paths can be added.
 local core = require "skoop.core"
+local samples = require "skoop.engine.samples"
 
--- SK_LANES and SK_BATCHES of the driver, and the memory that batch means may take.
-local BLOCK, MOST_BATCHES, BATCH_BYTES = 64, 16, 1 << 27
+-- SK_BATCHES of the driver, and the memory that batch means may take.
+local MOST_BATCHES, BATCH_BYTES = 16, 1 << 27
 -- The paths that estimate the step's bias. At three steps for one, this share adds 5% to the run's time.
 local SHIFT_EVERY, LEAST_SHIFT_PATHS, MOST_SHIFT_PATHS = 64, 16, 4096
 
@@ -80,7 +81,7 @@ function Ensemble:add(paths)
     counts = counts + self.counts
   end
   self.mean, self.batches, self.counts, self.variance = mean, count > 1 and batches or nil, counts, variance
-  self.paths, self.next_path = self.paths + paths, self.next_path + (paths + BLOCK - 1) // BLOCK * BLOCK
+  self.paths, self.next_path = self.paths + paths, self.next_path + samples.in_blocks(paths)
 end
 
 ---An estimate of (exact - computed) for every mean, by Richardson's rule from a few paths that are run with steps of h

@@ -1,4 +1,5 @@
--- Picks the arguments at which traces are compared with their functions.
+-- Picks samples: rows of an array, whole blocks of paths, and the arguments at which traces are compared with their
+-- functions.
 local core = require "skoop.core"
 
 local samples = {}
@@ -6,8 +7,15 @@ local samples = {}
 -- Each row costs a call in plain Lua; this many take well under a millisecond. Beyond it, not every state meets every
 -- value.
 local ENOUGH_ROWS = 256
--- The fractions of its multiples are the most evenly spread.
-local GOLDEN_RATIO = 0.6180339887
+-- The fractions of its multiples are the most evenly spread, so two intervals in this ratio share no alias.
+local GOLDEN = 0.6180339887
+samples.GOLDEN = GOLDEN
+---A number of paths, rounded up to whole blocks of those that the tape runs at once.
+---@param paths number
+---@return integer
+function samples.in_blocks(paths)
+  return math.ceil(paths / core.lanes) * core.lanes
+end
 
 ---At most `most` rows of an array, evenly spread, with the first among them.
 ---@param points skoop.Array
@@ -17,7 +25,7 @@ function samples.spread(points, most)
   if #points <= most then return points end
   -- A fixed stride could fall in step with a grid, and meet only the zeros of a wave.
   local picked = core.zeros({ most }, false)
-  for k = 1, most - 1 do picked[k + 1] = math.floor((k + k * k * GOLDEN_RATIO % 1) * #points / most) end
+  for k = 1, most - 1 do picked[k + 1] = math.floor((k + k * k * GOLDEN % 1) * #points / most) end
   return core.take_rows(points, picked)
 end
 

@@ -12,8 +12,8 @@ local linear = {}
 
 -- Above this norm of the inverse of the eigenvectors, modes would keep fewer than half their digits.
 local WORST_CONDITION = 1e7
--- What products of matrices lose, relative to their norm; and the share of a value that its radius may be, unmarked.
-local ROUNDING, LARGEST_SHARE = 1e-12, 0.1
+-- The share of a value that its radius may be, unmarked.
+local LARGEST_SHARE = 0.1
 
 ---@class skoop.LinearOptions
 ---@field t? number the end of the time span; for a map, one step after `t0` if left out
@@ -66,10 +66,10 @@ local function mean_map(problem, with_constant, o)
   -- Phi is taken from its own problem, since beside the constant 1 a Phi that has decayed would lose its digits.
   local extended, size = with_constant()
   local constant = extended and mean.matrix(extended, o.t0, o.t):slice({ 1, dim }, dim + 1)
-  if not constant or constant:norm() < ROUNDING / 10 * size * (o.dt and 1 or o.t - o.t0) then
+  if not constant or constant:norm() < dense.ROUNDING / 10 * size * (o.dt and 1 or o.t - o.t0) then
     constant = core.zeros({ dim }, false)
   end
-  return phi, constant, uncertainty + ROUNDING
+  return phi, constant, uncertainty + dense.ROUNDING
 end
 
 ---The mean fundamental matrix of a linear system: E X_t = Phi x + c, for a start at x at time t0.

@@ -6,6 +6,7 @@ local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local diffusion = require "skoop.engine.diffusion"
 local lists = require "skoop.engine.lists"
 local roles = require "skoop.engine.roles"
@@ -16,9 +17,6 @@ local operations, choose, lt = core.operations, core.select, conditions.lt
 -- A difference that no noise moves is measured in this share of its change over the step. Any small share gives the
 -- straight line between the step's ends.
 local NOISELESS = 1e-3
-
--- Keeps 0 / 0 out of a ratio.
-local TINY = 1e-300
 
 ---@class skoop.Set
 ---@field name string for messages
@@ -128,7 +126,7 @@ end
 ---@param change any of that number over the step
 ---@return any # the factor that gives it in units of that noise
 local function per_noise(variance, change)
-  return 1 / operations.sqrt(variance + (NOISELESS * change) ^ 2 + TINY)
+  return 1 / operations.sqrt(variance + (NOISELESS * change) ^ 2 + dense.TINY)
 end
 
 ---What one step has to do with a set.
@@ -181,8 +179,8 @@ end
 ---@return any
 local function given_restart(chance, wall, move, own)
   local has_restarted = lt(operations.max(bounds.depth(wall, move.to), 0), bounds.depth(wall, move.finish))
-  return choose(has_restarted, operations.min(chance / (own + TINY), 1),
-    choose(lt(chance, 1), operations.max(chance - own, 0) / (1 - own + TINY), 1))
+  return choose(has_restarted, operations.min(chance / (own + dense.TINY), 1),
+    choose(lt(chance, 1), operations.max(chance - own, 0) / (1 - own + dense.TINY), 1))
 end
 
 ---Whether a path met the set within a step. Each difference is measured in the noise that moves it, and is then a
@@ -216,7 +214,7 @@ function Set:meeting(writer, move)
   local a, b = self:combine(graph, first), self:combine(graph, last)
   local meeting = bridge(a, b)
   -- A step may pass right through a thin set, and then the point that divides it as a to b lies inside.
-  local share = operations.abs(a) / (operations.abs(a) + operations.abs(b) + TINY)
+  local share = operations.abs(a) / (operations.abs(a) + operations.abs(b) + dense.TINY)
   local chance = choose(self:contains(graph, bounds.within(model, between(move.from, move.to, share))), 1,
     meeting.chance)
   for _, wall in ipairs(model.walls) do

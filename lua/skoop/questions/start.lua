@@ -5,6 +5,7 @@ local dense = require "skoop.values.dense"
 local joint = require "skoop.engine.joint"
 local lists = require "skoop.engine.lists"
 local quadrature = require "skoop.engine.quadrature"
+local samples = require "skoop.engine.samples"
 local sources = require "skoop.engine.sources"
 local starts = require "skoop.engine.starts"
 
@@ -64,7 +65,7 @@ function Start:sample(count)
     return values
   end
   local states = starts.sample({ point = self.centre, draw = not self.is_fixed and draw }, count, self.seed, self.drawn)
-  self.drawn = self.drawn + (count + 63) // 64 * 64
+  self.drawn = self.drawn + samples.in_blocks(count)
   return states
 end
 

@@ -2,6 +2,7 @@
 local Model = require "skoop.sbml.model"
 local check = require "skoop.values.check"
 local constructors = require "skoop.system.constructors"
+local dense = require "skoop.values.dense"
 local document = require "skoop.sbml.document"
 local events = require "skoop.sbml.events"
 local formula = require "skoop.sbml.formula"
@@ -9,9 +10,6 @@ local lists = require "skoop.engine.lists"
 local network = require "skoop.sbml.network"
 
 local apply, refuse = formula.apply, document.refuse
-
--- An amount that is a concentration times a size is a whole number only to this share.
-local ROUNDING = 1e-12
 
 local sbml = {}
 
@@ -157,7 +155,7 @@ local function start_of(parts, form)
     if x0[i] - x0[i] ~= 0 then refuse(symbol, "'%s' starts at %s", symbol.id, x0[i]) end
     if symbol.kind == "species" and not symbol.rateRule then
       local count = (x0[i] + 0.5) // 1
-      local is_whole = math.abs(x0[i] - count) <= ROUNDING * count
+      local is_whole = math.abs(x0[i] - count) <= dense.ROUNDING * count
       if not is_whole and not parts.is_scaled and parts.reacting[i] then fractional = fractional or symbol end
       if form == "reactions" and (is_whole or parts.is_scaled) then x0[i] = count end
     end

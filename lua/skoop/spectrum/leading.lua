@@ -1,8 +1,7 @@
 -- The leading entries of a spectrum, and how far they are from the radii that are wanted.
-local leading = {}
+local dense = require "skoop.values.dense"
 
--- Rates closer than this share of their size, or of 1 / dt, differ by rounding alone.
-local ROUNDING = 1e-12
+local leading = {}
 
 ---The entry of the constant function, if the spectrum lists it: the first whose rate cannot be told from 0.
 ---@param s skoop.Spectrum
@@ -12,7 +11,7 @@ function leading.constant(s, widest)
   for _, entry in ipairs(s.info.absorbs and {} or s) do
     local radius = entry.error or math.huge
     local is_sharp = widest and radius <= widest or not widest and entry.index == 1 and entry.error
-    if is_sharp and entry.rate:abs() <= 2 * radius + ROUNDING / (s.dt or 1) then return entry end
+    if is_sharp and entry.rate:abs() <= 2 * radius + dense.ROUNDING / (s.dt or 1) then return entry end
   end
 end
 
@@ -25,7 +24,7 @@ function leading.entries(s, widest)
   for _, entry in ipairs(s) do
     local is_conjugate = false
     for i = entry.frequency < 0 and entry.index - 1 or 0, 1, -1 do
-      is_conjugate = is_conjugate or (entry.value - s[i].value:conj()):abs() <= ROUNDING
+      is_conjugate = is_conjugate or (entry.value - s[i].value:conj()):abs() <= dense.ROUNDING
     end
     if entry ~= constant and not is_conjugate then list[#list + 1] = entry end
   end

@@ -5,14 +5,13 @@ local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
+local in_blocks = require("skoop.engine.samples").in_blocks
 local lists = require "skoop.engine.lists"
-
+local GOLDEN = require("skoop.engine.samples").GOLDEN
 local choose, lt = core.select, conditions.lt
 
 -- These paths are numbered from here, so they share no draws with another method's, nor change them.
 local FIRST_PATH = 1 << 40
-
-local BLOCK = 64
 
 -- The work of all weighted paths, in instructions of one path: half a minute to two minutes of a core.
 local MOST_WORK = 1e12
@@ -23,9 +22,6 @@ local LONGEST_STEP = 5
 
 -- A narrow feature may shorten the step by this factor.
 local MOST_CUT = 16
-
--- The fractions of its multiples are the most evenly spread.
-local GOLDEN_RATIO = 0.6180339887
 
 ---@class skoop.SplittingPaths
 ---@field sampler skoop.Sampler
@@ -91,7 +87,7 @@ end
 ---@return skoop.Array
 function Paths:draw(states, count)
   self.draws = self.draws + 1
-  local order = (core.range(count) + self.draws) * (GOLDEN_RATIO + self.draws * math.sqrt(2)) % 1
+  local order = (core.range(count) + self.draws) * (GOLDEN + self.draws * math.sqrt(2)) % 1
   return core.take_rows(states, order * #states // 1)
 end
 
@@ -205,9 +201,9 @@ function Paths:cycle(states, plan)
       return lists.joined(x, { rider and 0 * riders[1] }, seen)
     end })
   local trial = lists.copy(job)
-  trial.paths, trial.first_sample, trial.on_divergence = BLOCK, 0, "keep"
+  trial.paths, trial.first_sample, trial.on_divergence = core.lanes, 0, "keep"
   local _, steps, work, looks = core.correlate(trial, { 0 }, #job.observe.values, 1)
-  job.steps_each, job.work_each = steps / BLOCK, (work + looks) / BLOCK
+  job.steps_each, job.work_each = steps / core.lanes, (work + looks) / core.lanes
   return job
 end
 
@@ -223,7 +219,7 @@ end
 ---@param walkers number at least, of each
 ---@return skoop.Walkers
 function Paths:walkers(states, runs, walkers)
-  walkers = math.ceil(walkers / BLOCK) * BLOCK
+  walkers = in_blocks(walkers)
   return { states = self:draw(states, runs * walkers), weights = core.zeros { runs, walkers } + 1 / walkers }
 end
 
@@ -237,7 +233,7 @@ function Paths:weighted(job, walkers, time)
   local cycles, bins = math.max(math.floor(time / job.dt + 0.5), 1), job.bins
   job.points = job.rider and with_rider(walkers.states) or walkers.states
   job.paths, job.first_path = cycles, self.sampler.paths
-  self.sampler.paths = self.sampler.paths + (cycles + BLOCK - 1) // BLOCK * BLOCK
+  self.sampler.paths = self.sampler.paths + in_blocks(cycles)
   self.steps = self.steps + #job.points * cycles * job.steps_each
   self.work = self.work + #job.points * cycles * job.work_each
   local states, weights, flux, witnesses = core.weighted(job, walkers.weights, bins.sinks, bins.rows, bins.columns,

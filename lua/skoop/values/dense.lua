@@ -3,9 +3,15 @@ local core = require "skoop.core"
 
 local dense = {}
 
-local PIECE = 1 << 18
+local ROUNDING, TINY, PIECE = 1e-12, 1e-300, 1 << 18
 ---The spacing of floats at 1.
 dense.epsilon = 2 ^ -52
+
+---What a long calculation may lose to rounding, as a share of its numbers: some thousand times that spacing.
+dense.ROUNDING = ROUNDING
+
+---Added to a denominator, it keeps 0 / 0 out of a ratio and changes nothing else.
+dense.TINY = TINY
 
 ---Work on a large array is done on about this many entries at a time, a few megabytes.
 dense.PIECE = PIECE

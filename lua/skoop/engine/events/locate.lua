@@ -5,14 +5,13 @@ local bounds = require "skoop.engine.bounds"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local crossing = require "skoop.engine.crossing"
+local dense = require "skoop.values.dense"
 local events = require "skoop.engine.events"
 local lists = require "skoop.engine.lists"
 
 local operations, choose, choose_list = core.operations, core.select, conditions.choose_list
 local both, either, eq, le, lt = conditions.both, conditions.either, conditions.eq, conditions.le, conditions.lt
 
--- Keeps 0 / 0 out of a ratio of squared lengths.
-local TINY = 1e-300
 -- The depth's tangent at an end of the step is taken over this share of it.
 local NEAR_END = 1 / 64
 -- At this share of the step, which no period favours, a parabola may miss the depth by this share of its size.
@@ -53,7 +52,7 @@ local function by_parabola(depth)
   local a, middle, b = operations.max(depth(0), 0), depth(0.5), depth(1)
   local slope, bow = 4 * middle - 3 * a - b, 2 * (a + b) - 4 * middle
   local root = operations.sqrt(slope * slope - 4 * a * bow)
-  local share = choose(le(slope, 0), 2 * a / (root - slope + TINY), -(slope + root) / (2 * bow))
+  local share = choose(le(slope, 0), 2 * a / (root - slope + dense.TINY), -(slope + root) / (2 * bow))
   return { hit = lt(middle, 0), share = choose(both(le(0, share), le(share, 1)), share, 1) }
 end
 
@@ -77,7 +76,7 @@ end
 ---@param axes integer[]
 ---@return skoop.Approach
 local function by_bridge(passage, event, middle, a, b, axes)
-  local graph, margin, gradient, variance = passage.writer.graph, events.margin_kernel(event), {}, TINY
+  local graph, margin, gradient, variance = passage.writer.graph, events.margin_kernel(event), {}, dense.TINY
   local arguments, lean = lists.joined(middle, { passage.t + passage.h / 2 }),
     lists.of(#middle, function() return 0 end)
   for _, i in ipairs(axes) do

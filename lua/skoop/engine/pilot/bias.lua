@@ -1,11 +1,10 @@
 -- Judges a step with noise: no observable may show a bias above the sampling error that the run will have.
 local compare = require "skoop.engine.pilot.compare"
 local core = require "skoop.core"
+local samples = require "skoop.engine.samples"
 
 local operations = core.operations
 
--- The paths that the tape runs at once.
-local BLOCK = 64
 -- Start points average their noise but not their bias, so only this many count.
 local MOST_POINTS = 16
 -- One long path is averaged over time, in samples of which about one in ten is independent.
@@ -45,7 +44,7 @@ local function resolves_motion(run, points, steps, substeps)
   steps = math.min(steps, MOTION_SAMPLES)
   local excess = core.average(run:job(core.concat({ points, points * 0 }, 2), {
     mode = "excess_error", steps = steps, first_sample = steps, substeps = substeps, purpose = "pilot",
-    on_divergence = "drop", paths = BLOCK // #points, observe = function(_, _, errors) return errors end,
+    on_divergence = "drop", paths = core.lanes // #points, observe = function(_, _, errors) return errors end,
   }))
   return excess ~= nil and excess:sum() <= 0
 end
@@ -59,10 +58,10 @@ end
 ---@return number dropped the fraction of paths that diverged
 local function excess_bias(run, points, steps, substeps, effective)
   local work = steps * substeps * #points * (run.scheme.tolerance and ADAPTIVE_WORK or 1)
-  local most = math.max(math.min(run.paths * run.point_count / #points, effective) * SHARE, BLOCK,
+  local most = math.max(math.min(run.paths * run.point_count / #points, effective) * SHARE, core.lanes,
     math.min(SPARE.steps / work, SPARE.paths * effective))
   local most_if_parted = math.max(most, math.min(SPARE_IF_PARTED.steps / work, SPARE_IF_PARTED.paths * effective))
-  local least = BLOCK * math.ceil(most / GROWTH ^ 2 / BLOCK)
+  local least = samples.in_blocks(most / GROWTH ^ 2)
   local paths = least
   while true do
     local c, dropped = compare(run, points, steps, substeps, paths, effective)

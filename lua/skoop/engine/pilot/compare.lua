@@ -1,5 +1,6 @@
 -- Runs noisy paths under steps of h and h / 2 with the same noise, and says what that does to the observables.
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local joined = require("skoop.engine.lists").joined
 
 local operations = core.operations
@@ -8,8 +9,6 @@ local operations = core.operations
 local MOST_TIMES = 128
 -- A step that changes the variance of the state by more than a factor of about sqrt(2) is near instability.
 local LEAST_RATIO, MOST_RATIO = 0.7, 1.4
--- A variance below this share of the squared mean is that of a component without noise.
-local LEAST_VARIANCE = 1e-12
 -- Early on, paths have not yet spread; an error is still small if it is so beside this share of the mean variance.
 local EARLY_SHARE = 1 / 4
 -- The relative bias allowed to an observable that the noise does not reach.
@@ -56,7 +55,8 @@ local function compare(run, points, steps, substeps, paths, effective)
 
   local unstable = false
   for i = 2 * count + 1, 2 * count + dim do
-    local floor = LEAST_VARIANCE * mean:slice(nil, nil, i + dim):norm() ^ 2 + 1e-300
+    -- The variance of a component without noise is rounding.
+    local floor = dense.ROUNDING * mean:slice(nil, nil, i + dim):norm() ^ 2 + 1e-300
     local ratio = (variance:slice(nil, nil, i):sum() + floor) / (variance:slice(nil, nil, i + dim):sum() + floor)
     unstable = unstable or not (ratio > LEAST_RATIO and ratio < MOST_RATIO)
   end

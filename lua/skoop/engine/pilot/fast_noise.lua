@@ -1,5 +1,6 @@
 -- A long step of the stiff scheme passes over the fluctuation of the fast modes. That is wrong where it acts through a
 -- curved drift or through the diffusion, as in dX = Y^2 dt for a fast and noisy Y, and no halving would show it.
+local bias = require "skoop.engine.pilot.bias"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local factor = require "skoop.engine.schemes.elimination"
@@ -16,8 +17,6 @@ local DRAWS = 64
 local TYPICAL = 3 / 4
 -- What their neglect may do is the sampling error, as of between 1e6 and 1000 paths.
 local LEAST_NEGLECT, MOST_NEGLECT = 1e-3, 0.03
--- The stiff scheme is not asked to resolve a mode with more steps a sample than the pilot would try.
-local MOST_SUBSTEPS = 1 << 14
 -- A spread below this share of the state is rounding.
 local LEAST_SPREAD = 1e-9
 
@@ -104,7 +103,7 @@ local function fast_noise(run, survey)
     if #lengths ~= tried then effect, tried = effect_of(run, survey, lengths, h), #lengths end
     if effect <= allowed then return substeps end
     substeps = 2 * substeps
-  until run.options.h or substeps > MOST_SUBSTEPS
+  until run.options.h or substeps > bias.most_substeps
   return 1, effect
 end
 

@@ -1,5 +1,6 @@
 -- Settles what the user left open: the step, whether the scheme must be the stiff one, and the edges of the domain.
 local check = require "skoop.values.check"
+local core = require "skoop.core"
 local errors = require "skoop.values.errors"
 local fast_noise = require "skoop.engine.pilot.fast_noise"
 local find_edges = require "skoop.engine.edges.find"
@@ -25,7 +26,7 @@ local AFFORDABLE, RESOLVING, FURTHER = 5e9, 4, 16
 local TOLERABLE = 0.1
 -- A narrow pit is resolved if that takes no more steps than this, a few seconds; and a warning shows this much of
 -- where.
-local AFFORDABLE_FOR_A_PIT, IDLE_LANES, SHOWN = 1e9, 64, 4
+local AFFORDABLE_FOR_A_PIT, SHOWN = 1e9, 4
 
 local pilot = {}
 
@@ -137,7 +138,7 @@ function pilot.resolve_pits(run)
   if not pit then return end
   local least = run.substeps * 2 ^ math.ceil(math.log(run.dt / run.substeps / pit.h, 2))
   -- A few paths cost as much as the lanes that they leave idle.
-  if not run.options.h and least * run.steps * math.max(run.paths, IDLE_LANES) <= AFFORDABLE_FOR_A_PIT then
+  if not run.options.h and least * run.steps * math.max(run.paths, core.lanes) <= AFFORDABLE_FOR_A_PIT then
     run.substeps = math.tointeger(least)
     if not run.model:is_random() then
       take_step(run, search_within_edges(run, { least = run.substeps, most = run.substeps * FURTHER }))

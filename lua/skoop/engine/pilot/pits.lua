@@ -6,8 +6,8 @@ local lists = require "skoop.engine.lists"
 
 local operations = core.operations
 
--- Paths that explore, and the most steps of each, between them: few and long for a long run, else a whole block.
-local MOST_PATHS, LEAST_PATHS, EXPLORING_STEPS = 64, 8, 1 << 15
+-- The fewest paths that explore, and the steps that they share: few and long for a long run, else a whole block.
+local LEAST_PATHS, EXPLORING_STEPS = 8, 1 << 15
 -- The most lines. Each joins the two states at which one coordinate is least and greatest.
 local MOST_LINES = 8
 -- With noise, a feature matters if it changes the potential by this share of the heat. A step is to cross this share
@@ -25,7 +25,7 @@ local LEAST_DEPTH, CROSSED = 0.02, 1 / 4
 ---@return skoop.Array? # paths x samples x dim
 local function explore(run)
   local steps = math.min(run.steps * (run.substeps + 0.0), EXPLORING_STEPS // LEAST_PATHS)
-  local paths = run.is_random and math.min(math.floor(EXPLORING_STEPS / steps), MOST_PATHS) or 1
+  local paths = run.is_random and math.min(math.floor(EXPLORING_STEPS / steps), core.lanes) or 1
   local states = core.record(run:job(run.first_point, { dt = run.dt / run.substeps, substeps = 1,
     steps = math.floor(steps), paths = paths, purpose = "pilot", on_divergence = "keep", is_local = true }))[1]
   return not core.find_nonfinite(states) and states or nil

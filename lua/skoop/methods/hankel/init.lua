@@ -7,10 +7,11 @@ local layout = require "skoop.methods.hankel.layout"
 local leading = require "skoop.spectrum.leading"
 local lists = require "skoop.engine.lists"
 local refine = require "skoop.numerics.refine"
+local samples = require "skoop.engine.samples"
 local spectrum = require "skoop.spectrum"
 
--- Eight paths for each of the 16 batches that give the radii; and whole blocks of the evaluator thereafter.
-local FIRST_PATHS, BLOCK = 128, 64
+-- Eight paths for each of the 16 batches that give the radii.
+local FIRST_PATHS = 128
 
 -- The steps of the default budget: some ten seconds by either engine.
 local DEFAULT_STEPS = { tape = 2e9, lua = 5e7 }
@@ -124,7 +125,7 @@ local function sharpen(problem, now, budget)
         halvings = halvings - 1
       elseif problem.model:is_random() and info.paths < budget then
         local growth = math.min(math.max(OVERSHOOT * standing.excess ^ 2, LEAST_GROWTH), MOST_GROWTH)
-        now.s = dmd(now.add(math.min(math.ceil(info.paths * growth / BLOCK) * BLOCK, budget) - info.paths))
+        now.s = dmd(now.add(math.min(samples.in_blocks(info.paths * growth), budget) - info.paths))
         now.standing = leading.standing(now.s, problem)
       else
         return "no more paths may be added"
@@ -158,8 +159,7 @@ function method.solve(problem)
   options.seed, options.paths = o.seed, math.min(o.paths or FIRST_PATHS, o.budget or math.huge)
   local now = first_attempt(problem, changed(options, shape))
   local steps = shape.rows * shape.cols * now.s.dt / now.s.info.h
-  local budget = o.budget
-    or math.max(math.ceil(DEFAULT_STEPS[now.s.info.engine] / steps / BLOCK) * BLOCK, options.paths)
+  local budget = o.budget or math.max(samples.in_blocks(DEFAULT_STEPS[now.s.info.engine] / steps), options.paths)
   now = sharpen(problem, now, budget)
 
   local s, standing = now.s, now.standing

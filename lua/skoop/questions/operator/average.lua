@@ -14,9 +14,6 @@ local average = {}
 -- many digits to rounding as it has.
 local EFFECT = 3e-4
 
--- A mean that is less than this share of its observable's spread is held against that.
-local SMALL = 0.01
-
 ---@class skoop.Means
 ---@field left skoop.Array
 ---@field law skoop.Array
@@ -69,7 +66,7 @@ end
 ---@param quantity skoop.Quantity gains its goal, its scale and the error that the edge causes
 ---@param spread number
 local function complete(question, operator, quantity, spread)
-  local size = math.max(math.abs(quantity.value), SMALL * spread)
+  local size = math.max(math.abs(quantity.value), nodes.SMALL * spread)
   quantity.goal, quantity.scale = question.goal(size) + 1e-300, size
   -- The mesh judges its rim in proportion to the number, which may be 0 by symmetry.
   quantity.leak = spread * (quantity.sensitivity * operator.rim):sum()

@@ -18,9 +18,6 @@ local evolve = {}
 -- The small models settle to this share of the goal.
 local SETTLED = 0.01
 
--- A number that is less than this share of the largest of its curve is held against that.
-local SMALL = 0.01
-
 -- The way from the start to where paths settle is that of so many rough paths, with this much more noise.
 local PATHS, STEPS, HEAT = 64, 384, 4
 
@@ -32,7 +29,7 @@ local KEPT = 1 << 23
 ---@return skoop.Flow
 local function flow_of(question, operator)
   return { operator = operator, generator = operator.generator, is_map = question.model.traits.is_discrete,
-    tolerance = SETTLED * SMALL * question.share }
+    tolerance = SETTLED * nodes.SMALL * question.share }
 end
 
 ---@param values skoop.Array a row for each time or frequency
@@ -143,10 +140,12 @@ function evolve.solve(question)
       if times[k] > 0 then ragged[k] = nodes.ragged(question, operator, values, law) end
       laws[k] = #times * #law <= KEPT and law:reshape(1, #law) or nil
       -- Nothing is lost but at the artificial edge, unless walls absorb.
-      if operator.zeros > 0 then lost = math.max(lost, math.abs(1 - law:sum()) - 1e-3 * question.share * SMALL) end
+      if operator.zeros > 0 then
+        lost = math.max(lost, math.abs(1 - law:sum()) - 1e-3 * question.share * nodes.SMALL)
+      end
     end)
     if not is_done then return nil end
-    local scales = scales_of(means, spreads, SMALL)
+    local scales = scales_of(means, spreads, nodes.SMALL)
     local heights = (values:abs() / (scales:mean(1) + 1e-300)):sum(2)
     local shares = (exposure * operator.strays + (operator.lattice and visits * operator.rim or 0)) * heights
     if lost > shares:sum() then shares = shares + operator.rim * lost / math.max(operator.rim:sum(), 1) end
@@ -192,7 +191,7 @@ function evolve.correlation(question)
     local values = {}
     return krylov.evolve(flow, found.law * f, lags, dense.column(f), function(k, law) values[k] = (law * f):sum() end)
       and values or nil
-  end, SMALL)
+  end, nodes.SMALL)
 end
 
 ---The transform of the correlation is 2 Re f . (i w - L)^-1 f. For a map, z (z - 1 - L)^-1 with z = exp(i w) sums it
@@ -216,7 +215,7 @@ function evolve.power(question)
       table.insert(values, 1, unit * (2 * (weights * found.rights[j]):sum() - variance))
     end
     return values
-  end, SMALL ^ 3)
+  end, nodes.SMALL ^ 3)
 end
 
 return evolve

@@ -29,9 +29,9 @@ local SLOW, ENOUGH_NODES = 0.5, 12000
 -- within one of this many cells across it.
 local BEYOND, CELLS = 2, 40
 
--- The rounding of the coefficients, which a barrier and the stencils multiply, leaves about this share in a number.
-local ROUNDING = 1e-12
-
+-- A number that is less than this share of its observable's spread, or of its curve's height, is held against that.
+local SMALL = 0.01
+nodes.SMALL = SMALL
 -- A closed class of states is sought from so many others.
 local MOST_CLASSES = 16
 
@@ -174,7 +174,7 @@ end
 ---@return skoop.Quantity
 function nodes.envelope(values, scales, before, question)
   local tolerance = question.options.tolerance
-  if tolerance then scales = 0 * scales + math.max(tolerance, ROUNDING * scales:max()) / question.share end
+  if tolerance then scales = 0 * scales + math.max(tolerance, dense.ROUNDING * scales:max()) / question.share end
   scales = scales + 1e-300
   local move = before and ((values - before.values):abs() / scales):max() or 0
   -- It goes up and down in turn, to stay near 1.
@@ -245,7 +245,7 @@ function nodes.finding(quantities, k)
   local size = math.abs(quantity.value)
   local is_open = quantity.edge_error > math.max(quantity.goal or 0, 1e-4 * size)
   local radius = math.max(quantity.error, quantity.least_radius or 0)
-  return { value = quantity.value, error = radius + ROUNDING * size, scale = quantity.scale,
+  return { value = quantity.value, error = radius + dense.ROUNDING * size, scale = quantity.scale,
     fault = is_open and quantities.fault or nil }
 end
 

@@ -13,9 +13,6 @@ local operations = core.operations
 
 local passage = {}
 
--- No chance is asked for to less than this, which is some hundred rounding units of 1.
-local LEAST_GOAL = 1e-12
-
 ---A function that stops any operator of a question at some of its sets.
 ---@param question skoop.Question
 ---@param sets skoop.Set[]
@@ -62,7 +59,7 @@ local function measure(question, stopped)
   local quantities = { mean, variance, stopped = stopped, start = start, escape = escape }
   for _, into in ipairs(stopped.into) do
     local chance = quantity(resolvent:solve(into))
-    chance.goal = math.max(math.min(share, 0.01) * math.abs(chance.value), LEAST_GOAL)
+    chance.goal = math.max(math.min(share, 0.01) * math.abs(chance.value), dense.ROUNDING)
     chance.leak = operator.lattice and escape or nil
     if into:abs():max() == 0 then chance.right, chance.goal, chance.edge_error = nil, nil, escape end
     quantities[#quantities + 1] = chance
@@ -128,7 +125,8 @@ function passage.solve(question)
   local chances = lists.of(#sets, function(k)
     local finding, right = nodes.finding(quantities, k + 2), quantities[k + 2].right
     rows[k] = (right or 0 * times):reshape(1, #times)
-    finding.value, finding.scale = math.min(math.max(finding.value, 0), 1), math.max(finding.value, LEAST_GOAL ^ 0.5)
+    finding.scale = math.max(finding.value, dense.ROUNDING ^ 0.5)
+    finding.value = math.min(math.max(finding.value, 0), 1)
     if not right then finding.error = quantities.escape end
     return finding
   end)

@@ -32,9 +32,9 @@ local SCAN_STEPS, SHORTEST, LONGEST = 16, 2 ^ -48, 2 ^ 80
 -- A smaller chance than this is held against this, unless its own share comes cheaply.
 local RARE = 0.02
 
--- The shares of the budget for which the paths of a round may go on: while none has arrived, and
--- if nearly all of its work goes to the later half, where a time with an exponential law has half of it.
-local PATIENCE, STRAGGLERS = 0.008, 0.008
+-- The share of the budget for which the paths of a round may go on while none has arrived; or if nearly all of its
+-- work goes to the later half, where a time with an exponential law has half of it.
+local PATIENCE = 0.008
 
 ---The chance that a step meets each set first, and the time at which it does.
 ---@param sets skoop.Set[]
@@ -163,7 +163,7 @@ function Passages:impatience(count, steps, work, tail)
   local left, budget = #self.walkers.state, estimate.BUDGET
   local is_out = steps > 2 ^ 50 or self.stepper.work > 1.2 * budget
   if left == count and (is_out or work > PATIENCE * budget) then return "no path has arrived" end
-  if is_out or tail > STRAGGLERS * budget and tail > 0.95 * work then return "some paths have not arrived" end
+  if is_out or tail > PATIENCE * budget and tail > 0.95 * work then return "some paths have not arrived" end
   -- A share s takes 4 / s^2 arrivals, so this is four times the budget.
   local each = work / (count - left + 3)
   if self.question.is_hasty and work > PATIENCE * budget / 4 and each / self.question.share ^ 2 > budget then

@@ -5,13 +5,11 @@ local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
+local in_blocks = require("skoop.engine.samples").in_blocks
 local lists = require "skoop.engine.lists"
 
 -- In nodes of a graph: the cost of a callback in plain Lua, and of the draws and elementary functions of any step.
 local PLAIN_LUA, OVERHEAD = 10000, 300
-
--- The paths that the tape runs at once.
-local BLOCK = 64
 
 ---The sums of one version of a path. A move of a map or of reactions `is_still`: the state rests until its end.
 ---@class skoop.Sums
@@ -134,14 +132,14 @@ function Walkers:advance(steps, plan)
   local stepper, counter = self.stepper, self.versions * (self.dim + self.rider.size) + 1
   local job = self:job(plan.h or stepper.h, steps, plan.samples or 1)
   job.first_sample, job.first_path = 1, plan.streams or stepper.paths
-  stepper.paths = stepper.paths + BLOCK
+  stepper.paths = stepper.paths + core.lanes
   local states, message = core.record(job)
   if not states then errors.fail("diverged", "%s: %s", stepper.run.caller, message) end
   states = states:reshape(#self.state, job.steps, job.state)
   local counted = self.state:slice(nil, counter):sum()
   self.state, self.time, self.has_begun = states:slice(nil, -1), self.time + job.dt * job.steps, true
   self.steps = (self.state:slice(nil, counter):sum() - counted) / #self.state
-  stepper.work = stepper.work + self.steps * job.cost * ((#self.state + BLOCK - 1) // BLOCK * BLOCK)
+  stepper.work = stepper.work + self.steps * job.cost * in_blocks(#self.state)
   return states
 end
 
