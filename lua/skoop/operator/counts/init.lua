@@ -26,10 +26,11 @@ local LOST_PATHS = 1e-6
 local NEGLIGIBLE = 1e-4
 
 ---@class skoop.CountMesh: skoop.Mesh
----@field found skoop.CountSurvey
+---@field found? skoop.CountSurvey
 ---@field states skoop.Array
 ---@field growth number the factor by which those are still to grow
 ---@field may_end? boolean whether absorbing states are to act as a wall, if there are many
+---@field keeps_ends? boolean whether they are to stay as they are, however many
 ---@field ends? skoop.Array those states, if they do
 ---@field open? skoop.Array 1 for each that they are to grow from; all if left out
 ---@private
@@ -125,6 +126,18 @@ function Mesh:holding_paths(x0, least)
   end
 end
 
+---@param model skoop.Model
+---@param points skoop.Array
+---@return skoop.CountMesh
+function Mesh.new(model, points)
+  return setmetatable({
+    model = model, states = points, growth = 1, pace = 1, frequency = 0,
+    -- In three dimensions the factors grow as the states to the power 1.5.
+    plan = { order = 1, axes = 0, ratios = { GROWTHS[1], GROWTHS[1] }, widenings = math.huge, patience = 4, power = 1.5,
+      most_nodes = most_states(model), most_bytes = 2e9, most_work = math.huge },
+  }, Mesh)
+end
+
 ---@param problem skoop.Problem
 ---@param least integer states
 ---@return skoop.CountMesh
@@ -132,14 +145,10 @@ function Mesh.first(problem, least)
   local model, found = problem.model, problem.survey:counts()
   local slow, frequency = survey.pace(model, found.near)
   local points = first_sets[found]
-  local mesh = setmetatable({
-    model = model, found = found, frequency = frequency,
-    pace = math.max(slow or states.connect(model, points).total:max(), frequency, 1e-300),
-    -- In three dimensions the factors grow as the states to the power 1.5.
-    plan = { order = 1, axes = 0, ratios = { GROWTHS[1], GROWTHS[1] }, widenings = math.huge, patience = 4, power = 1.5,
-      most_nodes = most_states(model), most_bytes = 2e9, most_work = math.huge },
-  }, Mesh)
-  return mesh:of(points):holding_paths(problem.options.x0, least)
+  local mesh = Mesh.new(model, points)
+  mesh.found, mesh.frequency = found, frequency
+  mesh.pace = math.max(slow or states.connect(model, points).total:max(), frequency, 1e-300)
+  return mesh:holding_paths(problem.options.x0, least)
 end
 
 ---@param ratio number
@@ -212,7 +221,7 @@ function Mesh:assemble(affords)
   local ends = core.take_rows(points, core.grid_where(operations.eq(truncation.total, 0)))
   local absorbing = #ends
   if absorbing == #points then return nil, "no reaction can happen at x0" end
-  if absorbing > MOST_ABSORBING then
+  if absorbing > MOST_ABSORBING and not self.keeps_ends then
     if not self.may_end then return nil, ("paths end in any of %d states"):format(absorbing) end
     truncation, absorbing = states.without_ends(truncation), 0
     points, mesh.ends = truncation.states, ends
@@ -223,7 +232,7 @@ function Mesh:assemble(affords)
     mesh = mesh, points = points, basis = Basis.new(points), total = truncation.total, absorbs = absorbs,
     strays = truncation.leak, rim = operations.lt(0, truncation.leak), zeros = math.max(absorbing, absorbs and 0 or 1),
     generator = { entries = truncation.entries, loss = truncation.killed + truncation.leak,
-      mass = core.zeros { #points } + 1, source = typical(points, self.found) },
+      mass = core.zeros { #points } + 1, source = self.found and typical(points, self.found) },
   }
 end
 

@@ -1,7 +1,6 @@
 -- The first mesh of a passage. It holds where paths go before they meet a set, so the system itself need not settle.
+local Counts = require "skoop.operator.counts"
 local Cutter = require "skoop.operator.cut"
-local Operator = require "skoop.operator"
-local StateBasis = require "skoop.operator.counts.basis"
 local Survey = require "skoop.survey"
 local cloud = require "skoop.survey.cloud"
 local conditions = require "skoop.engine.conditions"
@@ -22,9 +21,8 @@ local TEMPERATURES = { 2.5, 7, 20, 60, 180 }
 -- Paths have come to a set if its level has risen to this share of what is typical.
 local NEAR = 0.02
 
--- Counted states: of the first set, at most; the growth of a set; and the most of all, and in a cut across them.
-local FEW_STATES, GROWTH, MOST_STATES, WIDEST_CUT = 4000, 1.6, 400000, 2000
-
+-- The first set of counted states has at most so many.
+local FEW_STATES = 4000
 ---Widens a lattice by the coolest paths that come to as many of the sets as any do.
 ---@param mesh skoop.LatticeMesh
 ---@param survey skoop.SystemSurvey
@@ -74,60 +72,20 @@ local function lattice_of(question)
   return mesh:changed { process = process, stopped_survey = problem.survey }
 end
 
----The states that reactions reach before a set. There may be few, though the counts grow without bound.
----@class skoop.PassageStates: skoop.Mesh
----@field states skoop.Array
----@field open? skoop.Array those that it is still to grow from
----@private
-local States = { is_exact = true, pace = 1, frequency = 0, plan = { order = 1, axes = 0, ratios = { 1.25, 1.25 },
-  widenings = math.huge, patience = 8, power = 1.5, most_nodes = MOST_STATES, most_bytes = 1e9, most_work = 2e10 } }
-States.__index = States
-
----@param operator skoop.Operator
----@param marks skoop.Array
----@return skoop.PassageStates
-function States:wider(operator, marks)
-  return setmetatable({ model = self.model, states = operator.points, open = marks }, States)
-end
-
----@return skoop.PassageStates
-function States:finer()
-  return setmetatable({ model = self.model, states = self.states, open = self.open or core.zeros { #self.states } + 1 },
-    States)
-end
-
----@param affords fun(nodes: number): boolean
----@return skoop.Operator?
-function States:assemble(affords)
-  local points = self.states
-  if self.open then points = states.reachable(self.model, points, math.ceil(GROWTH * #points), self.open) end
-  local lower, upper = cloud.box(points)
-  if not affords(#points) or #points > WIDEST_CUT * ((upper - lower):max() + 1) then return nil end
-  local truncation = states.connect(self.model, points)
-  return Operator.new {
-    mesh = setmetatable({ model = self.model, states = points }, States), points = points,
-      basis = StateBasis.new(points),
-    strays = truncation.leak, rim = operations.lt(0, truncation.leak), zeros = 0,
-    generator = { entries = truncation.entries, loss = truncation.leak, mass = core.zeros { #points } + 1 },
-  }
-end
-
----@return number[]
-function States.roughness()
-  return {}
-end
-
+---A path that leaves the states may have any time still to go, or meet any set.
+---@param _ skoop.CountMesh
 ---@param operator skoop.Operator
 ---@param quantity skoop.Quantity
 ---@return number error
 ---@return skoop.Array shares
-function States.edge_error(_, operator, quantity)
+local function edge_error(_, operator, quantity)
   local shares = quantity.left:abs() * operator.strays * quantity.right:abs():max()
   return shares:sum(), shares
 end
 
+---The states that reactions reach before a set. There may be few, though the counts grow without bound.
 ---@param question skoop.Question
----@return skoop.PassageStates?
+---@return skoop.CountMesh?
 ---@return skoop.Shortfall?
 local function states_of(question)
   local model = setmetatable(lists.copy(question.model), getmetatable(question.model))
@@ -143,16 +101,19 @@ local function states_of(question)
   end)
   local start = nodes.start(question)
   local points, is_full = states.reachable(model, start, FEW_STATES + #start)
-  local ok, found = false, nil
+  local mesh, ok, found = Counts.new(model, points), false, nil
+  mesh.keeps_ends, mesh.edge_error = true, edge_error
+  -- A rare passage lies far beyond the first states, and the work of going there is held to some seconds.
+  mesh.plan.patience, mesh.plan.most_work = 8, 2e10
   if is_full then ok, found = errors.try(question.survey.counts, question.survey) end
   if ok and found then
     -- A well far from the start may hold the few paths that get there for very long.
     local lower, upper = cloud.box(core.concat({ points, found.near, found.wells }, 1))
-    points, is_full = states.reachable(model, points, MOST_STATES // 2, nil,
+    points, is_full = states.reachable(model, points, mesh.plan.most_nodes // 2, nil,
       { lower = operations.floor(lower), upper = operations.ceil(upper) })
     if is_full then return nil, { reason = "the network has too many states for its master equation" } end
   end
-  return setmetatable({ model = model, states = points }, States)
+  return mesh:of(points)
 end
 
 ---@param question skoop.Question
