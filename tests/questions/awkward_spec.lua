@@ -10,6 +10,17 @@ local function below(level) return function(x) return x[1] <= level end end
 
 describe("a question", function()
   local well, free = sk.models.double_well(), sk.sde { dim = 1, drift = function() return 0 end, diffusion = 1 }
+
+  it("samples a committor and times from other points, though x0 lies in a set", function()
+    local pulled = sk.sde { dim = 1, drift = function(x) return -x[1] end, diffusion = 1 }
+    local ask = { x0 = { -1 }, from = below(-0.5), to = above(0.5), seed = 1, tolerance = 0.05 }
+    local exact = pulled:transition(ask):committor() { -1, -0.3, 0.2 }
+    ask.method = "paths"
+    assert.is_true((pulled:transition(ask):committor() { -1, -0.3, 0.2 } - exact):abs():max() < 0.06)
+    -- Brownian motion leaves (-1, 1) after a mean time of 1 - x^2, with a deviation below 1.
+    local times = free:passage({ x0 = { 1 }, to = { below(-1), above(1) }, seed = 1 }):times() { 0.5, 1 }
+    assert.is_true((times - sk.array { 0.75, 0 }):abs():max() < 0.1)
+  end)
   local budget = estimate.BUDGET
 
   -- What can never be answered is given up at a share of the budget.

@@ -69,16 +69,6 @@ function Start:sample(count)
   return states
 end
 
----Those of some new states that lie in none of the sets; the centre, if all do.
----@param sets skoop.Set[]
----@param count integer
----@return skoop.Array
-function Start:outside(sets, count)
-  local states, inside = self:sample(count), 0
-  for _, set in ipairs(sets) do inside = inside + set:at(states) end
-  return inside:min() == 0 and dense.where(states, core.operations.eq(inside, 0)) or self.centre
-end
-
 ---A quadrature rule for the law.
 ---@param nodes integer for each random coordinate
 ---@return skoop.Array states

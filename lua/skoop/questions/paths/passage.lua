@@ -1,6 +1,7 @@
 -- First passages on paths. A path carries the chance that it has not yet met a set. Each step takes its own chance of a
 -- meeting from that, so nothing is drawn for the bridge, and the two versions of a path stay close.
 local Walkers = require "skoop.questions.paths.walkers"
+local cloud = require "skoop.survey.cloud"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
@@ -82,14 +83,24 @@ local function begin(walkers, points)
   walkers:begin(points, sums:totable())
 end
 
+---@param sets skoop.Set[]
+---@param states skoop.Array
+---@return skoop.Array? # those that lie in none of the sets, if any do
+local function outside(sets, states)
+  local inside = 0
+  for _, set in ipairs(sets) do inside = inside + set:at(states) end
+  return inside:min() == 0 and dense.where(states, operations.eq(inside, 0)) or nil
+end
+
 ---What some steps of one length do to a few paths.
 ---@param question skoop.Question
 ---@param stepper skoop.Stepper
 ---@param steps integer
+---@param points? skoop.Array to start from, in place of x0
 ---@return "arrive"|"diverge"|"jump"|nil
-local function outcome_of(question, stepper, steps)
+local function outcome_of(question, stepper, steps, points)
   local walkers = Walkers.new(stepper, rider_of(question), true)
-  begin(walkers, question.start:outside(question.sets, 16))
+  begin(walkers, outside(question.sets, points or question.start:sample(16)) or question.start.centre)
   local ok, message, code = errors.try(walkers.advance, walkers, steps)
   if not ok and code ~= "diverged" then error(message, 0) end
   if not ok then return "diverge" end
@@ -107,8 +118,9 @@ end
 
 ---A first step: one that takes some tens to arrive, or else the survey's.
 ---@param question skoop.Question
+---@param points? skoop.Array to start from, in place of x0
 ---@return skoop.Stepper
-function passage.stepper(question)
+local function stepper_of(question, points)
   local stepper = Walkers.stepper(question)
   local run = stepper.run
   run.points, run.steps = run.points or question.options.x0, run.steps or SCAN_STEPS
@@ -116,11 +128,13 @@ function passage.stepper(question)
   stepper.h = SHORTEST
   estimate.choose_scheme(run)
   for _, stride in ipairs(run.model.jumps and { 16, 2 } or { 256, 16, 2 }) do
-    repeat stepper.h = stepper.h * stride until stepper.h > LONGEST or outcome_of(question, stepper, SCAN_STEPS)
+    repeat
+      stepper.h = stepper.h * stride
+    until stepper.h > LONGEST or outcome_of(question, stepper, SCAN_STEPS, points)
     stepper.h = stepper.h / stride
   end
   stepper.h = stepper.h / 2
-  if not run.scheme or outcome_of(question, stepper, 8 * SCAN_STEPS) == "arrive" then
+  if not run.scheme or outcome_of(question, stepper, 8 * SCAN_STEPS, points) == "arrive" then
     stepper.h, stepper.is_brief = 4 * stepper.h, true
     return stepper
   end
@@ -267,7 +281,7 @@ end
 ---@return skoop.Array times
 ---@return skoop.Array chances a column for each set
 function passage.from_points(question, stepper, points)
-  stepper = lists.copy(stepper or passage.stepper(question))
+  stepper = lists.copy(stepper or stepper_of(question, cloud.some(points, core.lanes)))
   local self, each = setmetatable({ question = lists.copy(question), stepper = stepper }, Passages), 4 * FIRST_PATHS
   self.question.is_hasty, stepper.work = false, 0
   self:clear(#points)
@@ -311,7 +325,7 @@ end
 ---@return skoop.Findings
 ---@return skoop.Shortfall?
 function passage.solve(question)
-  local self = setmetatable({ question = question, stepper = passage.stepper(question) }, Passages)
+  local self = setmetatable({ question = question, stepper = stepper_of(question) }, Passages)
   -- Where the sets limit the step, the bridge has most of the bias, and at a curved edge that is of first order.
   if self.stepper.is_brief and question.model.diffusion and question.model.dim > 1 then self.order = 1 end
   local found, shortfall = estimate.run(self, question)
