@@ -225,9 +225,6 @@ function nodes.converge(question, mesh, measure)
   local quantities = outcome.best and outcome.best.quantities
   if not (quantities and quantities[1]) or quantities.is_incomplete then return nil, { reason = outcome.reason } end
   quantities.operator = outcome.best.operator
-  if quantities.operator.mesh.unresolved then
-    return nil, { reason = "the grid cannot resolve a narrow feature of the coefficients" }
-  end
   quantities.fault = outcome.limit == "edge" and "it depends on states beyond the domain" or nil
   for _, quantity in ipairs(quantities) do
     if quantity.goal and (quantity.least_radius or 0) > CURVED * quantity.goal then
