@@ -2,6 +2,7 @@
 -- the domain, the grid and the shifts. Both run on one thread, and both must reach the tolerance.
 local leading = require "skoop.spectrum.leading"
 local measure = require "scripts.bench.measure"
+local mueller_brown = require "scripts.bench.mueller_brown"
 local sk = require "skoop"
 
 local function well(x) return x - x ^ 3 end
@@ -9,18 +10,6 @@ local function well(x) return x - x ^ 3 end
 local function line(drift, diffusion)
   return sk.sde { dim = 1, drift = function(x) return drift(x[1]) end,
     diffusion = type(diffusion) == "number" and diffusion or function(x) return diffusion(x[1]) end }
-end
-
-local function mueller_brown(x)
-  local fx, fy = 0, 0
-  for _, term in ipairs { { -200, -1, 0, -10, 1, 0 }, { -100, -1, 0, -10, 0, 0.5 }, { -170, -6.5, 11, -6.5, -0.5, 1.5 },
-    { 15, 0.7, 0.6, 0.7, -1, 1 } } do
-    local height, a, b, c, u, v = table.unpack(term)
-    u, v = x[1] - u, x[2] - v
-    local e = height * math.exp(a * u ^ 2 + b * u * v + c * v ^ 2)
-    fx, fy = fx - e * (2 * a * u + b * v), fy - e * (b * u + 2 * c * v)
-  end
-  return { fx, fy }
 end
 
 -- The name, the system, x0, the number of rates and their tolerance.
@@ -36,7 +25,8 @@ local CASES = {
   { "van_der_pol", sk.models.van_der_pol(), { 2, 0 }, 3, 1e-6 },
   { "kramers", sk.sde { dim = 2, drift = function(x) return { x[2], well(x[1]) - 0.5 * x[2] } end,
     diffusion = { 0, math.sqrt(0.1) } }, { 1, 0 }, 3, 1e-5 },
-  { "mueller_brown", sk.sde { dim = 2, drift = mueller_brown, diffusion = math.sqrt(20) }, { -0.55, 1.45 }, 2, 5e-4 },
+  { "mueller_brown", sk.sde { dim = 2, drift = mueller_brown(1), diffusion = math.sqrt(20) },
+    { -0.55, 1.45 }, 2, 5e-4 },
 }
 
 local threads, all_ours, all_theirs, all_threaded = sk.threads(), 0, 0, 0

@@ -1,6 +1,7 @@
 -- Systems with rare transitions whose rates are known without weighted paths: from the grid of a small system that is
 -- hidden in many dimensions, or from a formula. Each case gives a system, a state, and its leading rates.
 local hide = require "scripts.bench.hidden"
+local mueller_brown = require "scripts.bench.mueller_brown"
 local sk = require "skoop"
 
 local cases = {}
@@ -47,20 +48,7 @@ end
 
 ---Three wells along a bent valley; the potential is a hundredth of the usual one.
 function cases.mueller_brown(dim, heat)
-  local terms = {
-    { -2, -1, 0, -10, 1, 0 }, { -1, -1, 0, -10, 0, 0.5 }, { -1.7, -6.5, 11, -6.5, -0.5, 1.5 },
-    { 0.15, 0.7, 0.6, 0.7, -1, 1 },
-  }
-  return hidden(dim, function(x)
-    local force = { 0, 0 }
-    for _, term in ipairs(terms) do
-      local height, a, b, c, u, v = table.unpack(term)
-      u, v = x[1] - u, x[2] - v
-      local e = height * math.exp(a * u ^ 2 + b * u * v + c * v ^ 2)
-      force[1], force[2] = force[1] - e * (2 * a * u + b * v), force[2] - e * (b * u + 2 * c * v)
-    end
-    return force
-  end, { math.sqrt(2 * heat), math.sqrt(2 * heat) })
+  return hidden(dim, mueller_brown(100), { math.sqrt(2 * heat), math.sqrt(2 * heat) })
 end
 
 ---Three wells in a row, so two slow rates.
