@@ -1,7 +1,9 @@
 /* Expression graphs as Lua objects. Inputs are counted from 1. */
 #include "bind/features.h"
 #include "bind/loop.h"
+#include "bind/matrix.h"
 #include "bind/traced.h"
+#include "kernel/period.h"
 #include "kernel/transform.h"
 
 enum { SELF = 1 };
@@ -157,6 +159,18 @@ static void keep_under_corners(const sk_graph *g, bool any_bend, bool *needed, b
     }
 }
 
+/* graph:period(values) -> as sk_graph_period */
+static int period(lua_State *L) {
+    size_t count;
+    const int *values = sk_bind_check_nodes(L, SELF, 2, &count);
+    const sk_graph *g = sk_bind_check_graph(L, SELF);
+    double found = 0;
+    sk_arena arena = sk_arena_open(g->arena.cx);
+    sk_bind_close_and_check(L, &arena, sk_graph_period(&arena, g, values, count, &found));
+    lua_pushnumber(L, found);
+    return 1;
+}
+
 /* graph:inputs_of(values, rough) -> the set of the inputs that they depend on; with `rough`, of those that
  * they depend on through a jump or a kink, or if it is "no polynomial", through any such operation */
 static int inputs_of(lua_State *L) {
@@ -196,6 +210,7 @@ void sk_bind_open_graph(lua_State *L) {
                                        {"margin", margin},
                                        {"parts_of", parts_of},
                                        {"inputs_of", inputs_of},
+                                       {"period", period},
                                        {"loop", sk_bind_loop},
                                        {"features", sk_bind_features},
                                        {NULL, NULL}};

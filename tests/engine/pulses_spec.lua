@@ -71,6 +71,30 @@ describe("a pulse in t", function()
     assert.near(500, kicked:simulate({ x0 = 0, dt = 50, steps = 10 })[11][1], 1e-4)
   end)
 
+  it("is met in every period of a long run, also where none is declared", function()
+    -- Each has the mean 1/4, and the last has one pulse of area 1 more.
+    for k, source in ipairs {
+      function(t) return t % 0.7 < 0.175 and 1 or 0 end,
+      function(t) return math.cos(2 * math.pi * t / 0.7) > math.sqrt(0.5) and 1 or 0 end,
+      function(t) return math.floor(t / 0.35) % 2 / 2 end,
+      function(t) return (t % 0.7 < 0.175 and 1 or 0) + 100 * SHAPES.square.at((t - 6000.3) * 100) end,
+    } do
+      local sum = sk.ode { dim = 1, rhs = function(_, _, t) return source(t) end }
+      assert.near(k < 4 and 1750 or 1751, sum:simulate({ x0 = 0, dt = 7000, steps = 1, h = 0.125 })[2][1], 1e-5)
+    end
+  end)
+
+  it("has a period only where its form proves one", function()
+    local graph = require("skoop.core").graph()
+    local t = graph:input(1)
+    assert.equal(2, graph:period { t % 2, math.floor(t) % 2, math.sin(2 * math.pi * t) })
+    assert.equal(3, graph:period { t - 3 * math.floor(t / 3) })
+    for _, value in ipairs { t, t * (t % 1), math.sin(t * t), math.sin(t) + t % 1, math.fmod(t - 1, 2),
+      math.floor(math.floor(t) / 49) % 2, math.sin(t + 1e9), math.max(t, 5) % 1 } do
+      assert.equal(math.huge, graph:period { value })
+    end
+  end)
+
   it("is seen beside a larger smooth forcing, and where it acts only far from the start", function()
     local mixed = sk.sde { dim = 1, diffusion = 1e-3,
       drift = function(_, _, t) return math.cos(t) + 100 * SHAPES.bell.at((t - 4.321) / 1e-4) end }

@@ -14,6 +14,8 @@ local EVEN_STEPS_A_PIECE = 4
 -- A callback that cannot be enclosed is sampled in a cell for so many steps of all paths, which adds a tenth to its
 -- calls; and in no fewer and no more cells than these.
 local STEPS_A_CELL, LEAST_SAMPLED, MOST_SAMPLED = 32, 1 << 12, 1 << 18
+-- A search of a periodic forcing covers this many periods. It ends at no round time, where rounding could hide a break.
+local SEARCHED_PERIODS = math.pi / 3
 -- A forcing may be multiplied by a coordinate that starts at 0, so the state is moved by this share.
 local NUDGE = 1e-3
 
@@ -134,23 +136,39 @@ local function search(forcing, signal, from, to, h, most, least)
   return found
 end
 
----The timetable of one period, over and over.
+---A timetable, followed by its last period over and over.
 ---@param found skoop.Timetable
+---@param period number
 ---@param to number
 ---@return skoop.Timetable
-local function repeated(found, to)
-  local period, whole = found.to - found.from, lists.copy(found)
-  local count = math.ceil((to - found.from) / period)
+local function repeated(found, period, to)
+  local count, whole = math.ceil((to - found.to) / period), lists.copy(found)
   whole.to = to
   if not found.stops then return whole end
-  if #found.stops * (count + 0.0) > MOST_CELLS then
-    return { from = found.from, to = to, is_dense = true, is_complete = false }
-  end
-  local shifts = (core.range(count) * period):reshape(count, 1)
   for _, key in ipairs { "stops", "breaks" } do
-    whole[key] = found[key] and (shifts + found[key]):reshape(count * #found[key])
+    local times = found[key]
+    local size = times and math.tointeger(core.operations.lt(found.to - period, times):sum()) or 0
+    if size * (count + 0.0) > MOST_CELLS then
+      return { from = found.from, to = to, is_dense = true, is_complete = false }
+    elseif size > 0 then
+      local copies = ((core.range(count) + 1) * period):reshape(count, 1) + times:slice { -size, -1 }
+      whole[key] = core.concat({ times, copies:reshape(count * size) }, 1)
+    end
   end
   return whole
+end
+
+---The system's period; or else as many of those that the signal's form shows as a short search can afford.
+---@param forcing skoop.Forcing
+---@param signal skoop.Signal
+---@param from number
+---@param h number
+---@return number # infinite if there is none
+local function period_of(forcing, signal, from, h)
+  if forcing.period then return forcing.period end
+  local own = signal.graph:period(signal.values)
+  if from < 0 or own == 0 or own == math.huge then return math.huge end
+  return own * math.ceil(FIRST_CELLS * h / own)
 end
 
 ---@param forcing skoop.Forcing
@@ -165,14 +183,15 @@ local function timetable_of(forcing, signal, from, to, h)
     local serves = step == h or step > h and found.is_smooth
     if serves and found.from <= from and to <= found.to then return found end
   end
-  local last = math.min(to, from + (forcing.period or math.huge))
+  local period = period_of(forcing, signal, from, h)
+  local last = math.min(to, from + SEARCHED_PERIODS * period)
   local first = search(forcing, signal, from, math.min(last, from + FIRST_STEPS * h), h, FIRST_CELLS, FIRST_STEPS)
   local found = { from = from, to = to, is_dense = true, is_complete = false }
   local cells = first.stops and 2 * #first.stops or FIRST_CELLS
   if not first.is_dense or cells * (to - from) / (first.to - from) <= MOST_CELLS then
     local least = math.min(math.max((to - from) / h * forcing.paths / STEPS_A_CELL, LEAST_SAMPLED), MOST_SAMPLED)
     found = search(forcing, signal, from, last, h, MOST_CELLS, least)
-    if last < to then found = repeated(found, to) end
+    if last < to then found = repeated(found, period, to) end
   end
   signal.known[h] = found
   return found
