@@ -162,11 +162,16 @@ schemes[#schemes + 1] = {
 schemes[#schemes + 1] = {
   name = "srk4", noise = set_of "none additive", strong = 1, weak = 2, order = 4,
   step = function(eq, x, h, w)
+    -- Several fields are summed once. A single one costs less if its coefficient takes up the share.
+    local noise = eq.fields > 1 and add_noise(eq, scaled(0, x), x, 0.5, w)
+    ---@type fun(y: any[], share: number): any[]
+    local function with_noise(y, share)
+      return noise and along(y, share, noise) or add_noise(eq, y, x, 0.5, w, share)
+    end
     local y2 = along(x, h / 3, eq.drift(x, 0))
-    local y3 = add_noise(eq, combine(scaled(h, eq.drift(y2, 1 / 3)), 1, { 2, -1 }, { x, y2 }), x, 0.5, w)
-    local y4 = add_noise(eq, combine(scaled(h, eq.drift(y3, 2 / 3)), 1, { 2, -1 }, { y2, y3 }), x, 0.5, w, 2)
-    local y = combine(scaled(h / 8, eq.drift(y4, 1)), 1 / 8, { 3, 6, -1 }, { y4, y3, x })
-    return add_noise(eq, y, x, 0.5, w, -1 / 8)
+    local y3 = with_noise(combine(scaled(h, eq.drift(y2, 1 / 3)), 1, { 2, -1 }, { x, y2 }), 1)
+    local y4 = with_noise(combine(scaled(h, eq.drift(y3, 2 / 3)), 1, { 2, -1 }, { y2, y3 }), 2)
+    return with_noise(combine(scaled(h / 8, eq.drift(y4, 1)), 1 / 8, { 3, 6, -1 }, { y4, y3, x }), -1 / 8)
   end,
 }
 
