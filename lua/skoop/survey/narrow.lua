@@ -68,7 +68,10 @@ local function search(process, line, found)
   if to <= from then return end
   local graph = core.graph()
   local x = lists.of(process.dim, function(i) return line.origin[i] + line.direction[i] * graph:input(1) end)
-  local values = lists.joined(process:drift(graph, x), table.unpack(process:fields(graph, x)))
+  local values = process:drift(graph, x)
+  for _, entry in ipairs(lists.joined(table.unpack(process:fields(graph, x)))) do
+    if type(entry) ~= "number" then values[#values + 1] = entry end
+  end
   for _, jump in ipairs(process.jumps) do
     local target = process:aim(graph, jump, x, Process.mean_noise(jump))
     values = lists.joined(values, target, { process:rate(graph, jump, x) })

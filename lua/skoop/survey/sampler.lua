@@ -153,6 +153,7 @@ function Sampler:record(points, plan)
   end
   local count, samples, outputs = #points * plan.paths, values.shape[3], values.shape[4]
   self.steps = self.steps + count * plan.steps * (plan.substeps or self.run.substeps)
+  if kept:min() > 0 and not core.find_nonfinite(values) then return values:reshape(count, samples, outputs) end
   values = values:reshape(count, samples * outputs)
   local rows = core.usable_windows(values / kept:reshape(count, 1), 1, 0)
   return core.take_rows(values, rows):reshape(#rows, samples, outputs)

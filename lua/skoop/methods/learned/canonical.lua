@@ -27,7 +27,8 @@ local DEPENDENCE = 1e-8
 ---@field alive? skoop.Array a column with 1 for each sample, or 0 where its path has been absorbed
 ---@field starts skoop.Array rising rows, counted from 0, whose path goes on for all the lags
 ---@field lags integer[] in rows, rising
----@field has_pairs? boolean whether the first two of three lags lead a short time on, under opposite noise
+---@field partners? skoop.Array for each start, side by side, the two states that it reaches a short time on under
+---opposite noise; each is followed by its entry of `alive`, if there is that. They come before the lags
 ---@private
 
 ---@param dim integer
@@ -35,6 +36,24 @@ local DEPENDENCE = 1e-8
 ---@return fun(points: skoop.Array): skoop.Array
 function canonical.tabulator(dim, build)
   return Process.tabulator(dim, function(graph, x) return build(x, graph) end)
+end
+
+---The function that gives the mean of the features over each pair of partners.
+---@param succession skoop.Succession
+---@param build fun(x: any[], graph: userdata): any[]
+---@return fun(partners: skoop.Array): skoop.Array
+local function pair_tabulator(succession, build)
+  local dim, width = succession.samples.shape[2], succession.partners.shape[2] // 2
+  return canonical.tabulator(2 * width, function(x, graph)
+    local means = {}
+    for before = 0, width, width do
+      local weight = (succession.alive and x[before + width] or 1) / 2
+      for k, value in ipairs(build(table.move(x, before + 1, before + dim, 1, {}), graph)) do
+        means[k] = core.multiply_add(value, weight, means[k] or 0)
+      end
+    end
+    return means
+  end)
 end
 
 ---The means over the starts of some products of features.
@@ -46,14 +65,18 @@ end
 function canonical.means(succession, build, products)
   local starts, lags, sums = succession.starts, succession.lags, {}
   local features_at = canonical.tabulator(succession.samples.shape[2], build)
+  local pairs_at = succession.partners and pair_tabulator(succession, build)
   for first = 1, #starts, CHUNK do
+    -- Left alone, the collector lets old chunks grow to the size of the samples.
+    if collectgarbage "isrunning" then collectgarbage "step" end
     local own = core.slice(starts, { first }, { math.min(CHUNK, #starts + 1 - first) }, { 1 })
     local row = math.tointeger(own[1]) + 1
-    local rows = math.tointeger(own[#own]) + lags[#lags] + 2 - row
+    local rows = math.tointeger(own[#own]) + (lags[#lags] or 0) + 2 - row
     local features = features_at(dense.rows(succession.samples, row, rows))
     if succession.alive then features = features * dense.rows(succession.alive, row, rows) end
     own = own - own[1]
     local later = lists.of(#lags, function(k) return core.take_rows(features, own + lags[k]) end)
+    if pairs_at then table.insert(later, 1, pairs_at(dense.rows(succession.partners, first, #own))) end
     for k, sum in ipairs(products(core.take_rows(features, own), later)) do
       sums[k] = sums[k] and sums[k] + sum or sum
     end
@@ -66,10 +89,9 @@ end
 ---@param build fun(x: any[]): any[] the features of a state, of which the first is 1
 ---@param ridge number see whiten.centred
 ---@return skoop.Array? basis
----@return skoop.Array[] operators one for each lag; the two of a pair share one
+---@return skoop.Array[] operators one for the partners, and one for each lag
 local function regress(succession, build, ridge)
   local moments = canonical.means(succession, build, function(now, later)
-    if succession.has_pairs then later = { (later[1] + later[2]) / 2, later[3] } end
     return lists.of(#later + 1, function(k) return multiply(now, later[k - 1] or now, "T") end)
   end)
   local basis = whiten.centred(moments[1], ridge)
@@ -107,7 +129,7 @@ function canonical.invariant(succession, build, count, ridge, most)
   -- mode looks fast if the features hold it poorly: it loses much at once, and then little more.
   local merits = core.column_dots(vectors,
     multiply(dense.part(operators[#operators], first, size, first, size), vectors)):abs()
-  if not succession.has_pairs then
+  if not succession.partners then
     merits = operations.max(values:abs(), merits ^ (LATE_DISCOUNT * lags[1] / lags[#lags]))
   end
   local order, span, strengths = lists.range(1, size), core.zeros({ rank, 0 }, false), {}
@@ -136,7 +158,7 @@ end
 ---@return skoop.Array? coefficients as from canonical.invariant
 ---@return skoop.Array? strengths
 function canonical.slowest(succession, build, count, ridge)
-  if succession.has_pairs then return canonical.invariant(succession, build, count, ridge) end
+  if succession.partners then return canonical.invariant(succession, build, count, ridge) end
   local basis, operators = regress(succession, build, ridge)
   if not basis then return nil end
   local rank = basis.shape[2] - 1

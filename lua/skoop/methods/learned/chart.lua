@@ -1,6 +1,6 @@
 -- The state as the learned functions take it: each angle as its cosine and sine, then the user's features, and all
 -- with the mean 0 and the variance 1.
-local Process = require "skoop.survey.process"
+local canonical = require "skoop.methods.learned.canonical"
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
@@ -51,16 +51,20 @@ local function coordinates(view, graph, x)
 end
 
 ---@param view skoop.View
----@param states skoop.Array
+---@param succession skoop.Succession
 ---@return skoop.Chart
-function chart.new(view, states)
-  local own = lists.copy(view)
-  local u = Process.tabulator(states.shape[2], function(graph, x) return coordinates(view, graph, x) end)(states)
-  if core.find_nonfinite(u) then check.fail "the features have no finite value at some states that paths reach" end
-  own.centre = u:mean(1)
-  own.scale = core.to_array(lists.of(u.shape[2], function(i)
-    local deviation = (dense.columns(u, i, 1) - own.centre[i]):norm() / math.sqrt(#u)
-    return deviation > math.max(ROUNDING * math.abs(own.centre[i]), 1e-300) and 1 / deviation or 0
+function chart.new(view, succession)
+  local own, starts = lists.copy(view), { samples = succession.samples, starts = succession.starts, lags = {} }
+  ---@type fun(x: any[], graph: userdata): any[]
+  local function build(x, graph) return coordinates(view, graph, x) end
+  own.centre = canonical.means(starts, build, function(u) return { u:sum(1) } end)[1]
+  if core.find_nonfinite(own.centre) then
+    check.fail "the features have no finite value at some states that paths reach"
+  end
+  local variances = canonical.means(starts, build, function(u) return { dense.squares(u - own.centre) } end)[1]
+  own.scale = core.to_array(lists.of(#variances, function(i)
+    local deviation = math.sqrt(variances[i])
+    return deviation > ROUNDING * math.abs(own.centre[i]) and 1 / deviation or 0
   end), "scale")
   return own
 end

@@ -160,12 +160,13 @@ local function curved_directions(dictionary, plan, others)
   local slow = canonical.slowest(plan, squares, SUMS_OF_SQUARES, 1 / #plan.starts)
   if not slow then return dense.columns(others, 1, CURVED_DIRECTIONS) end
   dictionary.squares = dense.rows(slow, 2, #slow - 1)
-  local moments = canonical.means(plan, function(x, graph)
+  local longest = { samples = plan.samples, alive = plan.alive, starts = plan.starts, lags = { plan.lags[#plan.lags] } }
+  local moments = canonical.means(longest, function(x, graph)
     return joined(dictionary:features(x, graph), combine(squares(x, graph), slow))
   end, function(now, later)
     local linear = dense.columns(now, 1, #others)
     return lists.of(slow.shape[2], function(k)
-      return multiply(linear * dense.columns(later[#later], #others + k, 1), linear, "T")
+      return multiply(linear * dense.columns(later[1], #others + k, 1), linear, "T")
     end)
   end)
   for k, moment in ipairs(moments) do moments[k] = multiply(others, multiply(moment, others), "T") end
@@ -194,8 +195,7 @@ end
 ---@return skoop.LearnedDictionary? dictionary nil if the state does not vary
 function Dictionary.learn(plan)
   local dim, richness, ridge = plan.samples.shape[2], plan.richness or 1, 1 / #plan.starts
-  local states = core.take_rows(plan.samples, plan.starts)
-  local dictionary = setmetatable({ chart = chart.new(plan.view, states) }, Dictionary)
+  local dictionary = setmetatable({ chart = chart.new(plan.view, plan) }, Dictionary)
   ---@param x any[]
   ---@param graph userdata
   ---@return any[]

@@ -75,21 +75,6 @@ local function record(sampler, points, plan)
   return paths:reshape(#paths * paths.shape[2], paths.shape[3]), #paths
 end
 
----The rows of each start, of its two successors after a short lag under opposite noise, and of the one that its path
----has.
----@param sampler skoop.Sampler
----@param rows skoop.Array
----@param starts skoop.Array
----@param lag number
----@return skoop.Array
-local function with_pairs(sampler, rows, starts, lag)
-  local now, width = core.take_rows(rows, starts), rows.shape[2]
-  local partners = record(sampler, dense.columns(now, 1, sampler.model.dim),
-    { dt = lag, steps = 1, first_sample = 1, paths = 2, antithetic = true })
-  return core.concat({ now, partners:reshape(#now, 2 * width), core.take_rows(rows, starts + 1) }, 2):reshape(4 * #now,
-    width)
-end
-
 ---@class skoop.TrainingPlan
 ---@field lag number
 ---@field count integer of the wanted rates
@@ -103,27 +88,28 @@ end
 ---@param plan skoop.TrainingPlan
 ---@return skoop.LearnedDictionary?
 function training.learn(sampler, points, plan)
-  local model, lags = sampler.model, LAGS
+  local model, lags = sampler.model, plan.pair_lag and { 1 } or LAGS
   local total = math.max(SAMPLES, SAMPLES_A_COORDINATE * model.dim) * plan.richness ^ 2
   local length = sampler.is_killed and KILLED_LENGTH or math.ceil(total / #points)
-  local steps = length + LAGS[#LAGS] - 1
+  local steps = length + lags[#lags] - 1
   local rows, paths = record(sampler, points,
     { dt = plan.lag, steps = steps, paths = math.ceil(total / #points / length) })
   if paths == 0 then return nil end
   local starts = (dense.column(core.range(paths)) * (steps + 1) + core.range(length)):reshape(paths * length, 1)
+  local alive, partners
   if sampler.is_killed then
-    local alive = core.take_rows(dense.columns(rows, model.dim + 1, 1), starts)
-    starts = core.take_rows(starts, core.usable_windows(1 / alive, 1, 0))
+    alive, rows = dense.columns(rows, model.dim + 1, 1), dense.columns(rows, 1, model.dim)
+    starts = core.take_rows(starts, core.usable_windows(1 / core.take_rows(alive, starts), 1, 0))
   end
   starts = starts:reshape(#starts)
   if plan.pair_lag then
-    rows, starts, lags = with_pairs(sampler, rows, starts, plan.pair_lag), core.range(#starts) * 4, { 1, 2, 3 }
+    partners = record(sampler, core.take_rows(rows, starts),
+      { dt = plan.pair_lag, steps = 1, first_sample = 1, paths = 2, antithetic = true })
+    partners = partners:reshape(#starts, 2 * partners.shape[2])
   end
   return Dictionary.learn {
-    samples = sampler.is_killed and dense.columns(rows, 1, model.dim) or rows, starts = starts, lags = lags,
-    alive = sampler.is_killed and dense.columns(rows, model.dim + 1, 1) or nil, has_pairs = plan.pair_lag ~= nil,
+    samples = rows, starts = starts, lags = lags, alive = alive, partners = partners, view = sampler.view,
     count = 2 * plan.count + SPARE_FUNCTIONS, richness = plan.richness,
-    view = sampler.view,
   }
 end
 
