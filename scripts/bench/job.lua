@@ -18,7 +18,7 @@ local job = process("build/skoop scripts/examples/van_der_pol.lua", 1)
 local ours, numba = measure.least(8, job, baseline "numba")
 local numpy = measure.least(2, baseline "numpy")
 print(("Van der Pol job: skoop %.2f s, NumPy %.1f s, Numba %.2f s"):format(ours, numpy, numba))
-print("  NumPy / skoop " .. measure.verdict(numpy / ours, 10) .. ", Numba / skoop " .. measure.verdict(numba / ours, 6))
+print("  NumPy / skoop " .. measure.verdict(numpy / ours, 10) .. ", Numba / skoop " .. measure.verdict(numba / ours, 5))
 
 local start, import = measure.least(3, process('build/skoop -e ""', 20),
   process(measure.python .. ' -c "import numpy"', 5))

@@ -1,11 +1,11 @@
 -- The method "learned" on one thread: its time to a given radius beside Python and the Hankel matrix, beside its own
--- steps, without its twins, and as the dimension grows.
+-- steps, without antithetic pairs, and as the dimension grows.
 local hidden = require "scripts.bench.hidden"
 local leading = require "skoop.spectrum.leading"
 local measure = require "scripts.bench.measure"
 local sk = require "skoop"
 
-local WELL, SEEDS = -0.1819899348, 3
+local WELL, SEEDS, LARGEST = -0.1819899348, 3, 200
 
 -- The Hankel matrix is told a good dt, and is stopped when it has had this many times as long.
 local HANKEL_DT, PATIENCE = 0.5, 12
@@ -53,7 +53,9 @@ if arg[1] then
     return b
   end }, { x0 = sk.zeros(dim), tolerance = 2e-3 }, 1)
   assert(s.info.converged and (s[2].rate - WELL):abs() < 2 * s[2].error, "the rate is wrong")
-  return print(("  %3d dimensions: %5.1f s, %3.0f MB"):format(dim, seconds, measure.peak()))
+  if dim < LARGEST then return print(("  %3d dimensions: %5.1f s, %3.0f MB"):format(dim, seconds, measure.peak())) end
+  return print(("  %3d dimensions: seconds %s, MB %s"):format(dim, measure.verdict(seconds, 8, true),
+    measure.verdict(measure.peak(), 250, true)))
 end
 
 local own = {}
@@ -66,7 +68,7 @@ for k, case in ipairs(CASES) do
   own[name] = seconds
   print(("%s, to %g: %.1f s; over its steps alone %s"):format(name, tolerance, seconds,
     measure.verdict(last / steps, 3, true)))
-  print(("  without twins: %.1f times as long")
+  print(("  without antithetic pairs: %.1f times as long")
     :format(timed(system, { x0 = x0, tolerance = tolerance, method = "learned", antithetic = false }, SEEDS) / seconds))
   io.stdout:flush()
   local _, _, code = os.execute(("timeout %.0f build/skoop scripts/bench/learned.lua hankel %d %f")
@@ -79,10 +81,10 @@ local learning, sampling, rate, radius = measure.one_thread "learned.py"
 local python = learning + sampling * (radius / 2e-3) ^ 2
 assert(math.abs(rate - WELL) < 2 * radius, "Python gives another rate")
 print(("a well in 10, to 0.002: Numba and NumPy %.1f s (scaled from %.1f s for %.2g), over skoop %s"):format(python,
-  sampling, radius, measure.verdict(python / own["a well in 10"], 5)))
+  sampling, radius, measure.verdict(python / own["a well in 10"], 8)))
 
 print "a well that drives a chain, to 0.002:"
-for _, dim in ipairs { 20, 50, 100, 200 } do
+for _, dim in ipairs { 20, 50, 100, LARGEST } do
   io.stdout:flush()
   assert(os.execute("build/skoop scripts/bench/learned.lua " .. dim))
 end

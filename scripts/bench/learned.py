@@ -2,9 +2,9 @@
 
     learned.py     prints the processor seconds to learn, those to sample, the rate, and its 95% sampling radius
 
-The estimator is skoop's without its twins: canonical directions, radial functions on those, slow combinations, and the
-pencil at an offset on fresh paths. It is told the step, the lag and the offset, and does not judge their biases.
-Compile time is left out.
+The estimator is skoop's without antithetic pairs or ridge functions: canonical directions, radial functions on those,
+slow combinations, and the pencil at an offset on fresh paths. It is told the step, the lag and the offset, and does not
+judge their biases. Compile time is left out.
 """
 import time
 

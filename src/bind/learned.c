@@ -1,4 +1,7 @@
 /* The loops of the method of learned functions. */
+#include <gsl/gsl_sort_double.h>
+#include <string.h>
+
 #include "bind/ensemble.h"
 #include "bind/matrix.h"
 #include "bind/traced.h"
@@ -66,8 +69,21 @@ static int farthest_rows(lua_State *L) {
     return 2;
 }
 
+/* core.sorted_by(keys, values) -> both real columns, in the rising order of the keys */
+static int sorted_by(lua_State *L) {
+    size_t count = sk_bind_check_finite_matrix(L, 1)->shape[0];
+    double *sorted[2];
+    for (int k = 0; k < 2; k++) {
+        const sk_array *a = sk_bind_check_finite_matrix(L, k + 1);
+        luaL_argcheck(L, sk_array_count(a) == count && !a->is_complex, k + 1, "not a real column");
+        sorted[k] = memcpy(sk_bind_new_vector(L, count, false)->data, a->data, count * sizeof(double));
+    }
+    gsl_sort2(sorted[0], 1, sorted[1], 1, count);
+    return 2;
+}
+
 void sk_bind_open_learned(lua_State *L) {
     static const luaL_Reg functions[] = {
-        {"correlate", correlate}, {"farthest_rows", farthest_rows}, {NULL, NULL}};
+        {"correlate", correlate}, {"farthest_rows", farthest_rows}, {"sorted_by", sorted_by}, {NULL, NULL}};
     luaL_setfuncs(L, functions, 0);
 }

@@ -31,9 +31,8 @@ local PAYBACK = 4
 -- What it costs to learn a dictionary, apart from its steps. It grows as the fourth power of the richness.
 local LEARNING_WORK, RICHEST = 3e9, 2
 
--- The ridge function of a mode may decay this many times as fast as the mode seems to. A fit may fail by chance, and
--- may find a neighbour of the mode that it began at, so it is tried so many times.
-local RATE_RANGE, MOST_FITS = 3, 4
+-- The ridge function of a mode may decay this many times as fast as the mode seems to.
+local RATE_RANGE = 3
 
 -- The generator's images of a ridge function cost about so many steps, and its residual is forgotten in as many.
 local EXACT_STEPS = 4
@@ -221,10 +220,13 @@ end
 ---@return skoop.Stage? # the present one, which then has them
 function Effort:sharper_functions()
   local process, stage, modes = self.process, self.stage, self:rough_modes()
-  if not (process and modes[1] and self.fits < MOST_FITS and self:pays_for(LEARNING_WORK)) then return nil end
+  if not (process and modes[1]) then return nil end
+  -- A fit may fail by chance, or find a neighbour of its mode. Each further one needs twice the work ahead.
+  local sharpen = require "skoop.methods.learned.sharpen"
+  if not self:pays_for(sharpen.work(stage.dictionary) * 2 ^ self.fits) then return nil end
   self.fits, self.sampler.h = self.fits + 1, stage.h
-  local ridges = require "skoop.methods.learned.sharpen"(self.problem.survey, process, self.found.forgetting,
-    stage.dictionary, modes, self.sharp and self.sharp.stage.dictionary)
+  local ridges = sharpen.fit(self.problem.survey, process, self.found.forgetting, stage.dictionary, modes,
+    self.sharp and self.sharp.stage.dictionary)
   if not ridges then return nil end
   local own = setmetatable(lists.copy(self), Effort)
   own.count, own.process, own.sharp = math.min(self.count, ridges:size() - 1), nil, nil

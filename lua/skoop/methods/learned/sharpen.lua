@@ -177,24 +177,15 @@ end
 ---@param f skoop.Array the function's
 ---@return skoop.Array
 local function centred(polynomial, z, f)
-  local order, zs, fs = lists.range(1, #z), z:reshape(#z):totable(), f:reshape(#f):totable()
-  table.sort(order, function(i, j) return zs[i] < zs[j] or zs[i] == zs[j] and i < j end)
   -- The means of z and f in runs of states trace the profile, and each run weighs as its rise.
-  local length, rises, places, last = #z // RUNS, {}, {}, nil
-  for first = 1, #z - length + 1, length do
-    local run = { z = 0, f = 0 }
-    for k = first, first + length - 1 do
-      run.z = run.z + zs[order[k]] / length
-      run.f = run.f + fs[order[k]] / length
-    end
-    if last then
-      rises[#rises + 1] = math.abs(run.f - last.f)
-      places[#places + 1] = { last.z, run.z }
-    end
-    last = run
-  end
-  rises, places = core.to_array(rises, "rises"), core.to_array(places, "places")
-  local middles, gaps = places:mean(2), places:slice(nil, 2) - places:slice(nil, 1)
+  local length = #z // RUNS
+  ---@type fun(sorted: skoop.Array): skoop.Array
+  local function means(sorted) return dense.head(sorted, RUNS * length):reshape(RUNS, length):mean(2) end
+  z, f = core.sorted_by(z, f)
+  z, f = means(z), means(f)
+  local rises = (f:slice { 2 } - f:slice { 1, -2 }):abs()
+  local gaps = z:slice { 2 } - z:slice { 1, -2 }
+  local middles = z:slice { 2 } - gaps / 2
   local centre = (rises * middles):sum() / rises:sum()
   local width = math.sqrt((rises * ((middles - centre) ^ 2 + gaps ^ 2 / 12)):sum() / rises:sum())
   polynomial = polynomial:copy()
@@ -332,6 +323,17 @@ local function settled_values(sampler, dictionary, states, time)
   return dictionary:at(cloud.flat(later)):reshape(#states, 2, dictionary:size()):mean(2)
 end
 
+local sharpen = {}
+
+---About what it costs to fit one function with a polynomial of degree 2: the normal equations of all its steps.
+---@param dictionary skoop.LearnedDictionary
+---@return number
+function sharpen.work(dictionary)
+  local variables = Ridges.new(dictionary, MOST_TERMS).variables
+  local terms = Ridges.TERMS + #variables + Ridges.count_monomials(variables.shape[2], 2)
+  return MOST_STEPS * (#HEATS + 1) * STATES * 2 * terms ^ 2
+end
+
 ---@param survey skoop.SystemSurvey
 ---@param process skoop.Process
 ---@param lag number at which paths mix
@@ -339,7 +341,7 @@ end
 ---@param modes skoop.RoughMode[] the slowest first, of which the first is wanted
 ---@param earlier? skoop.Ridges to be kept
 ---@return skoop.Ridges? # nil if none of the modes has this form
-local function sharpen(survey, process, lag, dictionary, modes, earlier)
+function sharpen.fit(survey, process, lag, dictionary, modes, earlier)
   local sampler, ridges = survey:sampler(), earlier or Ridges.new(dictionary, MOST_TERMS)
   local fit = { process = process, ridges = ridges:with_degree(1) }
   fit.states, fit.cold = warm_states(sampler, survey:starts(true), lag)

@@ -13,7 +13,7 @@ local BATCHES, BLOCK = 32, 64
 local OFFSETS_A_WINDOW, LEAST_WINDOW, MOST_WINDOW = 2, 16, 1024
 
 -- The two versions of a coupled path part if it is long, so it has the first few offsets only, unless the step's
--- part is this share of a radius.
+-- part is beyond its noise, and this share of a radius.
 local COUPLED_OFFSETS, NOTABLE_STEP = 5, 0.2
 
 -- A call of the driver keeps a tally for each block; together they take no more than this.
@@ -264,7 +264,8 @@ end
 function Stage:checked_review()
   local review, offsets = self:review(), self.coupled_offsets
   for _, entry in ipairs(review.rates) do
-    if entry.goal and not entry.is_sharp and entry.step > NOTABLE_STEP * entry.radius then
+    local is_notable = entry.step > math.max(NOTABLE_STEP * entry.radius, entry.step_noise / 2)
+    if entry.goal and not entry.is_sharp and is_notable then
       offsets = math.max(offsets, entry.mode.reading.offset)
     end
   end
