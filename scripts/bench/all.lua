@@ -1,7 +1,7 @@
 -- Runs the benchmarks named on the command line, or all of them. Start it through run.sh, which builds the baselines.
 local PARTS = {
   "grid", "learned", "records", "sweep", "euler", "euler_callbacks", "step", "job", "antithetic", "stiff", "reactions",
-  "delays", "complex", "sbml", "questions", "scaling", "dmd", "rare",
+  "delays", "complex", "sbml", "questions", "answers", "scaling", "dmd", "rare",
 }
 
 assert(os.execute "build/skoop --version")

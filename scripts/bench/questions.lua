@@ -2,6 +2,7 @@
 -- of the tests' cases hold their truths, on paths.
 --   scripts/bench/run.sh questions            skoop scripts/bench/questions.lua SEEDS     scores that many seeds
 local measure = require "scripts.bench.measure"
+local models = require "scripts.bench.models"
 local sk = require "skoop"
 
 local function left(x) return x[1] <= -0.7 end
@@ -10,20 +11,10 @@ local function near(centre) return function(x) return (x[1] - centre) ^ 2 + x[2]
 local function first(x) return x[1] end
 local function square(x) return x[1] ^ 2 end
 
--- A double well that drives further coordinates, of which the second acts back on it.
-local function well(dim, sigma)
-  return sk.sde { dim = dim, params = { push = 0.02 }, diffusion = sigma, drift = function(x, p)
-    local drift = { x[1] - x[1] ^ 3 + p.push - (x[2] and x[1] * x[2] ^ 2 or 0) }
-    for i = 2, dim do drift[i] = -(1 + x[1] ^ 2) * x[i] + (i > 2 and math.sin(x[i - 1]) or 0) end
-    return drift
-  end }
-end
-
 for _, case in ipairs { { 1, 0.15, left, right, 0.05 }, { 2, 0.35, near(-1), near(1), 2 },
   { 10, 0.45, left, right, 10 } } do
   local dim, sigma, from, to, target = table.unpack(case)
-  local system, x0 = well(dim, sigma), sk.zeros(dim)
-  x0[1] = -1
+  local system, x0 = models.driving_well(dim, sigma)
   for _, question in ipairs {
     { "passage", { to = to } }, { "transition", { from = from, to = to } }, { "average", { observables = square } },
     { "response", { param = "push", observables = first } }, { "evolve", { times = { 1, 10 }, observables = first } },

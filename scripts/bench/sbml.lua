@@ -1,21 +1,7 @@
 -- A ring of genes that repress each other, read from SBML, beside the same model typed in Lua. One thread.
 local measure = dofile "scripts/bench/measure.lua"
+local models = require "scripts.bench.models"
 local sk = require "skoop"
-local text = require "tests.sbml.text"
-
-local PATH = "build/ring.xml"
-
-local function write_ring(genes)
-  local model = { species = {}, parameters = { "k value=200", "K value=20" }, reactions = {} }
-  for i = 1, genes do
-    model.species[i] = ("P%d initialAmount=%d"):format(i, i == 1 and 100 or 10)
-    model.reactions[2 * i - 1] = { ("make%d reversible=false"):format(i), to = { "P" .. i },
-      law = ("(divide k (plus 1 (power (divide P%d K) 3)))"):format((i - 2) % genes + 1) }
-    model.reactions[2 * i] = { ("lose%d reversible=false"):format(i), from = { "P" .. i }, law = "P" .. i }
-  end
-  local file <close> = assert(io.open(PATH, "w"))
-  file:write(text(model))
-end
 
 local function typed_ring(genes, form)
   local function made(x, i) return 200 / (1 + (x[(i - 2) % genes + 1] / 20) ^ 3) end
@@ -44,9 +30,9 @@ for _, case in ipairs {
   { form = "ode", genes = 3, run = { dt = 100, h = 1e-3 } },
   { form = "ode", genes = 201, run = { dt = 2, h = 1e-3 } },
 } do
-  write_ring(case.genes)
+  local path = models.write_ring(case.genes)
   local read, typed, run = nil, typed_ring(case.genes, case.form), case.run
-  local reading = measure.wall(function() read, run.x0 = sk.sbml(PATH, { as = case.form }) end)
+  local reading = measure.wall(function() read, run.x0 = sk.sbml(path, { as = case.form }) end)
   run.steps, run.seed = 10, 1
   local by_hand, from_file = measure.least(3,
     function() return measure.processor(typed.expect, typed, run) end,
@@ -54,4 +40,3 @@ for _, case in ipairs {
   print(("%-10s %6d %8.2f %8.2f %8.2f  %s"):format(case.form, case.genes, reading, by_hand, from_file,
     measure.verdict(from_file / by_hand, 1.25, true)))
 end
-os.remove(PATH)
