@@ -65,7 +65,6 @@ static void set_up(lua_State *L, const sk_options *options) {
     lua_pushinteger(L, options->seed);
     lua_call(L, 2, 0);
     lua_gc(L, LUA_GCRESTART);
-    lua_gc(L, LUA_GCGEN, 0, 0); /* as in lua; most arrays die young */
 }
 
 /* Calls a function of skoop.host.session with an optional string. */
