@@ -35,7 +35,8 @@ return function(options)
     list("Failure", handler.failures)
     list("Error", handler.errors)
     for _, entry in ipairs(options.verbose and handler.errors or {}) do print(entry.trace.traceback) end
-    local none = handler.successesCount + failed() == 0
+    -- Where several files run, a filter may leave nothing of this one.
+    local none = handler.successesCount + failed() == 0 and not os.getenv "SKOOP_TEST_LOGS"
     local skipped = handler.pendingsCount > 0 and (", %d skipped"):format(handler.pendingsCount) or ""
     print(none and "No test ran." or "")
     print(("%d passed, %d failed%s"):format(handler.successesCount, failed(), skipped))
