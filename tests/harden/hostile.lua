@@ -93,7 +93,8 @@ local function valid_call(entry)
   local found, arguments
   local function watch()
     local f = debug.getinfo(2, "f").func
-    if found or catalogue.place(f) ~= entry.place then return end
+    if catalogue.place(f) ~= entry.place then return end
+    debug.sethook()
     found, arguments = f, { n = debug.getinfo(2, "u").nparams }
     for i = 1, arguments.n do arguments[i] = select(2, debug.getlocal(2, i)) end
     for i = 1, math.huge do
@@ -108,6 +109,7 @@ local function valid_call(entry)
     debug.sethook(watch, "c")
     run()
     debug.sethook()
+    if found then break end
   end
   return found, arguments
 end
