@@ -103,10 +103,4 @@ function verdict.estimate(value, evidence)
   return setmetatable(verdict.mark({ value = value }, evidence), Estimate)
 end
 
----@param value any
----@return boolean
-function verdict.is_estimate(value)
-  return getmetatable(value) == Estimate
-end
-
 return verdict

@@ -1,8 +1,6 @@
 /* Whole-array functions. lua/skoop/array.lua words the errors for users; the checks here keep memory safe. */
-#include <gsl/gsl_statistics_double.h>
 #include <limits.h>
 #include <math.h>
-#include <string.h>
 
 #include "bind/bind.h"
 
@@ -196,18 +194,6 @@ static int entries(lua_State *L) {
     return 1;
 }
 
-/* core.quantiles(a, cut) -> the entry of a real vector that has `cut` below it, and that with as many above
- */
-static int quantiles(lua_State *L) {
-    const sk_array *a = check_array(L, 1);
-    size_t n = sk_array_count(a), cut = (size_t)luaL_checkinteger(L, 2);
-    luaL_argcheck(L, !a->is_complex && cut < n, 2, "out of range");
-    double *copy = memcpy(sk_bind_new_vector(L, n, false)->data, a->data, n * sizeof(double));
-    lua_pushnumber(L, gsl_stats_select(copy, 1, n, cut));
-    lua_pushnumber(L, gsl_stats_select(copy, 1, n, n - 1 - cut));
-    return 2;
-}
-
 /* core.find_nonfinite(a) -> the indices of the first NaN or infinite entry, or nothing */
 static int find_nonfinite(lua_State *L) {
     const sk_array *a = check_array(L, 1);
@@ -242,7 +228,6 @@ void sk_bind_open_array_functions(lua_State *L) {
                                          {"norm", norm},
                                          {"extremes", extremes},
                                          {"entries", entries},
-                                         {"quantiles", quantiles},
                                          {"find_nonfinite", find_nonfinite},
                                          {"join_parts", join_parts},
                                          {NULL, NULL}};

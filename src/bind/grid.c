@@ -116,19 +116,6 @@ static int rim(lua_State *L) {
     return 1;
 }
 
-/* core.grid_where(a) -> the indices, from 0, of the entries that are not 0 */
-static int where(lua_State *L) {
-    const sk_array *a = check_reals(L, 1, ANY, "marks");
-    size_t n = sk_array_count(a), found = 0;
-    for (size_t i = 0; i < n; i++)
-        found += a->data[i] != 0;
-    double *indices = sk_bind_new_vector(L, found, false)->data;
-    for (size_t i = 0; i < n; i++)
-        if (a->data[i] != 0)
-            *indices++ = (double)i;
-    return 1;
-}
-
 /* core.grid_nodes(frame, cells) -> numbers, and the points of those cells, which rise and count from 0 */
 static int nodes(lua_State *L) {
     sk_lattice lattice = read_frame(L);
@@ -334,7 +321,6 @@ void sk_bind_open_grid(lua_State *L) {
     static const luaL_Reg functions[] = {{"grid_count", count},
                                          {"grid_cover", cover},
                                          {"grid_rim", rim},
-                                         {"grid_where", where},
                                          {"grid_nodes", nodes},
                                          {"grid_interpolate", interpolate},
                                          {"grid_roughness", roughness},

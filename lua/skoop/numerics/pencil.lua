@@ -1,5 +1,6 @@
 -- The eigenproblem after v = value before v of two small matrices, which every projection method ends in.
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 
 local pencil = {}
 
@@ -20,8 +21,7 @@ function pencil.solve(before, after, least_condition)
   local operator, condition = core.solve(before, after)
   if condition < SINGULAR or core.find_nonfinite(operator) then return nil end
   local values, right = core.eig(operator)
-  local identity = core.operations.eq(core.range(#values):reshape(#values, 1), core.range(#values))
-  local left, spanning = core.solve(core.multiply(before, right), identity)
+  local left, spanning = core.solve(core.multiply(before, right), dense.identity(#values))
   if spanning <= (least_condition or SINGULAR) then return nil end
   return { values = values, right = right, left = left }
 end

@@ -8,6 +8,7 @@ local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 
 local operations, choose, lt, le = core.operations, core.select, conditions.lt, conditions.le
+local pick = dense.take
 
 -- Halvings that place a cut to rounding.
 local HALVINGS = 50
@@ -22,15 +23,6 @@ local NUDGE = 1e-9
 ---@private
 local Cutter = {}
 Cutter.__index = Cutter
-
----@param a skoop.Array a vector
----@param indices skoop.Array from 0
----@return skoop.Array
-function Cutter.pick(a, indices)
-  return core.take_rows(dense.column(a), indices):reshape(#indices)
-end
-
-local pick = Cutter.pick
 
 ---The first set that holds a state, its edge included; 0 if none does.
 ---@param graph userdata
@@ -144,7 +136,7 @@ function Cutter:cuts(operator)
       local is_in = 1 - pick(found.free, operations.max(neighbours, 0))
       local reach = self.probes(core.concat({ points, dense.column(sign * gaps) * unit }, 2)):reshape(size)
       reach = operations.max(reach, is_in) * found.free * operations.le(0, neighbours)
-      local nodes = core.grid_where(reach)
+      local nodes = core.places(reach)
       table.insert(parts.neighbours, dense.column(neighbours))
       table.insert(parts.cuts, dense.column(core.scatter(nodes, core.range(#nodes) + count + 1, size) - 1))
       if #nodes > 0 then

@@ -29,7 +29,7 @@ local function restricted(generator, shift, free)
   local loss = generator.loss + shift * mass
   if not free then return { entries = entries, loss = loss, mass = mass } end
   local is_kept = core.take_rows(dense.column(free), entries:slice(nil, 1))
-  return { entries = core.take_rows(entries, core.grid_where(is_kept)), loss = loss * free + (1 - free),
+  return { entries = dense.where(entries, is_kept), loss = loss * free + (1 - free),
     mass = mass * free }
 end
 

@@ -1,5 +1,4 @@
 -- An operator whose paths stop when they meet one of some sets.
-local Cutter = require "skoop.operator.cut"
 local assemble = require "skoop.operator.lattice.assemble"
 local assemble_jump = require "skoop.operator.lattice.jumps"
 local conditions = require "skoop.engine.conditions"
@@ -7,7 +6,7 @@ local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 
-local operations, pick = core.operations, Cutter.pick
+local operations, pick = core.operations, dense.take
 
 ---A function on it has a value at every node. On a lattice, those inside a set and near its edge continue the function
 ---smoothly, so that it can be interpolated up to the edge.
@@ -34,7 +33,7 @@ end
 ---@param marks skoop.Array for each node
 ---@return skoop.Array # those of the marked rows
 local function rows_of(entries, marks)
-  return core.take_rows(entries, core.grid_where(pick(marks, column_of(entries, 1))))
+  return dense.where(entries, pick(marks, column_of(entries, 1)))
 end
 
 ---On counted states, a set's states simply have given values.
@@ -88,7 +87,7 @@ function Stopped.of_lattice(operator, cutter)
   local mass = flow.mass * cuts.free
   local rows = core.cut_stencils(cuts, operator.lattice.reach, rows_of(flow.entries, mass))
   local is_exit = operations.le(size, column_of(rows, 2))
-  self.exits = core.take_rows(rows, core.grid_where(is_exit)) - core.to_array({ 0, size, 0 }, "offsets")
+  self.exits = dense.where(rows, is_exit) - core.to_array({ 0, size, 0 }, "offsets")
   local from, weights = column_of(self.exits, 1), column_of(self.exits, 3)
   -- A node of a set that continues nothing has the set's own value.
   self.deep = (1 - cuts.free) * operations.eq(core.scatter(column_of(rows, 1), 0 * is_exit + 1, size), 0)
@@ -98,7 +97,7 @@ function Stopped.of_lattice(operator, cutter)
     return core.scatter(from, weights * pick(is_own, column_of(self.exits, 2)), size)
       + self.deep * operations.eq(cuts.owners, k)
   end)
-  local entries = { core.take_rows(rows, core.grid_where(1 - is_exit)), rows_of(flow.entries, cuts.free - mass) }
+  local entries = { dense.where(rows, 1 - is_exit), rows_of(flow.entries, cuts.free - mass) }
   local loss = flow.loss * cuts.free + core.scatter(from, weights, size) + self.deep
   if #operator.mesh.process.jumps > 0 then
     local strays

@@ -74,7 +74,7 @@ end
 ---@return skoop.Array
 function fields.stopped(tables, sets, row, own, points, name)
   local owners = owners_of(tables, sets, points)
-  local free = core.grid_where(operations.eq(owners, 0))
+  local free = core.places(operations.eq(owners, 0))
   local values = operations.eq(owners, own > 0 and own or -1)
   if #free == 0 then return values end
   local outside = tables.basis:combine(core.take_rows(points, free), row:reshape(1, #row), name):reshape(#free)

@@ -29,7 +29,8 @@ end
 function cloud.bulk(states)
   states = cloud.some(states, SORTED)
   return lists.of(states.shape[2], function(i)
-    return { core.quantiles(states:slice(nil, i), math.floor(TAIL * #states)) }
+    local values = states:slice(nil, i)
+    return { core.quantile(values, TAIL), core.quantile(values, 1 - TAIL) }
   end)
 end
 

@@ -172,7 +172,7 @@ local function regions_of(search, ends)
   local paths = search.thermostat.cool(ends, 2, 2)
   ends = paths:slice(nil, 2)
   local moves = (((ends - paths:slice(nil, 1)) / scale) ^ 2):sum(2)
-  return as_regions(search, core.take_rows(ends, core.grid_where(operations.lt(moves, SAME_REGION ^ 2))))
+  return as_regions(search, dense.where(ends, operations.lt(moves, SAME_REGION ^ 2)))
 end
 
 ---The states at which cooled paths are slower than just before and after. Against the noise's diffusion a, a drift b
@@ -194,7 +194,7 @@ local function bottlenecks_of(search, paths, fastest)
   local onwards = (((paths:slice(nil, { 2, -2 }) - paths:slice(nil, { -1, -1 })) / search.scale) ^ 2):sum(3)
   is_least = is_least * operations.lt(SAME_POINT ^ 2, onwards)
   local states = cloud.flat(paths:slice(nil, { 2, -2 }))
-  return distinct(core.take_rows(states, core.grid_where(is_least)), search.scale, 1)
+  return distinct(dense.where(states, is_least), search.scale, 1)
 end
 
 ---@param search skoop.LandscapeSearch
@@ -216,7 +216,7 @@ end
 ---@return skoop.Landscape
 local function landscape(search, starts, fastest)
   local cold, thermostat = search.cold, search.thermostat
-  local deviations = operations.sqrt(dense.squares(cold - cold:mean(1)) / #cold)
+  local deviations = dense.deviations(cold)
   search.scale = deviations + operations.eq(deviations, 0)
   local hot, has_way_out = cold, false
   if thermostat.heat then hot, has_way_out = thermostat.heat(cold) end
@@ -225,7 +225,7 @@ local function landscape(search, starts, fastest)
   local ends = paths:slice(nil, -1)
   local farthest = cloud.STRAYED * math.max(starts and ((starts - cold:mean(1)) / search.scale):abs():max() or 1, 1)
   local is_near = operations.lt(((ends - cold:mean(1)) / search.scale):abs(), farthest)
-  ends = core.take_rows(ends, core.grid_where(operations.eq(is_near:sum(2), cold.shape[2])))
+  ends = dense.where(ends, operations.eq(is_near:sum(2), cold.shape[2]))
   local found = { attractors = {}, bottlenecks = dense.rows(cold, 1, 0), scale = search.scale, cold = cold,
     process = search.process, has_way_out = has_way_out or #ends < #candidates }
   if #ends == 0 then return found end

@@ -93,14 +93,10 @@ end
 ---@param x any[]
 ---@return any[][]
 function Process:fields(graph, x)
-  local kernel, own, state, t = self.model.diffusion, self.model.dim, self:parts(x)
-  if not kernel then return {} end
-  local g, width = kernel:apply(graph, joined(state, { t })), kernel.columns
-  return lists.of(width or own, function(k)
-    return lists.of(self.dim, function(i)
-      return i <= own and (width and g[(i - 1) * width + k] or i == k and g[i]) or 0
-    end)
-  end)
+  local state, t = self:parts(x)
+  local fields = diffusion.fields(self.model, graph, joined(state, { t }))
+  for _, field in ipairs(fields) do field[self.dim] = field[self.dim] or 0 end
+  return fields
 end
 
 ---The generator of the drift and the noise, applied to smooth functions: b . grad f + (1/2) sum of g' (Hessian f) g.

@@ -118,8 +118,7 @@ function rough.thermostat(walk, steps, step)
     for i = 1, process.dim do
       is_kept = is_kept * core.operations.eq(has_collapsed(process, i, ends:slice(nil, i)), 0)
     end
-    local rows = core.take_rows(paths:reshape(#paths, paths.shape[2] * process.dim), core.grid_where(is_kept))
-    return rows:reshape(#rows, paths.shape[2], process.dim)
+    return dense.where(paths, is_kept)
   end
   return {
     is_still = process:is_gaussian(),

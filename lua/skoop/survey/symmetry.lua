@@ -18,7 +18,7 @@ local function reduce(landscape, view)
   local attractors, dim = landscape.attractors, view.features.dim
   if #attractors == 0 or #attractors < MANY and not view.is_reduced then return end
   local usual = view.features:at(dense.columns(landscape.cold, 1, dim))
-  local scale = core.operations.sqrt(dense.squares(usual - usual:mean(1)) / #usual) + 1e-300
+  local scale = dense.deviations(usual) + 1e-300
   local values = view.features:at(core.concat(lists.of(#attractors, function(k)
     return dense.part(attractors[k].states, 1, 1, 1, dim)
   end), 1)) / scale

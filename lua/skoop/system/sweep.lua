@@ -8,6 +8,7 @@ local front = require "skoop.system.spectrum"
 local leading = require "skoop.spectrum.leading"
 local lists = require "skoop.engine.lists"
 local result = require "skoop.spectrum.sweep"
+local slopes = require "skoop.questions.slopes"
 
 local CALLER, NAN = "sweep", 0 / 0
 
@@ -137,10 +138,7 @@ end
 function methods.sweep(self, options)
   local o = front.options(class.self(self, CALLER), options, CALLER,
     { param = { check.string, required = true }, values = { check.vector, required = true } })
-  if type(self.params[o.param]) ~= "number" then
-    check.fail("%s: param must name a number among the system's params, got '%s'; %s", CALLER, o.param,
-      check.suggest(o.param, self.params))
-  end
+  slopes.check_param(self, o.param, CALLER .. ": param")
   local state = { system = self, options = o, spectra = {}, reasons = {}, failures = {} }
   local rates, radii, gaps = core.with_progress(function(report)
     solve_all(state, report)

@@ -48,7 +48,7 @@ local function safe_counts(operator, right, left)
   if not operator.absorbs and operator.rim:max() > 0 then
     local shares = dense.rows(left, 1, operator.zeros):sum(2)
     local survival = (dense.rows(right, 1, operator.zeros) * dense.column(shares)):sum(1).re
-    if survival:max() > 1 - ROUGH then return core.grid_where(operations.lt(1 - ROUGH, survival)) end
+    if survival:max() > 1 - ROUGH then return core.places(operations.lt(1 - ROUGH, survival)) end
   end
   return core.range(#operator.points)
 end
@@ -61,15 +61,12 @@ local function at_start(trial)
   local operator = trial.operator
   local whole, dim = operator.lattice, operator.mesh.model.dim
   local times = whole.axes[dim + 1] and #whole.axes[dim + 1].nodes or 1
-  local places = core.grid_where(operations.eq(whole.cells % times, 0))
-  ---@param values skoop.Array
-  ---@return skoop.Array
-  local function kept(values) return core.take_rows(dense.column(values), places):reshape(#places) end
+  local places = core.places(operations.eq(whole.cells % times, 0))
   local lattice = { axes = table.move(whole.axes, 1, dim, 1, {}), reach = whole.reach,
-    cells = kept(whole.cells) / times }
+    cells = dense.take(whole.cells, places) / times }
   lattice.numbers, lattice.points = core.grid_nodes(lattice, lattice.cells)
-  local law = kept(trial.quantities[1].left)
-  return { lattice = lattice, weights = (law / law:sum()).re, rim = kept(operator.rim) }, places
+  local law = dense.take(trial.quantities[1].left, places)
+  return { lattice = lattice, weights = (law / law:sum()).re, rim = dense.take(operator.rim, places) }, places
 end
 
 ---Solves again for an eigenfunction outside the core, given its values inside. The search weighs a state by its
@@ -94,7 +91,7 @@ local function normalise(right, left, law)
     local masses, own = squares * law, squares * sizes / sizes:sum()
     if masses:sum() <= dense.epsilon * own:sum() then masses = own end
     -- The last of the nearly heaviest nodes, so that a symmetry leaves no choice to rounding.
-    local heaviest = core.grid_where(operations.le(masses:max() / 2, masses))
+    local heaviest = core.places(operations.le(masses:max() / 2, masses))
     local value = right[k][math.tointeger(heaviest[#heaviest]) + 1]
     right[k] = right[k] / (value / value:abs() * math.sqrt(masses:sum()))
     left[k] = left[k] / (left[k] * right[k]):sum()
@@ -107,7 +104,7 @@ end
 local function visible(points, left)
   local marks = 0
   for k = 1, #left do marks = marks + operations.lt(VISIBLE * left[k]:abs():max(), left[k]:abs()) end
-  local places = core.grid_where(marks)
+  local places = core.places(marks)
   if #places > MOST_POINTS then
     places = core.take_rows(dense.column(places), core.range(MOST_POINTS) * #places // MOST_POINTS)
   end
@@ -181,7 +178,7 @@ local function on_counts(source, trial, right, left, x0)
   local zeros, kept = operator.zeros, safe_counts(operator, right, left)
   local points = core.take_rows(operator.points, kept)
   right, left = take_columns(right, kept), take_columns(left, kept)
-  local absorbing = core.grid_where(operations.eq(core.take_rows(dense.column(operator.total), kept), 0))
+  local absorbing = core.places(operations.eq(core.take_rows(dense.column(operator.total), kept), 0))
   if zeros > 1 and #absorbing == zeros then by_fate(right, left, absorbing) end
   if zeros > 0 and not operator.absorbs then put_constant_first(right, left, zeros) end
   if core.find_states(points, x0)[1] < 0 then

@@ -29,7 +29,7 @@ end
 ---@return skoop.Array
 function Basis:combine(points, coefficients, name)
   local places = places_of(self, points, name)
-  local missing = core.grid_where(operations.lt(places, 0))
+  local missing = core.places(operations.lt(places, 0))
   if #missing > 0 then
     check.fail("%s: point %d is not among the states of the master equation; it cannot be reached from x0, or lies "
       .. "far beyond where paths go", name, missing[1] + 1)
@@ -52,7 +52,7 @@ function Basis:density(points, name)
   ---@param values skoop.Array
   ---@return skoop.Array
   local function at_points(values)
-    return core.take_rows(dense.column(core.concat({ core.zeros { 1 }, values }, 1)), rows):reshape(#rows)
+    return dense.take(core.concat({ core.zeros { 1 }, values }, 1), rows)
   end
   return at_points(self.law), self.errors and at_points(self.errors)
 end

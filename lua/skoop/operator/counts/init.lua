@@ -3,7 +3,9 @@
 -- rates.
 local Basis = require "skoop.operator.counts.basis"
 local Operator = require "skoop.operator"
+local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local states = require "skoop.operator.counts.states"
 local survey = require "skoop.survey.counts"
@@ -40,8 +42,7 @@ Mesh.__index = Mesh
 ---@param points skoop.Array
 ---@return { lower: skoop.Array, upper: skoop.Array }
 local function hull(points)
-  local lower, upper = core.zeros { points.shape[2] }, core.zeros { points.shape[2] }
-  for i = 1, #lower do lower[i], upper[i] = core.extremes(points:slice(nil, i)) end
+  local lower, upper = cloud.box(points)
   return { lower = operations.floor(lower), upper = operations.ceil(upper) }
 end
 
@@ -181,7 +182,7 @@ function Mesh:pruned(operator, quantities)
   for _, quantity in ipairs(quantities) do
     if quantity.goal then effects = operations.max(effects, (quantity.left * quantity.right):abs() / quantity.goal) end
   end
-  local kept = core.grid_where(operations.lt(NEGLIGIBLE, effects * (operator.total + operator.total:max())))
+  local kept = core.places(operations.lt(NEGLIGIBLE, effects * (operator.total + operator.total:max())))
   return #kept > 0 and self:of(core.take_rows(operator.points, kept)) or nil
 end
 
@@ -214,11 +215,11 @@ function Mesh:assemble(affords)
   if not (affords(#points) and is_narrow(points)) then return nil end
   local mesh = self:of(points)
   if self.ends then
-    local missing = core.grid_where(operations.lt(core.find_states(points, self.ends), 0))
+    local missing = core.places(operations.lt(core.find_states(points, self.ends), 0))
     points = core.concat({ points, core.take_rows(self.ends, missing) }, 1)
   end
   local truncation = states.connect(self.model, points)
-  local ends = core.take_rows(points, core.grid_where(operations.eq(truncation.total, 0)))
+  local ends = dense.where(points, operations.eq(truncation.total, 0))
   local absorbing = #ends
   if absorbing == #points then return nil, "no reaction can happen at x0" end
   if absorbing > MOST_ABSORBING and not self.keeps_ends then

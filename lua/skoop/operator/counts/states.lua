@@ -78,7 +78,7 @@ local function check_faults(model, points)
     end
     return { faults:code() }
   end)
-  local places = core.grid_where(codes)
+  local places = core.places(codes)
   if #places == 0 then return end
   local i = math.tointeger(places[1]) + 1
   error(("%s, at x = (%s), which can be reached from x0"):format(faults.texts[codes[i][1]],
@@ -110,8 +110,8 @@ function states.connect(model, points)
     local places = core.find_states(points, dense.columns(targets, 1, model.dim))
     local moves, is_outside = rate * (1 - absorbed) * (1 - operations.eq(places, own)), operations.lt(places, 0)
     killed, leak, total = killed + rate * absorbed, leak + moves * is_outside, total + rate * absorbed + moves
-    parts[k] = core.take_rows(core.concat({ dense.column(own), dense.column(places), dense.column(rate) }, 2),
-      core.grid_where(moves * (1 - is_outside)))
+    local entries = core.concat({ dense.column(own), dense.column(places), dense.column(rate) }, 2)
+    parts[k] = dense.where(entries, moves * (1 - is_outside))
   end
   return { states = points, entries = core.concat(parts, 1), killed = killed, leak = leak, total = total }
 end
@@ -121,20 +121,16 @@ end
 ---@return skoop.Truncation
 function states.without_ends(truncation)
   local is_alive, entries = operations.lt(0, truncation.total), truncation.entries
-  local kept = core.grid_where(is_alive)
-  ---@param values skoop.Array
-  ---@param places skoop.Array
-  ---@return skoop.Array
-  local function pick(values, places) return core.take_rows(dense.column(values), places):reshape(#places) end
+  local kept = core.places(is_alive)
   local ending = core.sparse_apply({ entries = entries, loss = 0 * is_alive }, (1 - is_alive):reshape(1, #is_alive))[1]
   local points = core.take_rows(truncation.states, kept)
   local places = core.find_states(points, truncation.states)
-  entries = core.take_rows(entries, core.grid_where(pick(is_alive, entries:slice(nil, 2))))
+  entries = dense.where(entries, dense.take(is_alive, entries:slice(nil, 2)))
   return {
-    states = points, killed = pick(truncation.killed + ending, kept), leak = pick(truncation.leak, kept),
-    total = pick(truncation.total, kept),
-    entries = core.concat({ dense.column(pick(places, entries:slice(nil, 1))),
-      dense.column(pick(places, entries:slice(nil, 2))), dense.columns(entries, 3, 1) }, 2),
+    states = points, killed = dense.take(truncation.killed + ending, kept), leak = dense.take(truncation.leak, kept),
+    total = dense.take(truncation.total, kept),
+    entries = core.concat({ dense.column(dense.take(places, entries:slice(nil, 1))),
+      dense.column(dense.take(places, entries:slice(nil, 2))), dense.columns(entries, 3, 1) }, 2),
   }
 end
 

@@ -7,7 +7,7 @@ local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 
-local operations = core.operations
+local operations, pick = core.operations, dense.take
 
 -- The most targets of one jump's quadrature on the tape, a few seconds' worth, and in plain Lua.
 local MOST_TARGETS = { [false] = 1e7, [true] = 3e6 }
@@ -20,13 +20,6 @@ local MOST_TARGETS = { [false] = 1e7, [true] = 3e6 }
 ---@field has_void boolean whether the domain meets states at which a callback has no value
 ---@private
 
----@param a skoop.Array a vector
----@param indices skoop.Array
----@return skoop.Array
-local function pick(a, indices)
-  return core.take_rows(dense.column(a), indices):reshape(#indices)
-end
-
 ---Takes out the nodes at which a callback has no value.
 ---@param process skoop.Process
 ---@param lattice skoop.Lattice
@@ -36,7 +29,7 @@ local function keep_defined(process, lattice)
   local rates = #process.jumps > 0 and Process.tabulator(process.dim, function(graph, x)
     return lists.of(#process.jumps, function(k) return process:rate(graph, process.jumps[k], x) end)
   end)(lattice.points)
-  local kept = core.grid_where(Process.finite_rows(rates and core.concat({ coefficients, operations.sqrt(rates) }, 2)
+  local kept = core.places(Process.finite_rows(rates and core.concat({ coefficients, operations.sqrt(rates) }, 2)
     or coefficients))
   if #kept == #coefficients then return coefficients end
   lattice.cells = pick(lattice.cells, kept)
@@ -82,7 +75,7 @@ local function passage_of_time(lattice, mass)
   local frame = core.zeros { size, count - 1 }
   local entries = core.concat({ (frame + dense.column(core.range(size))):reshape(#targets, 1), dense.column(targets),
     (dense.column(mass) * weights):reshape(#targets, 1) }, 2)
-  return core.take_rows(entries, core.grid_where(targets + 1))
+  return dense.where(entries, targets + 1)
 end
 
 ---Whether the noise of two coordinates is correlated beyond rounding. Mixed derivatives double the size of the factors.

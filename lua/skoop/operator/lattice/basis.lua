@@ -103,7 +103,7 @@ end
 function Basis:combine(points, coefficients, name)
   points = check.points(points, name, #self.lattice.axes)
   local values, inside = core.grid_interpolate(self.lattice, coefficients, points)
-  local outside = core.grid_where(1 - inside)
+  local outside = core.places(1 - inside)
   if #outside > 0 then
     local point = points[math.tointeger(outside[1]) + 1]:totable()
     check.fail("%s: the state (%s) is outside the grid's domain, which is where paths go, within %s", name,

@@ -84,7 +84,7 @@ local function along_stretch(lines, nodes, widths, ends, reach)
   for side, wall in ipairs(ends) do
     if wall.least_moment then
       local rows = side == 1 and core.range(zone) or n - 1 - core.range(zone)
-      local places = core.take_rows(dense.column(nodes), rows):reshape(zone)
+      local places = dense.take(nodes, rows)
       local matrix = fit((places - places[1]):abs(), wall.power, wall.least_moment, wall.rule == "natural")
       local fitted = multiply(matrix, core.take_rows(lines, rows))
       for k = 1, mended do heights[side == 1 and k or n + 1 - k] = fitted[k] end
@@ -103,7 +103,7 @@ end
 local function along_axis(process, lattice, i, lines, likeliest)
   local axis, parts, powers = lattice.axes[i], {}, { 0, 0 }
   local count = #axis.nodes
-  local lasts = axis.joints and (core.grid_where(axis.joints) + 1):totable() or {}
+  local lasts = axis.joints and (core.places(axis.joints) + 1):totable() or {}
   local closes = lasts[#lasts] == count
   if not closes then lasts[#lasts + 1] = count end
   for k, last in ipairs(lasts) do

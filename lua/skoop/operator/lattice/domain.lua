@@ -95,7 +95,7 @@ function Domain:lattice(density, reach, details, fineness)
     end
     marks = core.take_rows(dense.column(marks), cells)
   end
-  lattice.cells = core.grid_where(marks)
+  lattice.cells = core.places(marks)
   lattice.numbers, lattice.points = core.grid_nodes(lattice, lattice.cells)
   return lattice
 end

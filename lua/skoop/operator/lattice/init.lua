@@ -217,7 +217,7 @@ end
 ---@param marks skoop.Array
 ---@return skoop.LatticeMesh
 function Mesh:wider(operator, marks)
-  return self:with(core.take_rows(operator.points, core.grid_where(marks)))
+  return self:with(dense.where(operator.points, marks))
 end
 
 ---@param ratio number for the roughest axis
@@ -275,7 +275,7 @@ end
 ---@return skoop.Array
 function Mesh:visits(operator)
   local counts = core.grid_count(operator.lattice, self.outline.settled)
-  return core.take_rows(dense.column(counts), operator.lattice.cells):reshape(#operator.points)
+  return dense.take(counts, operator.lattice.cells)
 end
 
 ---For each axis, about how far its spacing moves a number: what the stencils cannot follow of the right vector,

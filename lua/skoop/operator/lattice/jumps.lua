@@ -95,7 +95,7 @@ end
 local function creases(process, lattice)
   local list = lists.copy(process.creases or {})
   for i, axis in ipairs(lattice.axes) do
-    local places = axis.joints and core.grid_where(axis.joints):totable() or {}
+    local places = axis.joints and core.places(axis.joints):totable() or {}
     local turns = axis.period and FOLDS or 0
     for _, place in ipairs(places) do
       for k = -turns, turns do

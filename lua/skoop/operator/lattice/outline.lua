@@ -2,6 +2,7 @@
 local Domain = require "skoop.operator.lattice.domain"
 local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
+local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 
 -- Paths at temperature T visit densities down to about exp(-8 T) of the peak.
@@ -145,8 +146,8 @@ local function outline(survey, degree)
     pace = motion.pace, frequency = motion.frequency }
   local is_held = domain:holds(wells)
   if is_held:min() == 0 then
-    local omitted, partial = core.take_rows(wells, core.grid_where(1 - is_held)), lists.copy(found)
-    partial.typical = core.concat({ cold, core.take_rows(wells, core.grid_where(is_held)) }, 1)
+    local omitted, partial = dense.where(wells, 1 - is_held), lists.copy(found)
+    partial.typical = core.concat({ cold, dense.where(wells, is_held) }, 1)
     partial.domain = Domain.new(process, with_onsets(process, cloud.bulk(partial.typical)), domain.cloud)
     partial.omitted = omitted[1]
     found.partial = partial

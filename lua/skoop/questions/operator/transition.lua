@@ -62,7 +62,7 @@ end
 ---@return number correction
 ---@return number last the size of its last term
 local function up_to_edge(cuts, terms, axes)
-  local own = core.grid_where(operations.eq(cuts.sets, 1))
+  local own = core.places(operations.eq(cuts.sets, 1))
   local s, at, values = pick(cuts.shares, own), pick(cuts.nodes, own), {}
   local ways, neighbours = pick(cuts.ways, own), cuts.neighbours
   local back = ways + 1 - 2 * (ways % 2)
