@@ -233,6 +233,7 @@ function Effort:sharper_functions()
   own.stage = own:begin { dictionary = ridges, h = stage.h, span = stage.span, process = process }
   if not is_cheaper(own.stage:review(), self.review) then return nil end
   refine(own, self.problem.note)
+  if own.review.excess >= self.review.excess then return nil end
   self.sharp = { stage = own.stage, rates = own.review.rates }
   for _, entry in ipairs(own.review.rates) do entry.is_sharp = true end
   stage.sharp, stage.projection = self.sharp, nil
@@ -337,10 +338,12 @@ end
 ---@return skoop.Review
 local function spend(problem, points, found)
   local sampler = problem.survey:sampler()
+  -- The bias of a scheme that shortens its own steps levels off as h grows, and halving then no longer shows it.
+  local scheme = sampler.run.scheme
   local effort = setmetatable({
     problem = problem, sampler = sampler, points = points, found = found, next_richness = 1, fits = 0,
     count = problem.options.count,
-    may_coarsen = sampler.run.scheme ~= nil and not problem.options.h, process = diffusion_of(problem),
+    may_coarsen = scheme ~= nil and not (scheme.tolerance or problem.options.h), process = diffusion_of(problem),
   }, Effort)
   local spans = math.min(math.max(FREE_DECAY / found.fastest / found.forgetting, LEAST_SPAN), MOST_SPAN)
   effort.stage = effort:begin { dictionary = found.dictionary, h = sampler.h, span = spans * found.forgetting }
