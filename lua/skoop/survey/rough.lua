@@ -110,11 +110,12 @@ function rough.thermostat(walk, steps, step)
   local process = walk.process
   local effort = EFFORT[process.is_plain or false]
   steps, step = math.min(steps, effort.most_steps // 4), CAUTION * step
+  local drift_at = process.tabulator(process.dim, function(graph, x) return process:drift(graph, x) end)
   ---@param paths skoop.Array paths x samples x dim
-  ---@return skoop.Array # without those that end far out, or on a singular limit
+  ---@return skoop.Array # without those that end far out, on a singular limit, or where the drift has no value
   local function kept(paths)
     local ends = paths:slice(nil, -1)
-    local is_kept = walk:is_kept(ends)
+    local is_kept = walk:is_kept(ends) * process.finite_rows(drift_at(ends))
     for i = 1, process.dim do
       is_kept = is_kept * core.operations.eq(has_collapsed(process, i, ends:slice(nil, i)), 0)
     end
