@@ -14,7 +14,7 @@ local function well(x) return x - x ^ 3 end
 
 -- Exactly these rates lead, within 1.5 radii, which chance exceeds less than once in 300.
 local function leads_with(rates, system, options)
-  options.count, options.seed, options.method = #rates, 1, "learned"
+  options.count, options.seed, options.method = #rates, options.seed or 1, "learned"
   local s = system:spectrum(options)
   assert.is_true(s.info.converged)
   for k, rate in ipairs(rates) do
@@ -65,6 +65,19 @@ describe("learned functions", function()
     leads_with({ WELL, WELL },
       sk.sde { dim = 2, diffusion = 0.7, drift = function(x) return { well(x[1]), well(x[2]) } end },
       { x0 = { 1, 1 }, tolerance = 2e-2 })
+  end)
+
+  it("hold their radii where the step cuts off the tails of steep wells #nosanitize", function()
+    local triple = sk.sde { dim = 1, diffusion = 0.9,
+      drift = function(x) return -x[1] * (x[1] ^ 2 - 1) * (x[1] ^ 2 - 3) + 0.2 end }
+    local grid = triple:spectrum { x0 = 0, count = 2, method = "grid" }
+    for seed = 1, 3 do leads_with({ grid[2].rate, grid[3].rate }, triple, { x0 = 0, tolerance = 3e-3, seed = seed }) end
+  end)
+
+  it("take no well from hot paths that end where the drift has no value", function()
+    local gompertz = sk.sde { dim = 1, drift = function(x) return -0.5 * x[1] * math.log(x[1] / 100) end,
+      diffusion = function(x) return 0.3 * x[1] end }
+    for seed = 1, 3 do leads_with({ -0.5 }, gompertz, { x0 = 100, tolerance = 1e-2, seed = seed }) end
   end)
 
   it("take a map, and angles that start on their cut", function()

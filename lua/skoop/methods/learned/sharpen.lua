@@ -16,6 +16,9 @@ local combine, joined, multiply = chart.combine, lists.joined, dense.multiply
 -- plain paths can cross at all is well filled.
 local HEATS, STATES, LAGS = { 1, 1.3, 1.6 }, 1536, 8
 
+-- A chord between two states goes on beyond each by this share of its length.
+local OVERHANG = 0.25
+
 -- A rough function is poor on a barrier, so it is read where two paths from each state are after so many lags, or once
 -- it has decayed by this exponent.
 local SETTLING_LAGS, SETTLING_DECAY = 4, 0.5
@@ -62,21 +65,29 @@ local NUDGE = 1e-5
 ---@private
 
 ---@param sampler skoop.Sampler
+---@param process skoop.Process
 ---@param points skoop.Array
 ---@param lag number
 ---@return skoop.Array states
 ---@return integer cold
-local function warm_states(sampler, points, lag)
+---@return skoop.Array within the same, with the ends of the chords in place of what lies beyond them
+local function warm_states(sampler, process, points, lag)
   local parts = lists.of(#HEATS, function(k)
     return cloud.flat(sampler:record(points, { dt = lag, steps = LAGS + STATES // #points, first_sample = LAGS,
       heat = HEATS[k], on_divergence = "keep" }))
   end)
-  -- Paths hurry down the far side of a barrier, and a profile must not be left free there. Chords fill it.
+  -- A profile must not be left free where paths can go: on the far side of a barrier, down which they hurry, and in the
+  -- tails, which a step cuts off and a shorter one does not. Chords fill the first, and overhang into the second.
   local warm = parts[2]
-  local order = core.range(#warm) * math.floor(0.618 * #warm) % #warm
-  local shares = dense.column(core.range(#warm) * math.sqrt(2) % 1)
-  parts[#parts + 1] = warm + (core.take_rows(warm, order) - warm) * shares
-  return core.concat(parts, 1), #parts[1]
+  local chords = core.take_rows(warm, core.range(#warm) * math.floor(0.618 * #warm) % #warm) - warm
+  local shares = dense.column(core.range(#warm) * math.sqrt(2) % 1) * (1 + 2 * OVERHANG) - OVERHANG
+  local inner = core.operations.min(core.operations.max(shares, 0), 1)
+  local is_defined = Process.finite_rows(Process.tabulator(process.dim, function(graph, x)
+    return joined(process:drift(graph, x), table.unpack(process:fields(graph, x)))
+  end)(warm + chords * shares))
+  ---@type fun(along: skoop.Array): skoop.Array
+  local function with_chords(along) return core.concat(joined(parts, { warm + chords * along }), 1) end
+  return with_chords(inner + (shares - inner) * dense.column(is_defined)), #parts[1], with_chords(inner)
 end
 
 ---What the known functions leave of another, with the variance 1 on the cold states.
@@ -344,7 +355,8 @@ end
 function sharpen.fit(survey, process, lag, dictionary, modes, earlier)
   local sampler, ridges = survey:sampler(), earlier or Ridges.new(dictionary, MOST_TERMS)
   local fit = { process = process, ridges = ridges:with_degree(1) }
-  fit.states, fit.cold = warm_states(sampler, survey:starts(true), lag)
+  local within
+  fit.states, fit.cold, within = warm_states(sampler, process, survey:starts(true), lag)
   local known = ridges:at(fit.states)
   local on_cold = dense.rows(known, 1, fit.cold)
   fit.known = multiply(known, (whiten.triangle(multiply(on_cold, on_cold, "T") / fit.cold)))
@@ -352,7 +364,7 @@ function sharpen.fit(survey, process, lag, dictionary, modes, earlier)
   for _, mode in ipairs(modes) do
     if mode.is_wanted then time = math.min(time, SETTLING_DECAY / mode.fastest) end
   end
-  local rough, size = settled_values(sampler, dictionary, fit.states, time), ridges:size()
+  local rough, size = settled_values(sampler, dictionary, within, time), ridges:size()
   for _, mode in ipairs(modes) do
     local f = multiply(rough, mode.coefficients)
     local cold = dense.rows(f, 1, fit.cold)
