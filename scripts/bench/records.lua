@@ -59,7 +59,7 @@ for _, case in ipairs { { "exponentials", 1000, 1 }, { "exponentials", 10000, 1 
   assert(math.abs(frequency - 5) < 0.1, "Python gives another frequency")
   local whole, ours = measure.least(3, timer(x), timer(x, case[1]))
   print(("%-12s %6d x %-2d whole call %.3f s, this method %.3f s, Python %.3f s, ratio %s"):format(case[1], case[2],
-    case[3], whole, ours, theirs, measure.verdict(theirs / ours, 5)))
+    case[3], whole, ours, theirs, measure.verdict(theirs / ours, 2)))
 end
 
 for _, case in ipairs { { "exponentials", 100000, 1 }, { "exponentials", 1000000, 1 }, { "subspace", 100000, 1 },

@@ -53,6 +53,12 @@ static sk_record check_record(lua_State *L) {
     r.t = reals(L, array_field(L, RECORD, "t"), r.rows);
     const sk_array *weights = array_field(L, RECORD, "weights");
     r.weights = weights ? reals(L, weights, r.rows) : NULL;
+    return r;
+}
+
+/* The same with its span, for the functions that compute with times and do not only compare them. */
+static sk_record check_timed_record(lua_State *L) {
+    sk_record r = check_record(L);
     bool ok = true;
     for (size_t i = 0; i < r.rows; i++) {
         ok &= r.t[i] >= 0 && r.t[i] < latest_time;
@@ -81,19 +87,25 @@ static const double *check_reflections(lua_State *L, size_t *order) {
     return a ? reals(L, a, *order) : NULL;
 }
 
-/* Reads { rates, degree, reflections? }. */
+/* Reads { rates, degree, reflections? }, and the record's field `window`, which may be absent. */
 static sk_exponentials check_exponentials(lua_State *L) {
     const sk_array *rates = array_field(L, MODEL, "rates");
     double degree = number_field(L, MODEL, "degree");
     luaL_argexpected(L, rates && rates->is_complex && degree >= 0 && degree < 100, MODEL, "model");
     sk_exponentials e = {(size_t)degree, sk_array_count(rates), .rates = (const double complex *)rates->data};
     e.reflections = check_reflections(L, &e.order);
+    if (lua_getfield(L, RECORD, "window") != LUA_TNIL) {
+        int at = lua_gettop(L);
+        e.window = (sk_window){number_field(L, at, "first"), number_field(L, at, "size"),
+                               number_field(L, at, "length")};
+        luaL_argcheck(L, e.degree <= SK_WINDOW_DEGREE, MODEL, "degree out of range");
+    }
     return e;
 }
 
 /* core.record_project(record, model) -> coefficients, losses, normal, gradient, squares */
 static int project(lua_State *L) {
-    sk_record r = check_record(L);
+    sk_record r = check_timed_record(L);
     sk_exponentials e = check_exponentials(L);
     size_t shape[] = {trajectories_of(&r), sk_exponentials_functions(&e), r.channels};
     sk_projection out = {.coefficients = (double complex *)sk_bind_new_array(L, 3, shape, true)->data};
@@ -108,7 +120,7 @@ static int project(lua_State *L) {
 
 /* core.record_subtract(record, model with coefficients) -> the residual */
 static int subtract(lua_State *L) {
-    sk_record r = check_record(L);
+    sk_record r = check_timed_record(L);
     sk_exponentials e = check_exponentials(L);
     const sk_array *c = array_field(L, MODEL, "coefficients");
     size_t count = trajectories_of(&r) * sk_exponentials_functions(&e) * r.channels;
@@ -150,7 +162,7 @@ static int whiten(lua_State *L) {
 
 /* core.record_power(record, { growth, length, fine, size }) -> the power */
 static int power(lua_State *L) {
-    sk_record r = check_record(L);
+    sk_record r = check_timed_record(L);
     double size = number_field(L, MODEL, "size");
     int exponent;
     luaL_argcheck(L, size >= 2 && size <= 1 << 30 && frexp(size, &exponent) == 0.5, MODEL,
@@ -178,17 +190,32 @@ static int windows(lua_State *L) {
     return 1;
 }
 
-/* core.record_gram(record, span, first, end) -> gram, sums (one row), count; rows count from 0 */
+/* core.record_gram(record, span, edges) -> grams, sums, counts: of the windows that start from each edge up
+ * to the next, one below another. The edges are rising rows, which count from 0. */
 static int gram(lua_State *L) {
-    lua_settop(L, 4);
+    const sk_array *given = sk_bind_test_array(L, 3);
     sk_record r = check_record(L);
-    size_t span = check_size(L, 2, 1, r.rows), first = check_size(L, 3, 0, r.rows);
-    size_t end = check_size(L, 4, first, r.rows), n = span * r.channels, count = 0;
-    const sk_array *products = sk_bind_new_matrix(L, n, n, r.y->is_complex);
-    const sk_array *sums = sk_bind_new_matrix(L, 1, n, r.y->is_complex);
+    size_t span = check_size(L, 2, 1, r.rows), n = span * r.channels;
+    luaL_argexpected(L, given && sk_array_count(given) > 1, 3, "edges");
+    size_t batches = sk_array_count(given) - 1;
+    const double *edges = reals(L, given, batches + 1);
+    for (size_t b = 0; b < batches; b++)
+        luaL_argcheck(L, edges[b] >= 0 && edges[b] <= edges[b + 1] && edges[b + 1] <= (double)r.rows, 3,
+                      "out of range");
+    sk_array products = *sk_bind_new_matrix(L, sk_product(batches, n), n, r.y->is_complex);
+    sk_array sums = *sk_bind_new_matrix(L, batches, n, r.y->is_complex);
+    double *counts = sk_bind_new_matrix(L, batches, 1, false)->data;
     sk_arena arena = sk_arena_open(sk_bind_context(L));
-    sk_bind_close_and_check(L, &arena, sk_record_gram(&arena, &r, span, first, end, products, sums, &count));
-    lua_pushinteger(L, (lua_Integer)count);
+    sk_status status = SK_OK;
+    for (size_t b = 0; b < batches && status == SK_OK; b++) {
+        size_t count = 0;
+        status = sk_record_gram(&arena, &r, span, (size_t)edges[b], (size_t)edges[b + 1], &products, &sums,
+                                &count);
+        counts[b] = (double)count;
+        products.data += n * n * sk_array_width(r.y);
+        sums.data += n * sk_array_width(r.y);
+    }
+    sk_bind_close_and_check(L, &arena, status);
     return 3;
 }
 
@@ -214,13 +241,23 @@ static int errors(lua_State *L) {
     return is_valid ? 2 : 0;
 }
 
-/* core.record_screen(record, sk_screening) -> facts; changes the record */
+/* core.record_screen(record, screening) -> a table of the facts, each with an entry for each real column;
+ * changes the record */
 static int screen(lua_State *L) {
-    sk_screening screening = (sk_screening)check_size(L, 2, SK_KEEP_ALL, SK_KEEP_NONE);
+    static const char *const screenings[] = {"keep all", "keep clipped", "keep none", NULL};
+    static const char *const names[SK_FACTS] = {"mean",   "spread",  "noise",   "quantum",
+                                                "spikes", "missing", "clipped", "stuck"};
+    sk_screening screening = (sk_screening)luaL_checkoption(L, 2, NULL, screenings);
     sk_record r = check_record(L);
-    const sk_array *facts = sk_bind_new_matrix(L, SK_FACTS, sk_record_width(&r), false);
+    size_t width = sk_record_width(&r);
+    double *facts = sk_bind_new_matrix(L, SK_FACTS, width, false)->data;
     sk_arena arena = sk_arena_open(sk_bind_context(L));
-    sk_bind_close_and_check(L, &arena, sk_record_screen(&arena, &r, screening, facts->data));
+    sk_bind_close_and_check(L, &arena, sk_record_screen(&arena, &r, screening, facts));
+    lua_createtable(L, 0, SK_FACTS);
+    for (size_t k = 0; k < SK_FACTS; k++) {
+        memcpy(sk_bind_new_vector(L, width, false)->data, facts + k * width, width * sizeof *facts);
+        lua_setfield(L, -2, names[k]);
+    }
     return 1;
 }
 
@@ -245,7 +282,7 @@ static int fill(lua_State *L) {
 
 /* core.record_resample(record) -> y, t */
 static int resample(lua_State *L) {
-    sk_record r = check_record(L);
+    sk_record r = check_timed_record(L);
     luaL_argcheck(L, fmin(r.reach, r.span / (double)r.rows) <= 100, RECORD, "reach out of range");
     size_t count = sk_record_resample(&r, NULL, NULL);
     double *y = sk_bind_new_matrix(L, count, r.channels, r.y->is_complex)->data;
@@ -334,6 +371,16 @@ static int places(lua_State *L) {
     return 1;
 }
 
+/* core.running_sums(a) -> for each row of a matrix, the sum of the rows up to it */
+static int running_sums(lua_State *L) {
+    const sk_array *a = sk_bind_check_matrix(L, 1);
+    size_t width = a->shape[1] * sk_array_width(a);
+    double *out = sk_bind_new_matrix(L, a->shape[0], a->shape[1], a->is_complex)->data;
+    for (size_t i = 0; i < a->shape[0] * width; i++)
+        out[i] = a->data[i] + (i < width ? 0 : out[i - width]);
+    return 1;
+}
+
 /* core.place_of_largest(a) -> the first place, from 1, of the largest entry */
 static int place_of_largest(lua_State *L) {
     const sk_array *a = check_reals(L);
@@ -361,6 +408,7 @@ void sk_bind_open_records(lua_State *L) {
                                          {"background", background},
                                          {"fourier", fourier},
                                          {"places", places},
+                                         {"running_sums", running_sums},
                                          {"place_of_largest", place_of_largest},
                                          {NULL, NULL}};
     luaL_setfuncs(L, functions, 0);

@@ -14,28 +14,69 @@ enum { BLOCK = 256 };
 /* Every column is given this much of its own, so that dependent ones have a solution. */
 static const double ridge = 1e-13;
 
-/* The functions at one time after another, as pairs of doubles. */
+/* The functions at one time after another, and their derivatives by the rates, over the span. */
 typedef struct {
     const sk_record *r;
     const sk_exponentials *e;
-    double complex *steps, *values;
+    double complex *steps, *values, *slopes;
+    double complex *ends; /* in a window: exp(rate length) */
 } sweep;
 
 static sk_status sweep_open(sk_arena *arena, const sk_record *r, const sk_exponentials *e, sweep *s) {
-    *s = (sweep){r, e, sk_arena_take(arena, e->count, sizeof *s->steps),
-                 sk_arena_take(arena, sk_exponentials_functions(e), sizeof *s->values)};
+    *s = (sweep){.r = r, .e = e};
+    s->steps = sk_arena_take(arena, e->count, sizeof *s->steps);
+    s->ends = sk_arena_take(arena, e->count, sizeof *s->ends);
+    s->values = sk_arena_take(arena, sk_exponentials_functions(e) + e->count, sizeof *s->values);
     SK_TRY(arena->status);
-    for (size_t k = 0; k < e->count; k++)
+    s->slopes = s->values + sk_exponentials_functions(e);
+    for (size_t k = 0; k < e->count; k++) {
         s->steps[k] = cexp(e->rates[k]);
+        s->ends[k] = cexp(e->rates[k] * e->window.length);
+    }
     return SK_OK;
+}
+
+/* The sum of z^j over j < n, where last = z^n, and in `slope` that of j z^j. */
+static double complex geometric_sum(double complex z, double complex last, double n, double complex *slope) {
+    double complex rest = 1 - z;
+    double square = creal(rest) * creal(rest) + cimag(rest) * cimag(rest);
+    if (square * n * n < 1e-10) { /* the quotient would lose more digits than its series does */
+        *slope = n * (n - 1) / 2;
+        return n - *slope * rest;
+    }
+    double complex inverse = conj(rest) / square, sum = (1 - last) * inverse;
+    *slope = (z * sum - n * last) * inverse;
+    return sum;
+}
+
+static void sweep_window_to(const sweep *s, size_t i) {
+    const sk_window *w = &s->e->window;
+    double bin = w->first + s->r->t[i], place = 2 * s->r->t[i] / s->r->span - 1, angle = -2 * M_PI / w->size;
+    double complex turn = cexp(sk_complex(0, angle * bin));
+    double complex end = cexp(sk_complex(0, angle * fmod(bin * w->length, w->size))), slope;
+    double scale = 1 / sqrt(w->size);
+    double complex background[SK_WINDOW_DEGREE + 1] = {1, place, end, end * place,
+                                                       scale * geometric_sum(turn, end, w->length, &slope)};
+    memcpy(s->values, background, (s->e->degree + 1) * sizeof *background);
+    for (size_t k = 0; k < s->e->count; k++) {
+        double growth = creal(s->e->rates[k]);
+        double factor = growth > 0 ? scale * exp(growth * (1 - w->length)) : scale;
+        s->values[s->e->degree + 1 + k] =
+            factor * geometric_sum(turn * s->steps[k], end * s->ends[k], w->length, &slope);
+        s->slopes[k] = factor / s->r->span * slope;
+    }
 }
 
 static void sweep_to(const sweep *s, size_t i) {
     const sk_record *r = s->r;
-    double t = r->t[i], power = 1;
+    if (s->e->window.length > 0) {
+        sweep_window_to(s, i);
+        return;
+    }
+    double t = r->t[i], time = t / r->span, power = 1;
     for (size_t d = 0; d <= s->e->degree; d++) {
         s->values[d] = power;
-        power *= t / r->span;
+        power *= time;
     }
     double complex *values = s->values + s->e->degree + 1;
     bool is_next = i % BLOCK != 0 && t - r->t[i - 1] == 1;
@@ -47,6 +88,7 @@ static void sweep_to(const sweep *s, size_t i) {
             values[k] *= s->steps[k];
         else
             values[k] = cexp(sk_complex(exponent, cimag(s->e->rates[k]) * t));
+        s->slopes[k] = time * values[k];
     }
 }
 
@@ -205,7 +247,7 @@ sk_status sk_exponentials_project(sk_arena *arena, const sk_record *r, const sk_
     SK_TRY(sweep_open(arena, r, e, &s));
     SK_TRY(
         sk_whitener_open(arena, e->reflections, e->order, 2 * (p.functions + e->count) + width, &whitener));
-    double *slopes = p.row + 2 * p.functions, *y = slopes + 2 * e->count;
+    double *y = p.row + 2 * (p.functions + e->count);
     double complex *coefficients = out->coefficients;
     for (size_t i = 0; i < r->rows; coefficients += p.functions * p.channels) {
         clear_triangle(&p);
@@ -213,10 +255,7 @@ sk_status sk_exponentials_project(sk_arena *arena, const sk_record *r, const sk_
             if (i % BLOCK == 0)
                 SK_TRY(sk_poll(arena->cx));
             sweep_to(&s, i);
-            memcpy(p.row, s.values, p.functions * sizeof *s.values);
-            double time = r->t[i] / r->span;
-            for (size_t k = 0; k < 2 * e->count; k++)
-                slopes[k] = time * p.row[2 * p.first_rate + k];
+            memcpy(p.row, s.values, (p.functions + e->count) * sizeof *s.values);
             memcpy(y, r->y->data + i * width, width * sizeof *y);
             sk_whiten_row(&whitener, r, i, p.row);
             for (size_t part = 0; part < parts; part++)

@@ -5,13 +5,25 @@
 
 #include "records/record.h"
 
+/* Rows of the Fourier transform of `length` samples, padded to `size`, and divided by the root of that. The
+ * row at the time t is the bin first + t. */
+typedef struct {
+    double first, size, length;
+} sk_window;
+
+enum { SK_WINDOW_DEGREE = 4 };
+
 /* The functions are (t / span)^0 to (t / span)^degree, and then one for each rate, of which a growing one is
- * divided by its size at the time `span`. */
+ * divided by its size at the time `span`.
+ * If the record is a window, the functions of the rates are their transforms. What lies outside a window
+ * leaks into it smoothly from the two ends of the samples, so the first four functions are a line for each
+ * end; at the degree 4, the transform of a constant follows. */
 typedef struct {
     size_t degree, count;
     const double complex *rates;
     const double *reflections; /* the colour of the noise */
     size_t order;
+    sk_window window; /* its length is 0 if the record holds samples */
 } sk_exponentials;
 
 static inline size_t sk_exponentials_functions(const sk_exponentials *e) {

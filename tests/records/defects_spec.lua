@@ -43,6 +43,33 @@ describe("a ring-down with a defect", function()
     assert.same(s:forecast({ steps = 50 }):totable(), sk.read(path .. ".npy"):totable())
   end)
 
+  it("runs through a second jump that is too small for a prediction to show, also just before the first", function()
+    for _, case in ipairs { { count = 700, at = 16 }, { count = 700, at = 17 }, { count = 4000, at = 10.7 } } do
+      local dt = 21 / case.count
+      local s = spectrum(sampled(case.count, dt, function(t)
+        return ring(t) + (t > 11 and 0.15 or 0) - (t > case.at and 0.03 or 0) + noise() / 2
+      end), { dt = dt })
+      assert.equal("3 exponential terms and white noise", finds(s, RING, 0.05).info.model)
+    end
+  end)
+
+  it("gains no lines from noise that dies away with it", function()
+    for _ = 1, 4 do
+      finds(spectrum(sampled(2000, 0.01, function(t) return ring(t) + 5 * noise() * math.exp(-0.25 * t) end),
+        { dt = 0.01 }), RING, 0.05)
+    end
+  end)
+
+  it("gains no lines from the gaps in a slow wave", function()
+    local rates = { complex(-2e-4, 3e-3), complex(-3e-4, 4.3e-3) }
+    for _ = 1, 4 do
+      finds(spectrum(sampled(10000, 1, function(t)
+        local value = math.exp(-2e-4 * t) * math.sin(3e-3 * t) + math.exp(-3e-4 * t) * math.sin(4.3e-3 * t)
+        return math.random() < 0.12 and 0 / 0 or value + noise() / 3
+      end), { dt = 1, missing = "skip" }), rates, 1e-5)
+    end
+  end)
+
   it("starts at its blow, and may be struck again", function()
     local s = spectrum(sampled(1500, 0.02, function(t)
       return (t > 3 and ring(t - 3) or 0) + (t > 14 and 0.6 * ring(t - 14) or 0) + noise()

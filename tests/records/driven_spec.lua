@@ -145,6 +145,13 @@ describe("a record with no sharp lines", function()
       return angle % (2 * math.pi)
     end), { dt = 1 }), "looks like an angle")
   end)
+
+  it("has radii that allow for the harmonics of an angle that fold onto one another", function()
+    -- A turn takes so nearly 18 samples that the harmonics k and 18 - k are not resolved.
+    local speed = 2 * math.pi / 18 - 1e-4
+    local x = sampled(2000, 1, function(t) return (speed * t + 0.03 * normal()) % (2 * math.pi) end)
+    finds(spectrum(x, { dt = 1 }), sampled(3, 1, function(_, k) return complex(0, k * speed) end), 1e-3, true)
+  end)
 end)
 
 describe("the two rates of a pair", function()

@@ -2,17 +2,12 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local samples = require "skoop.data.samples"
 local series = require "skoop.records.series"
 
 local multiply, operations = dense.multiply, core.operations
 
 local cleaning = {}
-
--- The rows of core.record_screen's result.
-local MEAN, SPREAD, NOISE, QUANTUM, SPIKES, MISSING, CLIPPED, STUCK = 1, 2, 3, 4, 5, 6, 7, 8
-
--- Which defects it takes out.
-cleaning.KEEP_ALL, cleaning.KEEP_CLIPPED, cleaning.KEEP_NONE = 0, 1, 2
 
 -- A level, an amplitude and a rate take three, and a radius one more.
 local FEWEST_SAMPLES = 4
@@ -45,18 +40,17 @@ local function counted(count, noun) return ("%d %s%s"):format(count, noun, count
 
 ---Takes the defects out of a record, and gives the facts of each channel. Those of a complex one join its two parts.
 ---@param record skoop.Record
----@return table<integer, skoop.Array> facts
+---@return table<string, skoop.Array> facts
 ---@return skoop.Array means of each part
 local function screen(record)
-  local parts, facts = core.record_screen(record, record.screening), {}
-  for row = MEAN, STUCK do
-    facts[row] = parts[row]
-    if record.y.is_complex then
-      local re, im = parts[row]:slice { 1, -1, 2 }, parts[row]:slice { 2, -1, 2 }
-      facts[row] = row == MEAN and core.join_parts(re, im) or operations.max(re, im)
-    end
+  local facts = core.record_screen(record, record.screening)
+  local means = facts.mean
+  if not record.y.is_complex then return facts, means end
+  for name, parts in pairs(facts) do
+    local re, im = parts:slice { 1, -1, 2 }, parts:slice { 2, -1, 2 }
+    facts[name] = name == "mean" and core.join_parts(re, im) or operations.max(re, im)
   end
-  return facts, parts[MEAN]
+  return facts, means
 end
 
 ---@param scales skoop.Array
@@ -127,8 +121,7 @@ end
 ---@return fun(directions: skoop.Array?, size: number) # to be told how `y` is then reduced
 local function fill_holes(record, share)
   local whole = record.y
-  local parts = whole.is_complex and whole.re + whole.im or whole
-  local is_hole = 1 - operations.eq(parts, parts)
+  local is_hole = 1 - operations.eq(whole, whole)
   core.record_fill(record)
   return function(directions, size)
     ---@param fitted skoop.Array
@@ -143,20 +136,20 @@ local function fill_holes(record, share)
 end
 
 ---@param record skoop.Record
----@param facts table<integer, skoop.Array>
+---@param facts table<string, skoop.Array>
 ---@param is_many boolean
 local function take_notes(record, facts, is_many)
   local info, notes = record.info, record.notes
   local is_live = operations.lt(0, record.spread)
   local dead = core.places(1 - is_live)
-  info.spikes, info.dead_channels = math.tointeger(facts[SPIKES]:sum()), (dead + 1):totable()
-  info.gaps = math.tointeger((facts[MISSING] * is_live):sum())
+  info.spikes, info.dead_channels = math.tointeger(facts.spikes:sum()), (dead + 1):totable()
+  info.gaps = math.tointeger((facts.missing * is_live):sum())
   for k, channel in ipairs(info.dead_channels) do info.dead_channels[k] = math.tointeger(channel) end
   if info.spikes > 0 then notes[#notes + 1] = "removed " .. counted(info.spikes, "spike") end
-  info.clipped, info.dropouts = math.tointeger(facts[CLIPPED]:sum()), math.tointeger(facts[STUCK]:sum())
+  info.clipped, info.dropouts = math.tointeger(facts.clipped:sum()), math.tointeger(facts.stuck:sum())
   if info.clipped > 0 then
-    notes[#notes + 1] = (record.screening == cleaning.KEEP_NONE and "left out " or "kept ") .. counted(info.clipped,
-      "clipped value")
+    local verb = record.screening == "keep none" and "left out " or "kept "
+    notes[#notes + 1] = verb .. counted(info.clipped, "clipped value")
   end
   if info.dropouts > 0 then notes[#notes + 1] = "left out " .. counted(info.dropouts, "held or zero-filled value") end
   if record.levels then notes[#notes + 1] = ("took its %d values as the labels of states"):format(#record.levels) end
@@ -182,20 +175,19 @@ end
 ---@param caller string
 function cleaning.clean(record, steps, caller)
   local facts, means = screen(record)
-  local spread = facts[SPREAD]
+  local spread = facts.spread
   local live = math.tointeger(operations.lt(0, spread):sum())
   if core.find_nonfinite(spread) or core.find_nonfinite(means) then
     check.fail("%s: the entries of x span too wide a range: their differences overflow", caller)
   elseif live == 0 then
-    check.fail("%s: x never changes%s, so it shows no rate", caller, facts[SPIKES]:sum() > 0 and " but for spikes"
-      or "")
+    check.fail("%s: x never changes%s, so it shows no rate", caller, facts.spikes:sum() > 0 and " but for spikes" or "")
   end
   local is_many = live > math.min(MOST_CHANNELS, math.max(#record.y // 4, 2))
-  local scales = is_many and operations.max(facts[NOISE], spread * LEAST_NOISE) or spread
+  local scales = is_many and operations.max(facts.noise, spread * LEAST_NOISE) or spread
   local factors = reciprocals(scales)
-  local dither = math.max(DITHER, ROUNDINGS * dense.epsilon * (facts[MEAN]:abs() * factors):max())
+  local dither = math.max(DITHER, ROUNDINGS * dense.epsilon * (facts.mean:abs() * factors):max())
   local missing = standardise(record, means, factors, dither)
-  if record.inputs then missing = operations.max(missing, 1 - operations.eq(record.inputs:sum(2):abs() * 0, 0)) end
+  if record.inputs then missing = operations.max(missing, 1 - samples.is_whole(record.inputs)) end
   local whole, partial = operations.eq(missing, 0), operations.lt(missing, 1)
   local kept = not is_many and whole:sum() >= KEPT_SHARE * partial:sum() and whole or partial
   if kept:sum() < FEWEST_SAMPLES then
@@ -208,9 +200,9 @@ function cleaning.clean(record, steps, caller)
   local y = directions and multiply(record.y, directions) or record.y
   local size = directions and y:norm() / math.sqrt(#y * y.shape[2]) or 1
   if reduced then reduced(directions, size) end
+  record.y = directions and y / size or y
   directions = directions or dense.identity(#spread)
-  record.y, record.mean, record.spread, record.quantum = size == 1 and y or y / size, facts[MEAN], spread,
-    facts[QUANTUM]
+  record.mean, record.spread, record.quantum = facts.mean, spread, facts.quantum
   record.project, record.lift = directions * dense.column(factors / size), directions:t():conj() * (scales * size)
   local held = dense.squares(record.lift / (spread + operations.eq(spread, 0))
     * dense.column(operations.sqrt(dense.squares(record.y) / #y)))

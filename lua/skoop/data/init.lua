@@ -110,18 +110,6 @@ function data.pairs(x, y, options)
   return observed({ kind = "pairs", before = x, mean = y, points = points, scale = false }, options, caller)
 end
 
----Overwrites the samples that have a gap, which no window uses, so that observables meet real samples only.
----@param samples skoop.Array
-local function cover_gaps(samples)
-  local usable, next_row = core.usable_windows(samples, 1, 0), 1
-  local stand_in = samples[math.tointeger(usable[1]) + 1]
-  for k = 1, #usable + 1 do
-    local row = math.tointeger(usable[k] or #samples) + 1
-    for gap = next_row, row - 1 do samples[gap] = stand_in end
-    next_row = row + 1
-  end
-end
-
 ---Joins the records of a series, and finds the windows that cross no gap and no joint.
 ---@param x any
 ---@param options table
@@ -155,7 +143,7 @@ local function windows(x, options, caller, span, lag)
   if #starts == 0 then
     check.fail("%s: %s %d samples in a row, and the gaps in x leave no such run", caller, asked, span + lag)
   end
-  if core.find_nonfinite(samples) then cover_gaps(samples) end
+  if core.find_nonfinite(samples) then samples = given.covered(samples) end
   return samples, #starts < total - span - lag + 1 and starts or nil
 end
 

@@ -2,17 +2,16 @@
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
-local least_squares = require "skoop.numerics.least_squares"
 local series = require "skoop.records.series"
 
-local multiply, operations = dense.multiply, core.operations
+local operations = core.operations
 
 -- The most labels that are recognised unasked, and that are taken at all; and the samples that each needs to be
 -- recognised.
 local MOST_FOUND, MOST_LABELS, SAMPLES_A_LABEL = 64, 1000, 50
 
--- The test looks at this many samples, and holds the chain against a linear prediction from this many.
-local MOST_SAMPLES, ORDER = 20000, 8
+-- The test holds the chain against a linear prediction from this many samples.
+local ORDER = 8
 
 ---@param values number[]
 ---@param most integer
@@ -35,20 +34,15 @@ end
 ---@param levels skoop.Array its values
 ---@return boolean
 local function is_markov(x, levels)
-  local starts = series.thinned(core.usable_windows(x, ORDER + 1, 0), MOST_SAMPLES)
+  local starts = series.thinned(core.usable_windows(x, ORDER + 1, 0))
   if #starts < ORDER * #levels then return false end
   local raw = series.windows(x, ORDER + 1, starts)
   local windows = series.centred(raw)
   local later = dense.columns(windows, ORDER + 1, 1)
-  ---@param known skoop.Array
-  ---@return number
-  local function misses(known)
-    local weights = least_squares.regress(multiply(known, known, "C"), multiply(known, later, "C"))
-    return (later - multiply(known, weights)):norm() ^ 2
-  end
   local changes = #starts - operations.eq(later, dense.columns(windows, ORDER, 1)):sum()
-  return misses(operations.eq(dense.columns(raw, ORDER, 1), levels))
-    <= misses(dense.columns(windows, 1, ORDER)) * (1 + 4 * ORDER / changes) + 1e-9
+  local of_chain = series.unexplained(operations.eq(dense.columns(raw, ORDER, 1), levels), later):norm() ^ 2
+  local of_line = series.unexplained(dense.columns(windows, 1, ORDER), later):norm() ^ 2
+  return of_chain <= of_line * (1 + 4 * ORDER / changes) + 1e-9
 end
 
 ---Labels show no order if they stay, but then jump about as far as two random samples lie apart. A rounded quantity
@@ -63,9 +57,9 @@ local function has_no_order(x, levels)
   local lowest, range = levels[1] / 2, levels[#levels] / 2 - levels[1] / 2
   local values = (core.to_array(levels, "the labels") / 2 - lowest) / range
   x = (x / 2 - lowest) / range
-  local moves = x:slice { 2 } - x:slice { 1, -2 }
+  local moves = series.moves(x)
   local changes = core.places(moves)
-  local sample = core.take_rows(x, series.spread(#x, MOST_SAMPLES))
+  local sample = series.thinned(x)
   local random_changes = 1 - (operations.eq(sample, values):mean(1) ^ 2):sum()
   if #levels > 2 and #changes < random_changes * #x / 2
     and moves:norm() ^ 2 / #changes > series.centred(sample):norm() ^ 2 / #sample / random_changes then
@@ -75,7 +69,7 @@ local function has_no_order(x, levels)
     return false
   end
   -- A chain stays for geometric times, whose variance is mean (mean - 1). Two stays apart, a clock repeats itself.
-  local stays = changes:slice { 2 } - changes:slice { 1, -2 }
+  local stays = series.moves(changes)
   local scatter = (stays:slice { 3 } - stays:slice { 1, -3 }):norm() ^ 2 / (2 * #stays)
   return scatter > stays:mean() * (stays:mean() - 1) / 4
 end

@@ -39,11 +39,10 @@ local SHOWN_CHANNELS = 8
 ---@field linear? skoop.DrivenModes of `y`, once they have been sought
 ---@field highest? number the frequency that its times resolve, once that has been sought
 ---@field fault? string|false chaos or a drift, once that has been sought
----@field floor? number white noise, as a share of a residual, that is added before its colour is found
 ---@field band? number[] the frequencies that are asked for, in radians a step
 ---@field levels? number[] its values, if they are the labels of states
 ---@field angle? string advice, if a channel wraps round as an angle does
----@field screening integer which defects are taken out
+---@field screening "keep all"|"keep clipped"|"keep none" which defects are taken out
 ---@field with_clipped? fun(): skoop.Record the same with its clipped samples, if it has lost any
 ---@field unshifted? skoop.Array `y` before jumps of the zero were taken out
 ---@field progress fun() tells the user that a long fit goes on
@@ -58,13 +57,9 @@ local SHOWN_CHANNELS = 8
 ---@param name string
 ---@return skoop.Array
 local function observed(x, observe, name)
-  if not core.find_nonfinite(x) then return observe(check.points(x, name)) end
-  local rows = core.usable_windows(x, 1, 0)
-  if #rows == 0 then check.fail("%s all have a missing value", name) end
-  local values = observe(check.points(core.take_rows(x, rows), name))
-  local whole = core.zeros({ #x, values.shape[2] }, values.is_complex) + 0 / 0
-  for k = 1, #rows do whole[math.tointeger(rows[k]) + 1] = values[k] end
-  return whole
+  local is_whole = samples.is_whole(x)
+  if is_whole:max() == 0 then check.fail("%s all have a missing value", name) end
+  return observe(check.points(samples.covered(x), name)) + dense.column(0 / is_whole)
 end
 
 ---@param given any
@@ -163,8 +158,7 @@ local function record_of(x, options, caller, keeps_clipped)
   local states = #records == 1 and records[1] or core.concat(records, 1)
   if #states < cleaning.FEWEST_SAMPLES or #states < 2 * #records then
     check.fail("%s: x needs at least %d samples, and two a trajectory, but has %d%s", caller, cleaning.FEWEST_SAMPLES,
-      #states,
-      samples.transposed_hint(records[1]))
+      #states, samples.transposed_hint(records[1]))
   end
   local observe = options.observables ~= nil
     and require("skoop.engine.observe").evaluator(options.observables, options.params) or nil
@@ -174,8 +168,8 @@ local function record_of(x, options, caller, keeps_clipped)
   local record = {
     y = y, t = core.concat(clock.steps, 1), reach = clock.reach, inputs = inputs or nil, step = clock.step, tail = 0,
     is_even = clock.is_even, is_whole = clock.is_whole, trajectories = #records, observe = observe,
-    dim = states.shape[2], head = 0, notes = {}, info = { samples = #y, channels = y.shape[2],
-    trajectories = #records },
+    dim = states.shape[2], head = 0, notes = {},
+    info = { samples = #y, channels = y.shape[2], trajectories = #records },
     shown = { times = shown_times(clock), values = dense.columns(y, 1, math.min(y.shape[2], SHOWN_CHANNELS)) },
   }
   ---@param rows skoop.Array
@@ -191,8 +185,8 @@ local function record_of(x, options, caller, keeps_clipped)
   record.band = options.band and band_of(record, options.band, caller)
   record.levels = labels_of(states, options, clock.is_even, caller)
   record.angle = not (observe or record.levels) and angle_in(record.shown.values) or nil
-  record.screening = keeps_clipped and cleaning.KEEP_CLIPPED or cleaning.KEEP_NONE
-  if record.levels then record.screening = cleaning.KEEP_ALL end
+  record.screening = keeps_clipped and "keep clipped" or "keep none"
+  if record.levels then record.screening = "keep all" end
   cleaning.clean(record, clock.steps, caller)
   series.tidy(record)
   if keeps_clipped or record.info.clipped == 0 then return record, states end

@@ -25,6 +25,18 @@ function samples.matrix(value, name, missing, remedies)
   return a
 end
 
+---@param x skoop.Array
+---@return skoop.Array # 1 for each row in which nothing is missing, and 0 for the others
+function samples.is_whole(x) return core.operations.eq((x * 0):sum(2), 0) end
+
+---Observables must meet real samples only.
+---@param x skoop.Array
+---@return skoop.Array # with its first whole row in place of each that has a gap
+function samples.covered(x)
+  local is_whole = samples.is_whole(x)
+  return core.take_rows(x, core.range(#x) * is_whole + (1 - is_whole) * (core.place_of_largest(is_whole) - 1))
+end
+
 ---The samples of a field as rows.
 ---@param a skoop.Array
 ---@return skoop.Array

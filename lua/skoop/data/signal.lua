@@ -19,14 +19,13 @@ local HARRIS, HALF_LENGTH, CUT = { 0.35875, 0.48829, 0.14128, 0.01168 }, 40, 0.9
 
 ---@param x any
 ---@param name string
+---@param missing? string
 ---@return skoop.Array matrix a row a sample
 ---@return fun(rows: skoop.Array): skoop.Array restore gives rows the shape of a sample
-local function as_matrix(x, name)
+local function as_matrix(x, name, missing)
   local a = check.array(x, name)
-  local shape, width = { table.unpack(a.shape) }, 1
-  for axis = 2, #shape do width = width * shape[axis] end
-  check.that(#a > 0 and width > 0, a, name, "an array with entries")
-  return a:reshape(#a, width), function(rows)
+  local shape = a.shape
+  return samples.matrix(samples.flattened(a), name, missing, '"skip"'), function(rows)
     shape[1] = #rows
     return core.reshape(rows, shape)
   end
@@ -80,13 +79,11 @@ local power_rules = {
 function signal.power(x, options)
   local caller = "sk.data.power"
   options = check.options(options, caller, power_rules)
-  local a, restore = as_matrix(x, caller .. ": x")
-  samples.matrix(a, caller .. ": x", options.missing, '"skip"')
+  local a, restore = as_matrix(x, caller .. ": x", options.missing)
   local length = options.window or math.max(fourier.size_for(#a / WINDOWS / math.sqrt(2)), math.min(#a, 16), 2)
   if length > #a then check.fail("%s: the window of %d samples is longer than the record of %d", caller, length, #a) end
   local starts, next_start = {}, 0
-  for _, start in ipairs(core.find_nonfinite(a) and core.usable_windows(a, length, 0):totable()
-    or (core.range((#a - length) // (length // 2) + 1) * (length // 2)):totable()) do
+  for _, start in ipairs(core.usable_windows(a, length, 0):totable()) do
     if start >= next_start then starts[#starts + 1], next_start = start, start + length // 2 end
   end
   if #starts == 0 then

@@ -22,9 +22,6 @@ local MOST_DIRECTIONS, MOST_FUNCTIONS = 3, 4
 -- The functions are judged over this share of the slowest linear mode's time scale, and at most these steps.
 local LAG_SHARE, LONGEST_LAG = 0.1, 50
 
--- They must take this share of what the linear prediction leaves, and more than chance does but once in exp(RARITY).
-local LEAST_GAIN, RARITY = 0.005, 12
-
 ---The combinations of the columns of `now` that foretell most about `later`, with the variance 1.
 ---@param now skoop.Array centred
 ---@param later skoop.Array centred
@@ -45,18 +42,13 @@ end
 ---@param overlap number how many successive rows share their noise
 ---@return boolean
 local function improves(target, linear, more, overlap)
-  local basis = multiply(linear, (whiten.triangle(multiply(linear, linear, "C"))))
-  target, more = target - multiply(basis, multiply(basis, target, "C")),
-    more - multiply(basis, multiply(basis, more, "C"))
-  local root = whiten.triangle(multiply(more, more, "C"))
+  target = series.unexplained(linear, target)
+  more = series.unexplained(linear, more)
   for j = 1, target.shape[2] do
     local left = dense.columns(target, j, 1)
     local scores, terms = multiply(more, left, "C"), more * left
     local statistic = multiply(whiten.triangle(multiply(terms, terms, "C")), scores, "C"):norm() ^ 2
-    if (multiply(root, scores, "C"):norm() / left:norm()) ^ 2 > LEAST_GAIN
-      and statistic > overlap * series.threshold(#root, RARITY) then
-      return true
-    end
+    if statistic > overlap * series.threshold(#scores, target.shape[2]) then return true end
   end
   return false
 end

@@ -9,6 +9,7 @@ local radial = require "skoop.records.radial"
 local series = require "skoop.records.series"
 local source_of = require "skoop.records.source"
 local whiten = require "skoop.numerics.whiten"
+local windows = require "skoop.records.driven.windows"
 
 local multiply = dense.multiply
 
@@ -55,22 +56,17 @@ end
 ---@param s skoop.Series the labels, and beside them the combinations
 ---@return skoop.DrivenModes
 local function of_latest(driven, s)
-  local count = s.y.shape[2] - 1
   local starts = series.thinned(core.record_windows(driven.series, driven.depth), 1 << 16)
-  local windows = series.windows(driven.series.y, driven.depth, starts) - driven.centre
-  local latest = dense.columns(windows, (driven.depth - 1) * count + 1, count)
-  local weights = least_squares.regress(multiply(latest, latest, "C"),
-    multiply(latest, multiply(windows, driven.weights), "C"))
-  local gram, sums = core.record_gram(s, 1, 0, #s.y)
-  local covariance = gram / #s.y - multiply(sums, sums, "C") / (#s.y * #s.y)
-  local value = least_squares.regress(dense.part(covariance, 2, count, 2, count), dense.part(covariance, 2, count, 1,
-    1))
+  local latest = windows.regression(driven.series, 1, starts + (driven.depth - 1), windows.values(driven, starts))
+  local w, count = windows.new(s, 1), s.y.shape[2] - 1
+  local own, with_label = dense.part(w.covariance, 2, count, 2, count), dense.part(w.covariance, 2, count, 1, 1)
+  local value = least_squares.regress(own, with_label)
   for _, term in ipairs(driven.terms) do
     term.pattern = term.mode
     term.mode = multiply(term.pattern:reshape(1, count), value)[1]
   end
-  return { terms = driven.terms, series = s, depth = 1, centre = sums / #s.y, is_latest = true,
-    weights = core.concat({ dense.rows(weights, 1, 1) * 0, weights }, 1) }
+  return { terms = driven.terms, series = s, depth = 1, centre = w.mean, is_latest = true,
+    weights = core.concat({ dense.rows(latest.weights, 1, 1) * 0, latest.weights }, 1) }
 end
 
 ---@param problem skoop.Problem

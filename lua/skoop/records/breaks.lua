@@ -4,6 +4,7 @@ local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local least_squares = require "skoop.numerics.least_squares"
 local series = require "skoop.records.series"
+local windows = require "skoop.records.driven.windows"
 
 local multiply, operations = dense.multiply, core.operations
 
@@ -40,8 +41,7 @@ local SETTLING = 1.5
 ---@return skoop.Array backward for the rows from 0 on
 local function prediction_errors(y, order)
   local channels = y.shape[2]
-  local gram, sums, count = core.record_gram({ y = y, t = core.range(#y), reach = 1 }, order + 1, 0, #y)
-  local products, width = gram - multiply(sums, sums, "C") / count, order * channels
+  local products, width = windows.new({ y = y, t = core.range(#y), reach = 1 }, order + 1).covariance, order * channels
   ---@param known integer
   ---@param target integer
   ---@return skoop.Array
@@ -149,8 +149,7 @@ end
 ---@return boolean? is_sudden whether it rose within about a swing
 function breaks.onset(record)
   local y, t = dense.columns(record.y, 1, 1), record.t
-  local sizes = (y - core.quantile(y.re, 0.5)):abs():reshape(#y)
-  if y.is_complex then sizes = (y - y:mean()):abs():reshape(#y) end
+  local sizes = (y - (y.is_complex and y:mean() or core.quantile(y, 0.5))):abs():reshape(#y)
   local height = sizes:max()
   if height == 0 then return nil end
   local quiet = math.tointeger(core.places(operations.lt(QUIET * height, sizes))[1]) + 1
@@ -158,7 +157,7 @@ function breaks.onset(record)
   local settled = t[loud] + SETTLING * (t[loud] - t[quiet]) + PART
   if quiet <= 2 * PART or t[quiet] < DELAY * t[loud] or settled > LOUD * t[#t] then return nil end
   local is_loud = operations.lt(QUIET * height, sizes:slice { quiet, loud + 1 })
-  return settled, (is_loud:slice { 2 } - is_loud:slice { 1, -2 }):abs():sum() <= PART
+  return settled, series.moves(is_loud):abs():sum() <= PART
 end
 
 return breaks

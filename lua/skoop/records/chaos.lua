@@ -42,7 +42,7 @@ local NEARBY = 0.08
 local function memory_of(y)
   local first, lag = nil, 1
   while 8 * lag < #y do
-    local rows = series.spread(#y - lag, MOST_STRETCHES)
+    local rows = series.thinned(core.range(#y - lag), MOST_STRETCHES)
     local now = core.take_rows(y, rows)
     local correlation = core.column_dots(now, core.take_rows(y, rows + lag)).re:sum() / now:norm() ^ 2
     first = first or correlation

@@ -129,8 +129,29 @@ local function is_ring_down(record, model)
     if -term.rate.re * record.span > 1 then energy = energy + energy_of(record, term, false) end
   end
   local whole = record.y:norm() ^ 2
-  return energy > whole / 2 and model.residual:norm() ^ 2 < whole / 100 and record.y:slice { #record.y // 2
-    + 1 }:norm() ^ 2 < whole / 4
+  local late = record.y:slice { #record.y // 2 + 1 }:norm() ^ 2
+  return energy > whole / 2 and model.residual:norm() ^ 2 < whole / 100 and late < whole / 4
+end
+
+---Harmonic m of an angle's wraps is 1 / m as high as the first. Sampling folds some of them nearer to a term than the
+---record resolves. The lowest such one then moves its rate by up to the ratio of their heights, in half resolutions.
+---@param record skoop.Record
+---@param terms skoop.Term[] the exponentials, whose radii gain that
+local function allow_for_folding(record, terms)
+  local first = terms[1]
+  for _, term in ipairs(terms) do
+    if term.gain > first.gain then first = term end
+  end
+  local speed, doubt, resolution = first.rate.im, first.radius, 2 * math.pi / record.span
+  for _, term in ipairs(terms) do
+    for order = 1, #record.y do
+      local folded = math.abs(series.folded(order * speed))
+      if order * speed > math.pi and math.abs(folded - term.rate.im) < resolution + order * doubt then
+        term.radius = term.radius + first.largest:norm() / (order * term.largest:norm()) * resolution / 2
+        break
+      end
+    end
+  end
 end
 
 ---@param record skoop.Record
@@ -141,7 +162,9 @@ end
 function evidence.of(record, model)
   local driven = model.driven and model.driven.terms or {}
   local all = lists.joined(model.lines, driven)
-  local is_explained = model.is_white and not model.is_full and #driven == 0 and #all > 0 or is_ring_down(record, model)
+  local dies_away = is_ring_down(record, model)
+  if record.angle and model.lines[1] and not dies_away then allow_for_folding(record, model.lines) end
+  local is_explained = dies_away or model.is_white and not model.is_full and #driven == 0 and #all > 0
   local angle = not is_explained and record.angle or nil
   local fault = not (is_explained or angle or record.inputs or record.levels) and chaos_in(record) or nil
   local of_terms, of_constant, explanation = {}, { error = 0 }, EXPLANATIONS[fault]

@@ -8,8 +8,8 @@ local multiply, operations = dense.multiply, core.operations
 local radial = {}
 
 -- The centres for one, two and three directions. They are chosen among this many samples, so that an outlier is rarely
--- one of them; and the width is this many times the greatest distance from such a sample to its centre.
-local CENTRES, CANDIDATES, WIDTH = { 10, 30, 50 }, 400, 1
+-- one of them. The width is the greatest distance from such a sample to its centre.
+local CENTRES, CANDIDATES = { 10, 30, 50 }, 400
 
 ---@class skoop.RadialFunctions
 ---@field directions skoop.Array channels x d, in widths
@@ -22,16 +22,16 @@ local CENTRES, CANDIDATES, WIDTH = { 10, 30, 50 }, 400, 1
 ---@param directions skoop.Array
 ---@return skoop.RadialFunctions
 function radial.new(samples, directions)
-  local points = multiply(core.take_rows(samples, series.spread(#samples, CANDIDATES)), directions)
-  local centres, distances = {}, dense.squares((points - points:mean(1)):t())
+  local points = multiply(series.thinned(samples, CANDIDATES), directions)
+  local centres, distances = {}, series.energies(series.centred(points))
   for k = 1, CENTRES[directions.shape[2]] do
     centres[k] = points[core.place_of_largest(distances)]
-    local own = dense.squares((points - centres[k]):t())
+    local own = series.energies(points - centres[k])
     distances = k == 1 and own or operations.min(distances, own)
     if k > 1 and distances:max() < 1e-12 then break end
   end
   -- The samples have the variance 1 along each direction. They may take only a few values, and leave no distance.
-  local width = WIDTH * math.max(math.sqrt(distances:max()), 0.1)
+  local width = math.max(math.sqrt(distances:max()), 0.1)
   return { directions = directions / width, centres = core.to_array(centres, "the centres") / width }
 end
 
@@ -39,7 +39,7 @@ end
 ---@param levels skoop.Array rising
 ---@return skoop.RadialFunctions
 function radial.indicators(levels)
-  local width = (levels:slice { 2 } - levels:slice { 1, -2 }):min() / math.sqrt(-2 * math.log(dense.epsilon))
+  local width = series.moves(levels):min() / math.sqrt(-2 * math.log(dense.epsilon))
   return { directions = dense.identity(1) / width, centres = dense.column(levels) / width }
 end
 
@@ -60,8 +60,7 @@ end
 ---@param samples skoop.Array
 ---@return skoop.Array
 function radial.extended(functions, samples)
-  return series.by_parts(#samples, #functions.centres, function(rows)
-    local part = core.take_rows(samples, rows)
+  return series.by_parts(samples, #functions.centres, function(part)
     return core.concat({ part, multiply(radial.values(functions, part), functions.combinations) }, 2)
   end)
 end

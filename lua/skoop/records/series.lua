@@ -1,7 +1,9 @@
 -- What the estimators for records share: windows of samples, and thresholds of chance.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local least_squares = require "skoop.numerics.least_squares"
 local radius = require "skoop.numerics.radius"
+local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations = dense.multiply, core.operations
 
@@ -18,9 +20,25 @@ local series = {}
 -- Radii come from a linearisation, in a model that was chosen on the same data. This allows for both.
 series.ALLOWANCE = 1.2
 
+-- The chance that noise alone passes any one test: for a term, a peak, a break, weights or feedback.
+series.FALSE_ALARM = 0.002
+
+-- A fit ends when a step promises less than this, in units of chi-square. One that has not after this many steps is
+-- sliding along a flat valley.
+series.TOLERANCE, series.MOST_STEPS = 0.02, 25
+
+-- A stretch of fewer samples tells neither the size of its noise, nor more than its own amplitudes cost.
+series.SHORTEST = 16
+
 -- The wraps of an angle have harmonics of all orders, which sampling folds onto one another. Those beyond the tenth,
 -- with less than this share of the first's energy, are neither sought nor trusted.
 series.FOLDED = 0.01
+
+-- The size of a series is followed in at most this many stretches.
+local STRETCHES = 32
+
+-- So many samples stand for all. They give a mean to 1%, if they are independent.
+local ENOUGH = 20000
 
 -- Windows are copied out this many entries at a time, about 2 MB.
 local ENTRIES_AT_A_TIME = 1 << 18
@@ -74,10 +92,34 @@ function series.centred(a)
   return a - multiply(core.zeros({ 1, #a }, false) + 1 / #a, a)
 end
 
----@param a skoop.Array square
----@return skoop.Array # the real parts
-function series.diagonal(a)
-  return core.slice(core.reshape(a, { #a * #a }), { 1 }, { #a }, { #a + 1 }).re
+---The first rows of an array, cut into stretches of one length.
+---@param a skoop.Array
+---@return skoop.Array? # a row a stretch; absent if there are too few to compare
+function series.stretches(a)
+  local count = math.min(STRETCHES, #a // series.SHORTEST)
+  if count < 3 then return nil end
+  local length = #a // count
+  return a:slice({ 1, count * length }):reshape(count, length * (a.shape[2] or 1))
+end
+
+---@param a skoop.Array
+---@return skoop.Array # the squared norm of each row
+function series.energies(a) return dense.squares(a:t()) end
+
+---@param a skoop.Array
+---@return skoop.Array # each row less the one before it
+function series.moves(a) return a:slice { 2 } - a:slice { 1, -2 } end
+
+---@param residual skoop.Array
+---@return skoop.Array mix which makes its channels independent, and of the variance 1
+---@return number cost twice the negative log-likelihood of a row, less a constant
+function series.noise(residual) return whiten.triangle(multiply(residual, residual, "C") / #residual) end
+
+---@param known skoop.Array
+---@param target skoop.Array
+---@return skoop.Array # what a regression on the known columns leaves of it
+function series.unexplained(known, target)
+  return target - multiply(known, least_squares.regress(multiply(known, known, "C"), multiply(known, target, "C")))
 end
 
 ---@param record skoop.Record
@@ -92,6 +134,16 @@ function series.middle(record, rate)
   local lead = math.min(record.span / 2, series.duration(record, rate))
   return rate.re > 0 and record.span - lead or lead
 end
+
+---@param record skoop.Record
+---@param a skoop.Complex
+---@param b skoop.Complex
+---@return number # the difference of frequencies within which the peaks of two rates overlap
+function series.width(record, a, b) return math.abs(a.re) + math.abs(b.re) + 2 * math.pi / record.span end
+
+---@param frequency number angular, a step
+---@return number # the one below the sampling limit that whole steps cannot tell from it
+function series.folded(frequency) return frequency - 2 * math.pi * math.ceil(frequency / (2 * math.pi) - 0.5) end
 
 ---The squared cosine between two shapes: the modal assurance criterion.
 ---@param a skoop.Array
@@ -112,42 +164,36 @@ function series.windows(y, span, starts)
     "X", 1, #starts)
 end
 
----f of the rows from 0 to `count` - 1, which it is given a part at a time, so that wide work stays small.
----@param count integer
+---f of an array, which it is given some rows at a time, so that wide work stays small.
+---@param a skoop.Array
 ---@param width integer the entries that f makes for each row
----@param f fun(rows: skoop.Array): skoop.Array
+---@param f fun(part: skoop.Array): skoop.Array
 ---@return skoop.Array
-function series.by_parts(count, width, f)
+function series.by_parts(a, width, f)
   local parts, size = {}, math.max(ENTRIES_AT_A_TIME // width, 1)
-  for first = 0, count - 1, size do parts[#parts + 1] = f(core.range(math.min(size, count - first)) + first) end
+  for first = 1, #a, size do parts[#parts + 1] = f(a:slice { first, math.min(first + size - 1, #a) }) end
   return #parts == 1 and parts[1] or core.concat(parts, 1)
 end
 
----Every window of a series times a matrix.
+---The windows of a series times a matrix.
 ---@param y skoop.Array
 ---@param weights skoop.Array a row for each entry of a window
+---@param starts? skoop.Array of the windows, from 0; all if left out
 ---@return skoop.Array
-function series.filter(y, weights)
+function series.filter(y, weights, starts)
   local span = #weights // y.shape[2]
-  return series.by_parts(#y - span + 1, #weights, function(starts)
-    return multiply(series.windows(y, span, starts), weights)
+  return series.by_parts(starts or core.range(#y - span + 1), #weights, function(part)
+    return multiply(series.windows(y, span, part), weights)
   end)
 end
 
----At most `most` entries of a list, evenly spread.
----@param list skoop.Array
----@param most integer
+---At most `most` rows of an array, evenly spread.
+---@param a skoop.Array
+---@param most? integer enough to stand for all, if left out
 ---@return skoop.Array
-function series.thinned(list, most)
-  return #list <= most and list or list:slice { 1, -1, (#list + most - 1) // most }
-end
-
----@param count integer
----@param most integer
----@return skoop.Array # at most `most` of the numbers from 0 to `count` - 1, evenly spread
-function series.spread(count, most)
-  local stride = (count + most - 1) // most
-  return core.range((count + stride - 1) // stride) * stride
+function series.thinned(a, most)
+  local stride = math.ceil(#a / (most or ENOUGH))
+  return stride <= 1 and a or a:slice { 1, -1, stride }
 end
 
 ---The series at whole steps, with the gaps up to `reach` bridged by lines.
@@ -164,23 +210,27 @@ end
 ---@return skoop.Array
 function series.bridged(s) return series.resampled(s, math.huge).y end
 
----The 95% radii of the real and of the imaginary part of an error, as shares of its radius in the plane.
+---The 95% radius of a rate whose error has some covariance.
 ---@param xx number the variance of the real part
 ---@param xy number
 ---@param yy number
----@return number[]
-function series.shares(xx, xy, yy)
-  local whole = radius.of_covariance(xx, xy, yy, math.huge)
-  if not (whole > 0 and whole < math.huge) then return { 1, 1 } end
-  return { radius.of_covariance(math.abs(xx), 0, 0, math.huge) / whole,
-    radius.of_covariance(0, 0, math.abs(yy), math.huge) / whole }
+---@param freedom number
+---@return number radius
+---@return number[] shares the radii of the real and of the imaginary part, as shares of that
+function series.radius(xx, xy, yy, freedom)
+  local whole = radius.of_covariance(xx, xy, yy, freedom)
+  if not (whole > 0 and whole < math.huge) then return whole, { 1, 1 } end
+  local share = radius.student(freedom) / whole
+  return series.ALLOWANCE * whole, { share * math.sqrt(math.abs(xx)), share * math.sqrt(math.abs(yy)) }
 end
 
----The value that chi-square exceeds with the chance exp(-rarity): exact for two degrees of freedom, and near for more.
+---The value that the largest of some chi-squares exceeds with the chance of a false alarm: exact for two degrees of
+---freedom, and near for more.
 ---@param freedom number|skoop.Array
----@param rarity number
+---@param offers number how many independent ones noise offers
 ---@return number|skoop.Array
-function series.threshold(freedom, rarity)
+function series.threshold(freedom, offers)
+  local rarity = math.log(offers / series.FALSE_ALARM)
   return freedom - 2 + 2 * rarity + 1.7 * operations.sqrt(operations.max(freedom - 2, 0) * rarity)
 end
 

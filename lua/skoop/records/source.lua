@@ -2,12 +2,13 @@
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local evidence = require "skoop.records.evidence"
-local least_squares = require "skoop.numerics.least_squares"
 local lists = require "skoop.engine.lists"
+local probe = require "skoop.snapshots.probe"
 local radius = require "skoop.numerics.radius"
 local records = require "skoop.records"
 local series = require "skoop.records.series"
 local spread = require "skoop.records.spread"
+local windows = require "skoop.records.driven.windows"
 
 local multiply, operations, ZERO = dense.multiply, core.operations, core.complex(0, 0)
 
@@ -16,9 +17,8 @@ local multiply, operations, ZERO = dense.multiply, core.operations, core.complex
 -- last share count as one.
 local WELL_APART, WIDER, MOST_WIDTH, LEAST_SHAPE = 5, 4, 512, 1e-10
 
--- The most samples that stand for the stationary law, which gives its means to 1% if they are independent; that a plot
--- of an eigenfunction is drawn over; and by which sk.load knows the observables again.
-local MOST_POINTS, PLOT_POINTS, PROBE_POINTS = 20000, 2000, 8
+-- A plot of an eigenfunction is drawn over this many samples.
+local PLOT_POINTS = 2000
 
 ---One eigenvalue of a model. Time is in steps, and the channels are the record's components.
 ---@class skoop.Term
@@ -31,7 +31,6 @@ local MOST_POINTS, PLOT_POINTS, PROBE_POINTS = 20000, 2000, 8
 ---@field shares? number[] the radii of the rate's real and imaginary parts, as shares of `radius`
 ---@field sweep? number of a nonlinear mode: by how much its frequency at the start differs from its rate's
 ---@field distortion? number of a nonlinear mode: the energy by which it departs from one exponential
----@field drift? skoop.Term the first of the terms with which it mimics a drifting frequency
 ---@field gain? number what the fit would lose without it, as twice a log-likelihood
 ---@field significance? number its gain over its penalty
 ---@field fault? string something that the radius does not cover
@@ -50,14 +49,10 @@ local MOST_POINTS, PLOT_POINTS, PROBE_POINTS = 20000, 2000, 8
 ---@field advice? string
 ---@private
 
----@param v skoop.Array
----@return skoop.Array
-local function row(v) return v:reshape(1, #v) end
-
 ---@param record skoop.Record
 ---@param mode skoop.Array
 ---@return skoop.Array # in the user's channels
-local function lifted(record, mode) return multiply(row(mode), record.lift)[1] end
+local function lifted(record, mode) return multiply(mode:reshape(1, #mode), record.lift)[1] end
 
 ---The polynomial about the end of the record: row k + 1 is the coefficient of step^k.
 ---@param record skoop.Record
@@ -159,37 +154,18 @@ local function are_apart(entries, polynomial, window)
   return sizes[1] <= WELL_APART * sizes[#sizes]
 end
 
----The driven modes' eigenfunctions at the windows that start at some rows of their series.
----@param driven skoop.DrivenModes
----@param starts skoop.Array
----@return skoop.Array
-local function driven_values(driven, starts)
-  return series.by_parts(#starts, #driven.weights, function(rows)
-    local own = series.take(starts, rows)
-    return multiply(series.windows(driven.series.y, driven.depth, own) - driven.centre, driven.weights)
-  end)
-end
-
 ---The same eigenfunctions from what a user can give: no inputs, and for learned functions one sample.
 ---@param record skoop.Record
 ---@param model skoop.RecordModel
----@return skoop.Array weights
----@return skoop.Array centre
----@return skoop.Array y the series whose windows they take
+---@return skoop.DrivenModes
 local function driven_functionals(record, model)
   local driven = model.driven
-  local y, depth = driven.series.y, driven.depth
-  if driven.is_latest or not (model.functions or record.inputs or driven.is_markov) then
-    return driven.weights, driven.centre, y
-  end
-  local window = model.functions and 1 or driven.is_markov and #driven.terms // y.shape[2] or depth
-  if record.inputs then y = dense.columns(y, 1, record.y.shape[2]) end
-  local starts = series.thinned(core.record_windows(driven.series, depth), MOST_POINTS)
-  local windows = series.windows(y, window, starts + (depth - window))
-  local centre = row(windows:mean(1))
-  windows = windows - centre
-  local sides = multiply(windows, driven_values(driven, starts), "C")
-  return least_squares.regress(multiply(windows, windows, "C"), sides), centre, y
+  local s, depth = driven.series, driven.depth
+  if driven.is_latest or not (model.functions or record.inputs or driven.is_markov) then return driven end
+  local window = model.functions and 1 or driven.is_markov and #driven.terms // s.y.shape[2] or depth
+  local starts = series.thinned(core.record_windows(s, depth))
+  if record.inputs then s = series.with(s, dense.columns(s.y, 1, record.y.shape[2])) end
+  return windows.regression(s, window, starts + (depth - 1), windows.values(driven, starts))
 end
 
 ---@param record skoop.Record
@@ -198,7 +174,7 @@ end
 local function driven_entries(record, driven)
   local starts = core.record_windows(driven.series, driven.depth)
   local last = math.tointeger(starts[#starts]) + driven.depth
-  local present, entries = driven_values(driven, starts:slice { -1, -1 })[1], {}
+  local present, entries = windows.values(driven, starts:slice { -1, -1 })[1], {}
   -- After a last gap, or in a last trajectory too short for a window, the modes are known only as they were before.
   local since = record.t[#record.t] + record.tail - driven.series.t[last]
   if last < #driven.series.t and driven.series.t:slice { last + 1 }:min() == 0 then since = math.huge end
@@ -213,34 +189,20 @@ local function driven_entries(record, driven)
   return entries
 end
 
----@param record skoop.Record
----@param driven skoop.DrivenModes
----@param rows skoop.Array of the driven modes' series
----@return skoop.Array
-local function samples_at(record, driven, rows)
-  return record.samples(driven.rows and series.take(driven.rows, rows) or rows)
-end
-
 ---The samples as the stationary law. The eigenfunctions one sample earlier are the instruments that give the duals,
 ---since they share no sensor's noise with the sample.
 ---@param record skoop.Record
 ---@param model skoop.RecordModel
 ---@return skoop.Measure
 local function measure_of(record, model)
-  local driven, weights, centre, y = model.driven, driven_functionals(record, model)
-  local window = #weights // y.shape[2]
-  local starts = series.thinned(core.record_windows(driven.series, window + 1), MOST_POINTS)
-  local ones = core.zeros({ #starts, 1 }, false) + 1
-  ---@param first skoop.Array
-  ---@return skoop.Array
-  local function values_at(first)
-    return core.concat({ ones, multiply(series.windows(y, window, first) - centre, weights) }, 2)
-  end
-  local values = values_at(starts + 1)
-  local instruments = driven.is_markov and values or values_at(starts)
+  local driven, own = model.driven, driven_functionals(record, model)
+  local starts = series.thinned(core.record_windows(driven.series, own.depth + 1))
+  local ones, rows = core.zeros({ #starts, 1 }, false) + 1, starts + own.depth
+  local values = core.concat({ ones, windows.values(own, starts + 1) }, 2)
+  local instruments = driven.is_markov and values or core.concat({ ones, windows.values(own, starts) }, 2)
   return {
-    points = samples_at(record, driven, starts + window), weights = ones:reshape(#starts) / #starts,
-    values = values:t(),
+    points = record.samples(driven.rows and series.take(driven.rows, rows) or rows),
+    weights = ones:reshape(#starts) / #starts, values = values:t(),
     duals = (dense.least_squares(multiply(instruments, values, "C"), instruments:t():conj())),
   }
 end
@@ -255,18 +217,13 @@ local function shown_fit(record, model)
   if driven and driven.errors then
     errors = dense.columns(driven.errors, 1, channels)
   elseif driven and driven.terms[1] then
-    local starts, modes = core.record_windows(driven.series, driven.depth + 1), {}
-    for k, term in ipairs(driven.terms) do modes[k] = row(term.mode) * operations.exp(term.rate) end
-    local foretold = multiply(driven_values(driven, starts), core.concat(modes, 1))
-    rows = starts + driven.depth
-    errors = dense.columns(core.take_rows(driven.series.y, rows), 1, channels)
-      - dense.columns(driven.centre, 1, channels)
-      - (record.y.is_complex and foretold or foretold.re)
+    local starts = core.record_windows(driven.series, driven.depth + 1)
+    rows, errors = starts + driven.depth, windows.misses(driven, starts, 1)
     if driven.rows then rows = series.take(driven.rows, rows) end
   end
   local count = shown.values.shape[2]
-  local fitted = multiply(core.take_rows(record.unshifted or record.y, rows) - errors, dense.columns(record.lift, 1,
-    count))
+  local fitted = core.take_rows(record.unshifted or record.y, rows) - errors
+  fitted = multiply(fitted, dense.columns(record.lift, 1, count))
   if shown.rows then rows = series.take(shown.rows, rows) end
   return { times = shown.times, values = shown.values, rows = rows, fitted = fitted + dense.head(record.mean, count) }
 end
@@ -281,9 +238,8 @@ end
 local function coefficients_of(record, model, lines, polynomial)
   local width, window, weights, centre = record.y.shape[2], 1, nil, nil
   if model.driven and model.driven.terms[1] then
-    local y
-    weights, centre, y = driven_functionals(record, model)
-    width, window = y.shape[2], #weights // y.shape[2]
+    local own = driven_functionals(record, model)
+    width, window, weights, centre = own.series.y.shape[2], own.depth, own.weights, own.centre
   end
   if #lines > 0 then
     local longest = math.max(math.min(MOST_WIDTH // width, #record.y // record.trajectories // 2), window)
@@ -316,11 +272,8 @@ return function(record, model)
   series.tidy(record)
   local polynomial, lines, driven = shifted_polynomial(record, model), line_entries(record, model.lines), model.driven
   local is_driven = driven and driven.terms[1] ~= nil
-  local entries = table.move(lines, 1, #lines, 2, { {
-    term = {}, rate = ZERO, mode = polynomial[1], present = ZERO + 1,
-    amplitude = 0,
-  } })
-  for _, entry in ipairs(is_driven and driven_entries(record, driven) or {}) do entries[#entries + 1] = entry end
+  local constant = { term = {}, rate = ZERO, mode = polynomial[1], present = ZERO + 1, amplitude = 0 }
+  local entries = lists.joined({ constant }, lines, is_driven and driven_entries(record, driven) or {})
   local coefficients, window = coefficients_of(record, model, lines, polynomial)
   local source = {
     dt = record.step, is_real = not record.y.is_complex, dim = record.dim, coefficients = coefficients,
@@ -336,7 +289,7 @@ return function(record, model)
     source.trust[k].phase, source.trust[k].phase_error = entry.phase, entry.phase_error
   end
   source.amplitude[1] = source.modes[1]:abs():max()
-  local shown = series.spread(#record.y, PLOT_POINTS)
+  local shown = series.thinned(core.range(#record.y), PLOT_POINTS)
   local points = window == 1 and record.dim <= MOST_WIDTH and record.samples(shown)
   source.points = points and not points.is_complex and not core.find_nonfinite(points) and points or nil
   if is_driven and #lines + #polynomial == 1 and not record.inputs and not record.holes
@@ -344,12 +297,11 @@ return function(record, model)
     ---@return skoop.Measure
     source.measure = function() return measure_of(record, model) end
   end
-  local known = record.observe and record.samples(series.thinned(shown, PROBE_POINTS))
   source.basis = records.basis {
     mean = record.mean, project = record.project, window = window, dim = record.dim, functions = model.functions,
     slopes = #polynomial > 1 and multiply(dense.rows(polynomial, 2, #polynomial - 1), record.lift) or nil,
     observe = record.observe, observed = record.observe ~= nil,
-    probe = known and { points = known, values = record.observe(known) },
+    probe = record.observe and probe.take { observe = record.observe, points = record.samples(shown) },
     spread = function() return spread.of(record, model) end,
     fit = function() return shown_fit(record, model) end,
   }

@@ -4,6 +4,7 @@ local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local radius = require "skoop.numerics.radius"
 local series = require "skoop.records.series"
+local windows = require "skoop.records.driven.windows"
 
 local multiply, operations = dense.multiply, core.operations
 
@@ -28,21 +29,14 @@ local HINDCASTS = 2000
 local function mean_squares(a) return dense.squares(a) / #a end
 
 ---What forecasts of the driven modes have missed by, in the record itself.
----@param record skoop.Record
 ---@param driven skoop.DrivenModes
 ---@param ahead integer
 ---@return skoop.Array? # absent if the record has too few such stretches
-local function hindcast(record, driven, ahead)
-  local s, channels = driven.series, record.y.shape[2]
+local function hindcast(driven, ahead)
+  local s = driven.series
   if ahead > #s.y or series.count(s, driven.depth + ahead) < #s.y / 4 then return nil end
-  local starts, modes = series.thinned(core.record_windows(s, driven.depth + ahead), HINDCASTS), {}
-  for k, term in ipairs(driven.terms) do
-    modes[k] = term.mode:reshape(1, channels) * operations.exp(core.complex(math.min(term.rate.re, 0), term.rate.im)
-      * ahead)
-  end
-  local values = multiply(series.windows(s.y, driven.depth, starts) - driven.centre, driven.weights)
-  local later = dense.columns(core.take_rows(s.y, starts + (driven.depth - 1 + ahead)), 1, channels)
-  return mean_squares(series.centred(later - multiply(values, core.concat(modes, 1))))
+  local starts = series.thinned(core.record_windows(s, driven.depth + ahead), HINDCASTS)
+  return mean_squares(series.centred(windows.misses(driven, starts, ahead)))
 end
 
 ---@param record skoop.Record
@@ -83,7 +77,7 @@ function spread.of(record, model)
   local recent = mean_squares(residual:slice { -math.min(#residual, math.max(#residual // 4, 100)), -1 })
   local rows, long_run = {}, whole
   for k, ahead in ipairs(steps) do
-    local missed = driven and hindcast(record, driven, ahead + math.floor(record.tail))
+    local missed = driven and hindcast(driven, ahead + math.floor(record.tail))
     rows[k] = (missed or driven and whole or recent):reshape(1, #whole)
   end
   steps = core.to_array(steps, "the steps")

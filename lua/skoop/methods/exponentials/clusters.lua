@@ -6,7 +6,6 @@ local dense = require "skoop.values.dense"
 local fit = require "skoop.methods.exponentials.fit"
 local least_squares = require "skoop.numerics.least_squares"
 local lists = require "skoop.engine.lists"
-local radius = require "skoop.numerics.radius"
 local scan = require "skoop.methods.exponentials.scan"
 local series = require "skoop.records.series"
 
@@ -24,24 +23,28 @@ local ALIKE = 0.9
 -- be blurred: the radius of one is this share of the way to the next.
 local MISFIT, BLURRED = 1e-3, 0.03
 
+-- The terms that mimic a drifting frequency lie within this many times their widths of one another.
+local NEIGHBOURLY = 3
+
 -- The highest harmonic of such a mode that is looked for.
 local HARMONICS = 9
 
 ---@param record skoop.Record
 ---@param a skoop.Term
 ---@param b skoop.Term
+---@param widths number
 ---@return boolean
-local function overlap(record, a, b)
-  local width = math.abs(a.rate.re) + math.abs(b.rate.re) + 2 * pi / record.span
-  return a.rate.im * b.rate.im > 0 and math.abs(a.rate.im - b.rate.im) < width
+local function overlap(record, a, b, widths)
+  return a.rate.im * b.rate.im > 0 and math.abs(a.rate.im - b.rate.im) < widths * series.width(record, a.rate, b.rate)
     and math.max(math.abs(a.rate.re), math.abs(b.rate.re)) < math.min(math.abs(a.rate.im), math.abs(b.rate.im))
     and series.likeness(a.largest, b.largest) > ALIKE
 end
 
 ---@param record skoop.Record
 ---@param terms skoop.Term[]
+---@param widths number
 ---@return skoop.Term[][] # the sets that overlaps join
-local function sets_of(record, terms)
+local function sets_of(record, terms, widths)
   local sets, is_taken = {}, {}
   for _, term in ipairs(terms) do
     if not is_taken[term] then
@@ -49,7 +52,7 @@ local function sets_of(record, terms)
       is_taken[term] = true
       for _, member in ipairs(set) do
         for _, other in ipairs(terms) do
-          if not is_taken[other] and overlap(record, member, other) then
+          if not is_taken[other] and overlap(record, member, other, widths) then
             set[#set + 1], is_taken[other] = other, true
           end
         end
@@ -63,7 +66,7 @@ end
 ---@param record skoop.Record
 ---@param terms skoop.Term[]
 ---@return integer # how many clusters and single terms they make
-function clusters.count(record, terms) return #sets_of(record, terms) end
+function clusters.count(record, terms) return #sets_of(record, terms, 1) end
 
 ---@param record skoop.Record
 ---@param set skoop.Term[]
@@ -98,15 +101,7 @@ end
 
 ---@param values skoop.Array a column
 ---@return skoop.Array # the sums up to each, by the trapezoidal rule
-local function integral(values)
-  -- After k rounds, each row holds the sum of the 2^k rows up to it.
-  local sums, reach = values, 1
-  while reach < #values do
-    sums = sums + core.concat({ core.zeros({ reach, 1 }, false), dense.rows(sums, 1, #values - reach) }, 1)
-    reach = 2 * reach
-  end
-  return sums - values / 2
-end
+local function integral(values) return core.running_sums(values) - values / 2 end
 
 ---Fits log z = c + rate t + the integrals of some powers of |z|.
 ---@param z skoop.Array a column
@@ -118,7 +113,7 @@ local function normal_form(z, times, powers, base)
   local sizes = z:abs()
   base = base or sizes
   local steps = operations.log(core.concat({ dense.rows(z, 1, 1), z }, 1):slice { 1, -2 } ^ -1 * z)
-  local logarithm = (integral(steps) + steps / 2) * sizes
+  local logarithm = core.running_sums(steps) * sizes
   local columns = { sizes, times * sizes }
   for _, power in ipairs(powers) do columns[#columns + 1] = integral((base / base:max()) ^ power) * sizes end
   columns = core.concat(columns, 2)
@@ -138,25 +133,6 @@ end
 ---@field noise number the misfit that counts as 1 in chi-square
 ---@field tolerance number the misfit that one more term would be allowed
 ---@private
-
----@param set skoop.Term[]
----@return skoop.Term
-local function strongest(set)
-  local main = set[1]
-  for _, term in ipairs(set) do
-    if term.gain > main.gain then main = term end
-  end
-  return main
-end
-
----@param record skoop.Record
----@param set skoop.Term[]
----@return number # the time for which their sum is followed
-local function duration_of(record, set)
-  local slowest = math.huge
-  for _, term in ipairs(set) do slowest = math.min(slowest, math.max(-term.rate.re, 0)) end
-  return math.min(record.span, FALL / slowest)
-end
 
 ---@param term skoop.Term
 ---@param set skoop.Term[]
@@ -183,9 +159,14 @@ end
 ---@param residual skoop.Array
 ---@return skoop.ClusterSum? # absent if it passes through 0, or is larger than the record
 local function cluster_sum(record, set, residual)
-  local main, step = strongest(set), duration_of(record, set) / POINTS
-  local times, direction = dense.column(core.range(POINTS)) * step,
-    dense.column(main.largest:conj() / main.largest:norm())
+  local main, slowest = set[1], math.huge
+  for _, term in ipairs(set) do
+    if term.gain > main.gain then main = term end
+    slowest = math.min(slowest, math.max(-term.rate.re, 0))
+  end
+  local step = math.min(record.span, FALL / slowest) / POINTS
+  local times = dense.column(core.range(POINTS)) * step
+  local direction = dense.column(main.largest:conj() / main.largest:norm())
   local z = multiply(sum_of(record, set, "largest", times, main.rate.im), direction)
   if not (z:abs():min() > 1e-100 and z:norm() ^ 2 * step < 4 * record.y:norm() ^ 2) then return nil end
   local level = scan.level(record, multiply(residual, direction), main.rate)
@@ -222,8 +203,7 @@ local function nonlinear_mode(record, sum)
   local rate, variance = best.rate + core.complex(0, carrier), rival.variance * noise
   if rate.re >= 0 then return nil end
   local term = term_of(record, set, rate)
-  term.radius = series.ALLOWANCE * radius.of_covariance(variance, 0, variance, POINTS) + 2
-    * (rival.rate - best.rate):abs()
+  term.radius = series.radius(variance, 0, variance, POINTS) + 2 * (rival.rate - best.rate):abs()
   term.sweep = carrier + operations.log(z[2][1] / z[1][1]).im / step - rate.im
   term.distortion, term.gain, term.significance = departure, z:norm() ^ 2 / noise, main.significance
   return term
@@ -231,17 +211,11 @@ end
 
 ---The terms that mimic a drifting frequency as one, with the mean rate of their sum and a radius that covers its drift.
 ---@param record skoop.Record
----@param set skoop.Term[]
----@return skoop.Term[] # the same terms, if their sum beats and so is no single mode
-local function drifting(record, set)
-  local main = strongest(set)
-  local step, carrier = duration_of(record, set) / POINTS, main.rate.im
-  local times = dense.column(core.range(POINTS)) * step
-  local z = multiply(sum_of(record, set, "largest", times, carrier), dense.column(main.largest:conj()))
-  if #set == 1 or z:abs():min() < 1e-100 or normal_form(z, times, { 1, 2, 3 }, times).misfit > BLURRED
-    * z:norm() ^ 2 then
-    return set
-  end
+---@param sum skoop.ClusterSum
+---@return skoop.Term[]? # of one term; absent if their sum beats, and so is no single mode
+local function drifting_mode(record, sum)
+  local set, main, z, step, carrier = sum.set, sum.main, sum.z, sum.step, sum.main.rate.im
+  if normal_form(z, sum.times, { 1, 2, 3 }, sum.times).misfit > BLURRED * z:norm() ^ 2 then return nil end
   local weights, rates = z:slice { 2 }:abs() ^ 2, operations.log(z:slice { 2 } / z:slice { 1, -2 }) / step
   weights = weights / weights:sum()
   local mean = (rates * weights):sum()
@@ -249,24 +223,37 @@ local function drifting(record, set)
   -- An even drift reaches sqrt(3) of its deviation to each side.
   term.radius = math.sqrt(3 * ((rates - mean):abs() ^ 2 * weights):sum())
   -- A line that moves by less than its own width only has another shape than an exponential's.
-  term.fault = term.radius > -term.rate.re and main.fault or nil
+  term.fault = term.radius > -term.rate.re and "drifting frequency" or nil
   term.gain, term.significance = main.gain, main.significance
   return { term }
 end
 
----@param record skoop.Record
----@param terms skoop.Term[] of which those that mimic one drift have the same `drift`
----@return skoop.Term[] # with one term for each drift
-function clusters.merge_drifts(record, terms)
-  local result, sets = {}, {}
-  for _, term in ipairs(terms) do
-    if term.drift then
-      sets[term.drift] = lists.joined(sets[term.drift] or {}, { term })
-    end
+---Exponentials follow a frequency that drifts as neighbours of which the earlier decay and the later grow.
+---@param set skoop.Term[]
+---@return boolean # whether they are such, or one of them is known to drift
+local function is_drift(set)
+  local growing, decaying = 0, math.huge
+  for _, term in ipairs(set) do
+    if term.fault == "drifting frequency" then return true end
+    if term.rate.re > term.radius then growing = math.max(growing, term.largest:norm() ^ 2) end
+    if term.rate.re < -term.radius then decaying = math.min(decaying, term.largest:norm() ^ 2) end
   end
-  for _, term in ipairs(terms) do
-    if not term.drift then result[#result + 1] = term end
-    if term.drift == term then result = lists.joined(result, drifting(record, sets[term])) end
+  return growing > MISFIT * decaying
+end
+
+---@param record skoop.Record
+---@param terms skoop.Term[]
+---@param residual skoop.Array
+---@return skoop.Term[] # with one term for each drift, or else with its terms marked
+local function merge_drifts(record, terms, residual)
+  local result = {}
+  for _, set in ipairs(sets_of(record, terms, NEIGHBOURLY)) do
+    if is_drift(set) then
+      for _, term in ipairs(set) do term.fault = "drifting frequency" end
+      local sum = cluster_sum(record, set, residual)
+      set = sum and drifting_mode(record, sum) or set
+    end
+    table.move(set, 1, #set, #result + 1, result)
   end
   return result
 end
@@ -296,12 +283,12 @@ end
 ---@return skoop.Term[] # with one term for each such cluster
 function clusters.merge(record, terms, residual)
   local result = {}
-  for _, set in ipairs(sets_of(record, terms)) do
+  for _, set in ipairs(sets_of(record, terms, 1)) do
     local sum = #set > 1 and cluster_sum(record, set, residual)
     local mode = sum and nonlinear_mode(record, sum)
     if sum and not mode and obeys(sum, normal_form(sum.z, sum.times, #set > 2 and { 1, 2 } or { 1 }, sum.times)) then
-      for _, term in ipairs(set) do term.drift, term.fault = set[1], "drifting frequency" end
-    elseif #set > 2 and not mode and is_blurred(set) then
+      for _, term in ipairs(set) do term.fault = "drifting frequency" end
+    elseif #set > 2 and not mode then
       for _, term in ipairs(set) do
         if blur_of(term, set) > BLURRED then term.fault = term.fault or "not isolated" end
       end
@@ -311,7 +298,7 @@ function clusters.merge(record, terms, residual)
   for _, term in ipairs(result) do
     if term.sweep and not record.y.is_complex then mark_harmonics(record, term, result) end
   end
-  return result
+  return merge_drifts(record, result, residual)
 end
 
 return clusters

@@ -2,6 +2,7 @@
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local least_squares = require "skoop.numerics.least_squares"
+local lists = require "skoop.engine.lists"
 local scan = require "skoop.methods.exponentials.scan"
 local series = require "skoop.records.series"
 local whiten = require "skoop.numerics.whiten"
@@ -11,26 +12,19 @@ local multiply, operations, pi = dense.multiply, core.operations, math.pi
 
 local fit = {}
 
--- A term that changes by more than this exponent in a step is one sample.
+-- A term that changes by more than this exponent in a step is one sample, and at half of that it rests on two.
 fit.FASTEST = 4
-
--- The chance that noise alone passes for one more term.
-fit.FALSE_ALARM = 0.002
+local LIMITS = { decay = -fit.FASTEST, growth = fit.FASTEST, lowest = -math.huge, highest = math.huge }
 
 -- Noise offers about this many independent oscillations a sample below the sampling limit, and this many real decays.
 local OSCILLATIONS_A_SAMPLE, DECAYS = 4, 10
 
--- The noise's autoregression has at most this order, and this many samples for each coefficient.
+-- The noise's autoregression has at most this order. Each of its coefficients, and the correlations of each channel,
+-- take this many samples.
 local MOST_ORDER, SAMPLES_A_COEFFICIENT = 48, 8
 
--- The correlations between the channels' noises are estimated only from this many samples a channel.
-local SAMPLES_A_CHANNEL = 8
-
--- The size of the noise is taken in at most this many stretches, of at least this many samples.
-local MOST_STRETCHES, SHORTEST_STRETCH = 32, 16
-
 -- Even where the noise looks white, a level this many times the mean beside a term is not chance.
-local RAISED_LEVEL = 2
+fit.RAISED_LEVEL = 2
 
 -- A record counts as unbroken if this share of its samples have a successor.
 local UNBROKEN = 0.98
@@ -42,7 +36,8 @@ local SPURS, DITHERING = 2 / pi, 0.4
 
 ---How residuals are weighted: `y mix` has equal and independent noise in each channel.
 ---@class skoop.Weighting: skoop.Series
----@field mix skoop.Array
+---@field mix? skoop.Array
+---@field window? table as that of a skoop.Window
 ---@field reflections? skoop.Array the noise's colour
 ---@private
 
@@ -82,6 +77,10 @@ local function described(model, reflections)
   return { rates = rates, degree = model.degree, reflections = reflections }
 end
 
+---@param terms { rate: skoop.Complex }[]
+---@return skoop.Complex[]
+function fit.rates(terms) return lists.of(#terms, function(k) return terms[k].rate end) end
+
 ---The real numbers of one channel that a model leaves free.
 ---@param record skoop.Record
 ---@param model { rates: skoop.Complex[], degree: integer }
@@ -90,7 +89,8 @@ function fit.freedom(record, model)
   local parts, channels = record.y.is_complex and 2 or 1, record.y.shape[2]
   local columns = 0
   for _, rate in ipairs(model.rates) do columns = columns + (fit.is_single(record, rate) and 1 or 2) end
-  return parts * (#record.y - (model.degree + 1) * record.trajectories) - columns * (record.trajectories + 1 / channels)
+  local rows = (record.cells or #record.y) - (model.degree + 1) * record.trajectories
+  return math.max(parts * rows - columns * (record.trajectories + 1 / channels), 0)
 end
 
 ---What a term must gain, as twice a log-likelihood, to be more than the best of its kind that noise offers.
@@ -105,7 +105,16 @@ function fit.penalty(record, rate)
   elseif rate then
     offers = OSCILLATIONS_A_SAMPLE * #record.y / record.trajectories * scan.highest(record) / pi
   end
-  return series.threshold(columns * record.y.shape[2] * record.trajectories, math.log(offers / fit.FALSE_ALARM))
+  return series.threshold(columns * record.y.shape[2] * record.trajectories, offers)
+end
+
+---@param record skoop.Record
+---@param model { rates: skoop.Complex[], degree: integer }
+---@return number # the penalties of all its terms
+function fit.price(record, model)
+  local sum = model.degree * fit.penalty(record)
+  for _, rate in ipairs(model.rates) do sum = sum + fit.penalty(record, rate) end
+  return sum
 end
 
 ---How much better the first fit is than the second, after the penalties of their terms.
@@ -115,45 +124,45 @@ end
 ---@param cost? "white_cost"
 ---@return number
 function fit.advantage(record, a, b, cost)
-  local sum = (b.degree - a.degree) * fit.penalty(record)
-  for _, rate in ipairs(a.rates) do sum = sum - fit.penalty(record, rate) end
-  for _, rate in ipairs(b.rates) do sum = sum + fit.penalty(record, rate) end
   local freedom = math.min(fit.freedom(record, a), fit.freedom(record, b)) - (record.y.shape[2] - 1) / 2
-  return sum + math.max(freedom, 0) * (b[cost or "cost"] - a[cost or "cost"])
+  return fit.price(record, b) - fit.price(record, a) + math.max(freedom, 0) * (b[cost or "cost"] - a[cost or "cost"])
 end
 
 ---@param record skoop.Record
----@param mix skoop.Array
+---@param mix? skoop.Array none if left out
 ---@param reflections? skoop.Array
 ---@return skoop.Weighting
 function fit.weighting(record, mix, reflections)
-  if #mix == 1 then mix = dense.identity(1) end
-  local weighting = series.with(record, #mix == 1 and record.y or multiply(record.y, mix), record.weights)
-  weighting.mix, weighting.reflections = mix, reflections
+  local is_mixed = mix and #mix > 1
+  local weighting = series.with(record, is_mixed and multiply(record.y, mix) or record.y, record.weights)
+  weighting.mix = is_mixed and mix or nil
+  weighting.reflections, weighting.window = reflections, record.window
   return weighting
 end
 
+---The best coefficients at given rates.
 ---@param weighting skoop.Weighting
 ---@param rates skoop.Complex[]
 ---@param degree integer
 ---@return skoop.ExponentialFit # without its noise
-local function project(weighting, rates, degree)
+function fit.project(weighting, rates, degree)
   local f = { rates = rates, degree = degree, weighting = weighting }
   f.coefficients, f.losses, f.normal, f.gradient, f.squares =
     core.record_project(weighting, described(f, weighting.reflections))
   return f
 end
 
----The rates after a step. At whole times a frequency is folded below the sampling limit.
+---The rates after a step. At whole times a frequency is folded below the sampling limit, and a window holds its own.
 ---@param record skoop.Record
 ---@param rates skoop.Complex[]
 ---@param step skoop.Array
 ---@return skoop.Complex[]
 local function moved(record, rates, step)
-  local result = {}
+  local result, limits = {}, record.limits or LIMITS
   for k, rate in ipairs(rates) do
-    local re, im = math.max(math.min(rate.re + step[2 * k - 1], fit.FASTEST), -fit.FASTEST), rate.im + step[2 * k]
-    if record.is_whole and math.abs(im) > pi then im = (im + pi) % (2 * pi) - pi end
+    local re = math.max(math.min(rate.re + step[2 * k - 1], limits.growth), limits.decay)
+    local im = math.max(math.min(rate.im + step[2 * k], limits.highest), limits.lowest)
+    if record.is_whole then im = series.folded(im) end
     result[k] = core.complex(re, record.y.is_complex and im or math.abs(im))
   end
   return result
@@ -164,18 +173,18 @@ end
 ---@param weighting skoop.Weighting
 ---@param model { rates: skoop.Complex[], degree: integer }
 ---@param tolerance number
----@param most integer evaluations
+---@param most? integer evaluations
 ---@return skoop.ExponentialFit # without its noise
 function fit.refine(record, weighting, model, tolerance, most)
-  local start = project(weighting, model.rates, model.degree)
-  if #model.rates == 0 or most == 0 then return start end
+  local start = fit.project(weighting, model.rates, model.degree)
+  if #model.rates == 0 then return start end
   local count = math.max(fit.freedom(record, model), 1) * record.y.shape[2]
   local best, is_settled = least_squares.minimise({
     cost = function(f) return f.squares end,
     linearise = function(f) return f.normal, f.gradient end,
-    move = function(f, step) return project(weighting, moved(record, f.rates, step), f.degree) end,
+    move = function(f, step) return fit.project(weighting, moved(record, f.rates, step), f.degree) end,
     tolerance = function(f) return tolerance * f.squares / count end,
-  }, start, most)
+  }, start, most or series.MOST_STEPS)
   best.is_settled = is_settled
   return best
 end
@@ -184,7 +193,7 @@ end
 ---@return skoop.Array # trajectories x functions x the record's own channels
 function fit.coefficients(f)
   local shape, mix = f.coefficients.shape, f.weighting.mix
-  if #mix == 1 then return f.coefficients end
+  if not mix then return f.coefficients end
   if not f.unmixed then
     local rows = core.reshape(f.coefficients, { shape[1] * shape[2], shape[3] })
     f.unmixed = core.reshape(multiply(rows, (core.solve(mix, dense.identity(#mix)))), shape)
@@ -196,8 +205,21 @@ end
 ---@param k integer of a rate
 ---@return skoop.Array # its coefficients in the trajectory where they are largest
 function fit.strongest(f, k)
-  local all = fit.coefficients(f):slice(nil, f.degree + 1 + k)
-  return all[core.place_of_largest(dense.squares(all:t()))]
+  local all = fit.coefficients(f)
+  if #all == 1 then return all[1][f.degree + 1 + k] end
+  all = all:slice(nil, f.degree + 1 + k)
+  return all[core.place_of_largest(series.energies(all))]
+end
+
+---@param record skoop.Record
+---@param terms { rate: skoop.Complex, mode: skoop.Array }[]
+---@return skoop.Array # a record of one trajectory, without them
+function fit.without(record, terms)
+  if #terms == 0 then return record.y end
+  local model = { rates = core.zeros({ #terms }, true), degree = 0 }
+  model.coefficients = core.zeros({ #terms + 1, record.y.shape[2] }, true)
+  for k, term in ipairs(terms) do model.rates[k], model.coefficients[k + 1] = term.rate, term.mode end
+  return core.record_subtract(record, model)
 end
 
 ---@param record skoop.Record
@@ -210,24 +232,14 @@ function fit.residual(record, f)
   return core.record_subtract(record, model)
 end
 
----The first rows of an array, cut into the stretches in which the noise's size is taken.
----@param a skoop.Array
----@return skoop.Array? # a row a stretch; absent if there are too few
-function fit.stretches(a)
-  local count = math.min(MOST_STRETCHES, #a // SHORTEST_STRETCH)
-  if count < 3 then return nil end
-  local length = #a // count
-  return a:slice({ 1, count * length }):reshape(count, length * (a.shape[2] or 1))
-end
-
 ---What a size of its own for each stretch of the noise gains, a sample, less the price of those sizes. Without this
 ---rival, terms would be fitted to the noise wherever it is loudest.
 ---@param residual skoop.Array mixed
 ---@return number
 local function unevenness(residual)
-  local stretches = fit.stretches(residual)
+  local stretches = series.stretches(residual)
   if not stretches then return 0 end
-  local variances = series.diagonal(multiply(stretches, stretches, "N", "C")) + 1e-300
+  local variances = series.energies(stretches) + 1e-300
   return residual.shape[2] * (math.log(variances:mean()) - operations.log(variances):mean())
     - #stretches * math.log(#residual) / #residual
 end
@@ -242,14 +254,10 @@ function fit.assess(record, f)
   if record.weights then residual = residual * dense.column(record.weights) end
   local covariance = multiply(residual, residual, "C") / n
   if core.find_nonfinite(covariance) then covariance = dense.identity(channels) * 1e300 end
-  if n < SAMPLES_A_CHANNEL * channels then covariance = covariance * dense.identity(channels) end
+  if n < SAMPLES_A_COEFFICIENT * channels then covariance = covariance * dense.identity(channels) end
   f.mix, f.white_cost = whiten.triangle(covariance)
-  local parts, freedom = residual.is_complex and 2 or 1, math.max(fit.freedom(record, f), 0)
-  local mixed = series.with(record, (channels > 1 or record.floor) and multiply(residual, f.mix) or residual)
-  if record.floor then
-    local zeros = core.zeros({ parts * channels }, false)
-    core.record_standardise(mixed, zeros, zeros + 1, record.floor)
-  end
+  local parts, freedom = residual.is_complex and 2 or 1, fit.freedom(record, f)
+  local mixed = series.with(record, channels > 1 and multiply(residual, f.mix) or residual)
   local gain
   f.reflections, gain = core.record_colour(mixed,
     math.min(MOST_ORDER, math.floor(freedom / (parts * record.trajectories * SAMPLES_A_COEFFICIENT))))
@@ -301,7 +309,7 @@ function fit.standing(record, f, k)
   ---@param reflections? skoop.Array
   ---@return number
   local function loss(reflections)
-    return project(fit.weighting(record, f.mix, reflections), f.rates, f.degree).losses[f.degree + 1 + k]
+    return fit.project(fit.weighting(record, f.mix, reflections), f.rates, f.degree).losses[f.degree + 1 + k]
   end
   local innovations = fit.innovations(record, f, true)
   local variance, gain = innovations:norm() ^ 2 / (#innovations * #f.mix), loss(f.reflections)
@@ -311,8 +319,31 @@ function fit.standing(record, f, k)
     local plain = power_beside(record, f, k, fit.innovations(record, f, false))
     level = math.max(level, gain / variance * plain / math.max(loss(), 1e-300))
   end
-  level = level > (f.is_coloured and 1 or RAISED_LEVEL) and level or 1
+  level = level > (f.is_coloured and 1 or fit.RAISED_LEVEL) and level or 1
   return level, gain * (record.y.is_complex and 2 or 1) / (variance * level) / fit.penalty(record, f.rates[k])
+end
+
+---The terms of a fit, with their radii.
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@param inflation fun(k: integer): number of a term's variances, for what the fit does not know
+---@return skoop.Term[] # one for each of its rates
+function fit.terms(record, f, inflation)
+  local freedom = math.max(fit.freedom(record, f), 1) * record.y.shape[2]
+  local covariance = f.rates[1] and least_squares.covariance(f.normal)
+  local coefficients, terms = fit.coefficients(f), {}
+  for k, rate in ipairs(f.rates) do
+    local at, re, im = f.degree + 1 + k, 2 * k - 1, 2 * k
+    local unit = inflation(k) * f.squares / freedom
+    local spread, shares = series.radius(covariance[re][re] * unit, covariance[re][im] * unit,
+      covariance[im][im] * unit, freedom)
+    terms[k] = {
+      rate = rate, radius = spread + dense.epsilon * (rate:abs() + 1 / record.span), shares = shares,
+      mode = coefficients[#coefficients][at], first = coefficients[1][at], largest = fit.strongest(f, k),
+      gain = f.losses[at] / unit,
+    }
+  end
+  return terms
 end
 
 ---For each of the user's channels, the size of what may be only the rounding of its values, and of the fit's residual.

@@ -9,6 +9,7 @@ local periodic = require "skoop.methods.exponentials.periodic"
 local pieces = require "skoop.methods.exponentials.pieces"
 local rivals = require "skoop.methods.exponentials.rivals"
 local search = require "skoop.methods.exponentials.search"
+local series = require "skoop.records.series"
 local source_of = require "skoop.records.source"
 local starts = require "skoop.methods.exponentials.starts"
 local weights_of = require "skoop.methods.exponentials.weights"
@@ -66,7 +67,7 @@ end
 local function split_at_gaps(record)
   local t = record.t
   if record.trajectories > 1 or record.span < #t / (1 - LONG_GAP) and record.is_even then return nil end
-  local ends = core.places(core.operations.lt(LONG_GAP * record.span, t:slice { 2 } - t:slice { 1, -2 }))
+  local ends = core.places(core.operations.lt(LONG_GAP * record.span, series.moves(t)))
   if #ends == 0 then return nil end
   local parts, first = {}, 1
   for k = 1, #ends + 1 do
@@ -121,12 +122,12 @@ local function model_of(whole, is_forced)
   local record, f = starts.route(given, quick, is_forced)
   if not f then return nil end
   if record.part then
-    given, list = record.part, nil
+    given, list = record.part, {}
     notes[#notes + 1] = "fitted the many lines to the longest stretch alone"
   end
   local weighting
   f, weighting = best_fit(record, f)
-  if list and list[2] and #f.rates > 0 then
+  if list[2] and #f.rates > 0 then
     local fewer, joined = pieces.rejoin(whole, list, f)
     if #fewer < #list then
       list, given = fewer, pieces.record_of(whole, fewer)
@@ -152,10 +153,9 @@ local function model_of(whole, is_forced)
   local residual, coefficients = fit.residual(record, f), fit.coefficients(f)
   terms = clusters.merge(given, lists.joined(record.fixed, terms), residual)
   judge.together(given, f, terms)
-  terms = clusters.merge_drifts(given, terms)
   return {
     lines = terms, polynomial = dense.rows(coefficients[#coefficients], 1, f.degree + 1), driven = driven,
-    notes = lists.joined(notes, pieces.notes(whole, list or {}), { weighting and weighting.note }),
+    notes = lists.joined(notes, pieces.notes(whole, list), { weighting and weighting.note }),
     residual = residual, is_white = not f.is_coloured, is_full = #f.rates >= search.most_terms(record),
   }, given
 end

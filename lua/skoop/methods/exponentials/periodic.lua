@@ -7,9 +7,8 @@ local fit = require "skoop.methods.exponentials.fit"
 local fourier = require "skoop.numerics.fourier"
 local least_squares = require "skoop.numerics.least_squares"
 local lists = require "skoop.engine.lists"
-local radius = require "skoop.numerics.radius"
+local scan = require "skoop.methods.exponentials.scan"
 local series = require "skoop.records.series"
-local whiten = require "skoop.numerics.whiten"
 
 local multiply, operations, pi = dense.multiply, core.operations, math.pi
 
@@ -36,9 +35,9 @@ local EXACT_ALIAS = 0.995
 
 ---@alias skoop.Wave { frequency: number, harmonics: integer }
 
----@class skoop.PeriodicFit
+---@class skoop.PeriodicFit: skoop.ExponentialFit
 ---@field waves skoop.Wave[]
----@field coefficients skoop.Array the mean, and then the cosines and the sines of each wave
+---@field orders skoop.Array the derivatives of the rates' parts, a row for each, by the waves' frequencies
 ---@field residual skoop.Array
 ---@field score number twice the negative log-likelihood, with Schwarz's price of the coefficients
 ---@private
@@ -49,7 +48,7 @@ function periodic.suits(record)
   local t = record.t
   if record.y.is_complex or record.trajectories > 1 or #t < 6 * SAMPLES_A_NUMBER then return false end
   if record.is_even then return #t < record.span / 3 and series.count(record, 2) < #t / 2 end
-  local intervals = t:slice { 2 } - t:slice { 1, -2 }
+  local intervals = series.moves(t)
   return record.band ~= nil or (intervals - intervals:mean()):norm() ^ 2 / #t > intervals:mean() ^ 2 / 4
 end
 
@@ -80,8 +79,7 @@ end
 ---@param grid table
 ---@param frequencies number[] which gains those of the highest peaks
 local function add_peaks(power, grid, frequencies)
-  local middle = power:slice { 2, -2 }
-  local peaks = middle * operations.lt(power:slice { 1, -3 }, middle) * operations.le(power:slice { 3 }, middle)
+  local peaks = scan.maxima(power):slice { 2, -2 }
   local least = core.quantile(peaks, math.max(1 - CANDIDATES / #peaks, 0))
   for _, place in ipairs(core.places(operations.lt(least, peaks)):totable()) do
     frequencies[#frequencies + 1] = grid.first + (place + 1) * grid.spacing
@@ -92,29 +90,27 @@ end
 ---@param waves skoop.Wave[]
 ---@return skoop.PeriodicFit
 local function project(record, waves)
-  local t, y = dense.column(record.t), record.y
-  local columns, slopes = { t * 0 + 1 }, {}
+  local y, rates, orders = record.y, {}, {}
   for k, wave in ipairs(waves) do
-    local times = t * (core.range(wave.harmonics) + 1)
-    local cosines, sines = operations.cos(times * wave.frequency), operations.sin(times * wave.frequency)
-    columns[k + 1] = core.concat({ cosines, sines }, 2)
-    slopes[k] = core.concat({ -sines * times, cosines * times }, 2)
+    local own = operations.eq(core.range(#waves), k - 1)
+    for order = 1, wave.harmonics do
+      rates[#rates + 1] = core.complex(0, order * wave.frequency)
+      orders[2 * #rates - 1], orders[2 * #rates] = own * 0, own * order
+    end
   end
-  columns = core.concat(columns, 2)
-  local root = whiten.triangle(multiply(columns, columns, "C"))
-  local basis = multiply(columns, root)
-  local along, first = multiply(basis, y, "C"), 2
-  local f = { waves = waves, root = root, coefficients = multiply(root, along), residual = y - multiply(basis, along) }
-  for k, wave in ipairs(waves) do
-    local move = multiply(slopes[k], dense.rows(f.coefficients, first, 2 * wave.harmonics))
-    slopes[k] = (move - multiply(basis, multiply(basis, move, "C"))):reshape(#y * y.shape[2], 1)
-    first = first + 2 * wave.harmonics
-  end
-  f.jacobian = slopes[1] and core.concat(slopes, 2)
-  f.squares, f.freedom = f.residual:norm() ^ 2, #y - #root - #waves
-  f.cost = #y * select(2, whiten.triangle(multiply(f.residual, f.residual, "C") / #y))
-  f.score = f.cost + (#root - 1) * y.shape[2] * math.log(#y) * #y / math.max(f.freedom, 1)
+  local f = fit.project(fit.weighting(record), rates, 0)
+  f.waves, f.orders, f.residual = waves, core.to_array(orders, "the orders"), fit.residual(record, f)
+  f.freedom = #y - 1 - 2 * #rates - #waves
+  f.score = #y * select(2, series.noise(f.residual))
+    + 2 * #rates * y.shape[2] * math.log(#y) * #y / math.max(f.freedom, 1)
   return f
+end
+
+---@param f skoop.PeriodicFit
+---@return skoop.Array normal matrix of the waves' frequencies
+---@return skoop.Array gradient
+local function linearise(f)
+  return multiply(f.orders, multiply(f.normal, f.orders), "T"), (f.orders * dense.column(f.gradient)):sum(1)
 end
 
 ---@param record skoop.Record
@@ -124,11 +120,8 @@ end
 local function refined(record, waves, trials)
   return (least_squares.minimise({
     cost = function(f) return f.squares end,
-    linearise = function(f)
-      return multiply(f.jacobian, f.jacobian, "C"),
-        multiply(f.jacobian, f.residual:reshape(#f.jacobian, 1), "C"):reshape(#waves)
-    end,
-    tolerance = function(f) return 0.01 * f.squares / #f.jacobian end,
+    linearise = linearise,
+    tolerance = function(f) return series.TOLERANCE * f.squares / (#record.y * record.y.shape[2]) end,
     move = function(f, step)
       return project(record, lists.of(#waves, function(k)
         return { frequency = f.waves[k].frequency + step[k], harmonics = waves[k].harmonics }
@@ -148,7 +141,7 @@ local function is_better(a, b) return a.score < b.score end
 ---@param grid table
 ---@return skoop.PeriodicFit[]
 local function extensions(record, f, grid)
-  local most = math.min(math.floor((#record.y / SAMPLES_A_NUMBER - #f.root) / 2), MOST_HARMONICS)
+  local most = math.min(math.floor((#record.y / SAMPLES_A_NUMBER - 1) / 2) - #f.rates, MOST_HARMONICS)
   if most < 1 then return {} end
   local leading = dense.columns(f.residual, 1, math.min(f.residual.shape[2], SCANNED))
   local frequencies, power = {}, fourier.periodogram(record.t, leading, grid)
@@ -206,27 +199,25 @@ end
 ---@param aliases table<integer, { frequency: number, deficit: number }>
 ---@return skoop.RecordModel
 local function model_of(record, f, aliases)
-  local channels, terms, notes, row = record.y.shape[2], {}, {}, 2
+  local channels, terms, notes = record.y.shape[2], {}, {}
   local variance = f.squares / (f.freedom * channels)
-  local covariance = least_squares.covariance(multiply(f.jacobian, f.jacobian, "C")) * variance
-  local uncertainties = dense.squares(f.root:t()) * variance
+  local covariance = least_squares.covariance((linearise(f))) * variance
   for k, wave in ipairs(f.waves) do
     -- The decay is taken to be 0, which the samples confirm about as well as they give the frequency.
-    local spread = series.ALLOWANCE * radius.of_covariance(covariance[k][k], 0, covariance[k][k], f.freedom)
+    local spread, shares = series.radius(covariance[k][k], 0, covariance[k][k], f.freedom)
     local alias = aliases[k]
     for order = 1, wave.harmonics do
-      local mode = core.join_parts(f.coefficients[row + order - 1], -f.coefficients[row + wave.harmonics + order - 1])
-      local term = { rate = core.complex(0, order * wave.frequency), radius = order * spread + dense.epsilon,
-        mode = mode, largest = mode, first = mode, shares = series.shares(1, 0, 1) }
-      term.gain = mode:norm() ^ 2 / uncertainties[row + order - 1]
+      local at = #terms + 2
+      local mode = f.coefficients[1][at]
+      local term = { rate = f.rates[at - 1], radius = order * spread + dense.epsilon, shares = shares,
+        mode = mode, largest = mode, first = mode, gain = f.losses[at] / variance }
       if alias and alias.deficit < CLOSE then
         term.fault = "alias"
-      elseif order > 1 and term.gain < series.threshold(2 * channels, CLOSE / 2) then
+      elseif order > 1 and term.gain < series.threshold(2 * channels, 1) then
         term.fault = "below the noise"
       end
       terms[#terms + 1] = term
     end
-    row = row + 2 * wave.harmonics
     local period = 2 * pi * record.step / wave.frequency
     notes[k] = ("a period of %.8g with %d harmonic%s"):format(period, wave.harmonics, wave.harmonics > 1 and "s" or "")
     if alias then
@@ -234,7 +225,7 @@ local function model_of(record, f, aliases)
         2 * pi * record.step / alias.frequency, math.exp(alias.deficit / 2))
     end
   end
-  return { lines = terms, polynomial = dense.rows(f.coefficients, 1, 1) + core.complex(0, 0), residual = f.residual,
+  return { lines = terms, polynomial = dense.rows(f.coefficients[1], 1, 1), residual = f.residual,
     is_white = true, advice = ("The record has %s."):format(table.concat(notes, ", and ")) }
 end
 
@@ -244,11 +235,10 @@ end
 function periodic.model(record, rival)
   local grid, y = grid_of(record), record.y
   if not grid then return nil end
-  local price = 2 * math.log(grid.count / fit.FALSE_ALARM)
+  local price = series.threshold(2, grid.count)
   local f, aliases = project(record, {}), {}
   -- Red noise leaves no more than the moves between neighbours do, and a wave must do better than that.
-  local moves = y:slice { 2 } - y:slice { 1, -2 }
-  local least = math.min(f.score, #y * select(2, whiten.triangle(multiply(moves, moves, "C") / (2 * #moves))))
+  local least = math.min(f.score, #y * select(2, series.noise(series.moves(y) / math.sqrt(2))))
   while true do
     local fits = extensions(record, f, grid)
     if not fits[1] or fits[1].score + price > least then break end

@@ -12,14 +12,11 @@ local operations = core.operations
 
 local pieces = {}
 
--- A piece with fewer samples adds next to nothing to what its own amplitudes cost.
-local SHORTEST = 16
-
 -- A first piece is silence if it swings by less than this share of the start of the next.
 local SILENT = 0.2
 
--- A hidden break is first sought at this many places, with the terms that have this share of the strongest's energy.
-local PLACES, STRONG = 16, 0.01
+-- A hidden break is sought with the terms that are worth this share of the strongest to the fit.
+local STRONG = 0.01
 
 ---@class skoop.Piece
 ---@field rows skoop.Array of the whole record, from 0
@@ -33,6 +30,7 @@ local PLACES, STRONG = 16, 0.01
 ---@param list skoop.Piece[]
 ---@return skoop.Record
 function pieces.record_of(whole, list)
+  if #list[1].rows == #whole.y and not list[1].shift then return whole end
   local rows, times, values = {}, {}, {}
   for k, piece in ipairs(list) do
     local t = series.take(whole.t, piece.rows)
@@ -74,33 +72,40 @@ local function is_silence(whole, first, second)
 end
 
 ---@param whole skoop.Record
----@return skoop.Piece[]? list absent if the record is one piece
----@return string? note on what was left out at its start
-function pieces.of(whole)
-  if whole.trajectories > 1 or whole.holes or whole.angle then return nil end
-  local list, from, start, note = {}, nil, -1, nil
-  local found = breaks.find(whole)
-  for _, next_one in ipairs(lists.joined(found, { { from = math.huge } })) do
-    local rows = core.places(operations.lt(start, whole.t) * operations.lt(whole.t, next_one.from))
-    if #rows >= SHORTEST then list[#list + 1] = { rows = rows, from = from } end
-    from, start = next_one.from, math.max(next_one.to or start, start)
-  end
-  if #list == 0 then return nil end
-  if list[2] and is_silence(whole, list[1], list[2]) then table.remove(list, 1) end
-  local first = list[1]
-  if first.from then
-    note = "started after the blow at " .. time_text(whole, first.from)
-  else
-    local own = found[1] and pieces.record_of(whole, { first }) or whole
-    local settled, is_sudden = breaks.onset(own)
-    local rows = settled and core.places(operations.le(settled, own.t))
-    if rows and #rows >= SHORTEST then
-      first.rows = rows
-      note = (is_sudden and "started after a blow, at %s" or "started at %s, where the growth has saturated")
-        :format(time_text(whole, settled))
+---@param list skoop.Piece[]
+---@param at skoop.Break
+---@return skoop.Piece[] # on either side of it, without those that are too short
+local function cut(whole, list, at)
+  local result = {}
+  for _, piece in ipairs(list) do
+    local t = series.take(whole.t, piece.rows)
+    local before = series.take(piece.rows, core.places(operations.lt(t, at.from)))
+    local after = series.take(piece.rows, core.places(operations.lt(at.to, t)))
+    if #before >= series.SHORTEST then result[#result + 1] = { rows = before, from = piece.from } end
+    if #after >= series.SHORTEST then
+      result[#result + 1] = { rows = after, from = #after == #t and piece.from or at.from }
     end
   end
-  return (note or found[1]) and list or nil, note
+  return result[1] and result or list
+end
+
+---@param whole skoop.Record
+---@return skoop.Piece[] list
+---@return string? note on what was left out at its start
+function pieces.of(whole)
+  local list = { { rows = core.range(#whole.y) } }
+  if whole.trajectories > 1 or whole.holes or whole.angle then return list end
+  for _, at in ipairs(breaks.find(whole)) do list = cut(whole, list, at) end
+  if list[2] and is_silence(whole, list[1], list[2]) then table.remove(list, 1) end
+  local first = list[1]
+  if first.from then return list, "started after the blow at " .. time_text(whole, first.from) end
+  local own = pieces.record_of(whole, { first })
+  local settled, is_sudden = breaks.onset(own)
+  local rows = settled and core.places(operations.le(settled, own.t))
+  if not rows or #rows < series.SHORTEST then return list end
+  first.rows = rows
+  return list, (is_sudden and "started after a blow, at %s" or "started at %s, where the growth has saturated")
+    :format(time_text(whole, settled))
 end
 
 ---@param list skoop.Piece[]
@@ -132,9 +137,9 @@ local function jump_after(record, f, k)
   for _, rate in ipairs(f.rates) do
     if search.is_slow(record, rate) then return nil end
   end
+  if f.degree > 0 then return nil end
   local coefficients = fit.coefficients(f)
   local jump = coefficients[k + 1][1] - coefficients[k][1]
-  if f.degree > 0 then return nil end
   return record.y.is_complex and jump or jump.re
 end
 
@@ -154,32 +159,13 @@ function pieces.rejoin(whole, list, f)
       local trial = search.polish(other, f)
       local freed = (fit.freedom(other, f) - fit.freedom(record, f)) * record.y.shape[2]
       local loss = (trial.white_cost - f.white_cost) * #record.y * (record.y.is_complex and 2 or 1)
-      if loss < series.threshold(freed, -math.log(fit.FALSE_ALARM)) then
+      if loss < series.threshold(freed, 1) then
         list, record, f = fewer, other, trial
         break
       end
     end
   end
   return list, f
-end
-
----@param list skoop.Piece[]
----@param whole skoop.Record
----@param time number
----@param guard number the steps on each side that are left out
----@return skoop.Piece[]? # with a break there; absent if it leaves a piece too short
-local function cut(list, whole, time, guard)
-  for k, piece in ipairs(list) do
-    local t = series.take(whole.t, piece.rows)
-    local before, after = core.places(operations.lt(t, time - guard)), core.places(operations.lt(time + guard, t))
-    if #before >= SHORTEST and #after >= SHORTEST then
-      local result = lists.joined(list)
-      result[k] = { rows = series.take(piece.rows, before), from = piece.from }
-      table.insert(result, k + 1, { rows = series.take(piece.rows, after), from = time })
-      return result
-    end
-  end
-  return nil
 end
 
 ---The strong terms of a fit, one from each cluster. The others may only mimic a break.
@@ -189,19 +175,38 @@ end
 local function strong_rates(record, f)
   local order, rates = {}, {}
   for k, rate in ipairs(f.rates) do
-    local energy = fit.strongest(f, k):norm() ^ 2 * series.duration(record, rate)
-    if not search.is_slow(record, rate) then order[#order + 1] = { rate = rate, energy = energy } end
+    if not search.is_slow(record, rate) then order[#order + 1] = { rate = rate, loss = f.losses[f.degree + 1 + k] } end
   end
-  table.sort(order, function(a, b) return a.energy > b.energy end)
+  table.sort(order, function(a, b) return a.loss > b.loss end)
   for _, term in ipairs(order) do
-    local is_own = term.energy > STRONG * order[1].energy
+    local is_own = term.loss > STRONG * order[1].loss
     for _, rate in ipairs(rates) do
-      is_own = is_own and math.abs(rate.im - term.rate.im) > math.abs(rate.re) + math.abs(term.rate.re) + 2 * math.pi
-        / record.span
+      is_own = is_own and math.abs(rate.im - term.rate.im) > series.width(record, rate, term.rate)
     end
     if is_own then rates[#rates + 1] = term.rate end
   end
   return rates
+end
+
+---What a new zero and new amplitudes after each row would take from the squares of a residual. A function f that has
+---been fitted to all rows takes |sum of conj(f) residual|^2 (1 / E + 1 / E'), where the sum runs up to the row, and E
+---and E' are its energies on the two sides.
+---@param record skoop.Record
+---@param rates skoop.Complex[]
+---@param residual skoop.Array of one piece
+---@param t skoop.Array
+---@return skoop.Array
+local function gains_of_breaks(record, rates, residual, t)
+  local gains = 0
+  for _, rate in ipairs(lists.joined({ core.complex(0, 0) }, rates)) do
+    local shape = operations.exp(dense.column(t) * rate:conj() - math.max(rate.re, 0) * t[#t])
+    local energies = core.running_sums(shape:abs() ^ 2):reshape(#t)
+    local total = energies[#t]
+    local parts = (record.y.is_complex or rate.im == 0) and 1 or 2
+    gains = gains + series.energies(core.running_sums(residual * shape)) * parts
+      * total / (energies * (total - energies) + dense.epsilon * total ^ 2)
+  end
+  return gains
 end
 
 ---A break too small for a prediction to show leaves a fit with terms that mimic it. It lies where new amplitudes do the
@@ -216,28 +221,30 @@ function pieces.with_hidden_break(whole, list, f)
   local rates = strong_rates(record, f)
   if #rates == 0 or #rates == #f.rates and f.degree == 0 and not f.is_coloured then return nil end
   local model = search.start(record, { rates = rates, degree = 0 })
-  ---@param time number
-  ---@return number
-  local function squares_at(time)
-    local more = cut(list, whole, time, 0)
-    if not more then return math.huge end
-    return fit.refine(record, fit.weighting(pieces.record_of(whole, more), dense.identity(#f.mix)), model, 1, 0).squares
+  local residual, first, gains = fit.residual(record, model), 1, {}
+  for k, piece in ipairs(list) do
+    local rows = { first, first + #piece.rows - 1 }
+    gains[k] = gains_of_breaks(record, model.rates, residual:slice(rows), record.t:slice(rows))
+    first = first + #piece.rows
   end
-  local best, least, step = nil, math.huge, whole.span / PLACES
-  for k = 1, PLACES - 1 do
-    local squares = squares_at(k * step // 1 + 0.5)
-    if squares < least then best, least = k * step // 1 + 0.5, squares end
-  end
+  gains = core.concat(gains, 1)
+  local place = core.place_of_largest(gains)
   local mimicked = model.squares - fit.residual(record, f):norm() ^ 2
-  if model.squares - least < mimicked / 4 then return nil end
-  while step > 1 do
-    step = step / 2
-    for _, time in ipairs { best - math.ceil(step), best + math.ceil(step) } do
-      local squares = squares_at(time)
-      if squares < least then best, least = time, squares end
+  if place <= series.SHORTEST or gains[place] < mimicked / 4 then return nil end
+  -- Those gains leave out how the terms overlap, so fits find the place itself.
+  local rows = core.concat(lists.of(#list, function(k) return list[k].rows end), 1)
+  local best, step = whole.t[math.tointeger(rows[place]) + 1] + 0.5, whole.span // series.SHORTEST
+  local guard = math.max(series.SHORTEST / 2, step / series.SHORTEST)
+  local times = { best }
+  while step > guard / 8 do
+    for _, time in ipairs(times) do
+      local other = pieces.record_of(whole, cut(whole, list, { from = time, to = time }))
+      local trial = fit.refine(other, fit.weighting(other), model, 1, 1)
+      if trial.squares < model.squares then best, model = time, trial end
     end
+    times, step = { best - step, best + step }, step // 2
   end
-  return cut(list, whole, best, math.max(SHORTEST / 2, whole.span / PLACES ^ 2)), model.rates
+  return cut(whole, list, { from = best - guard, to = best + guard }), model.rates
 end
 
 ---@param whole skoop.Record

@@ -15,9 +15,6 @@ local rivals = {}
 -- penalty, is a tone even on top of a resonance.
 local STEADY, SURE = 1.5, 2
 
--- The white noise, as a share of the residual, that keeps an autoregression from predicting clean terms.
-local COLOUR_FLOOR = 3e-3
-
 -- Red noise can pass for a term that makes fewer turns than this.
 local FEW_TURNS = 12
 
@@ -32,6 +29,18 @@ function rivals.driven_in(record, f)
   return f.driven.terms[1] and f.driven or nil
 end
 
+---@param record skoop.Record
+---@param driven skoop.Term[]
+---@return skoop.Complex[] # their rates, as those of exponentials
+function rivals.rates_of(record, driven)
+  local rates = {}
+  for _, term in ipairs(driven) do
+    local rate = core.complex(math.max(term.rate.re, -fit.FASTEST), term.rate.im)
+    if record.y.is_complex or rate.im >= 0 then rates[#rates + 1] = rate end
+  end
+  return rates
+end
+
 ---The modes in a fit's residual that never forget, or are known better than noise would allow. Those that do not even
 ---turn twice are the unit roots of a random walk.
 ---@param record skoop.Record
@@ -42,30 +51,22 @@ function rivals.clean_rates(record, f)
   for _, term in ipairs(driven and driven.terms or {}) do
     local decay, size = math.abs(term.rate.re), term.rate:abs()
     local is_steady = decay * #record.y < STEADY and size * #record.y > 4 * math.pi
-    if term.radius < size and (is_steady or term.radius ^ 2 < decay / #record.y)
-      and (record.y.is_complex or term.rate.im >= 0) then
-      clean[#clean + 1] = core.complex(math.max(term.rate.re, -fit.FASTEST), term.rate.im)
-    end
+    if term.radius < size and (is_steady or term.radius ^ 2 < decay / #record.y) then clean[#clean + 1] = term end
   end
-  return clean
+  return rivals.rates_of(record, clean)
 end
 
 ---An autoregression predicts a sum of clean terms so well that it beats any model with only some of them. If the rest
----show in the residual, the search is made again, against an autoregression that is kept from predicting so well.
+---show in the residual, the search starts again with all of them.
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
 ---@return skoop.ExponentialFit
 function rivals.with_clean_terms(record, f)
   local clean = rivals.clean_rates(record, f)
-  if #clean == 0 or chaos_in(record.given) then return f end
-  local dull = setmetatable({ floor = COLOUR_FLOOR }, { __index = record })
-  local other = fit.assess(record, search.run(dull, search.start(dull, f), true))
   local seeded = { rates = lists.joined(f.rates, clean), degree = f.degree }
   local has_room = #seeded.rates <= search.most_terms(record) and fit.freedom(record, seeded) > #record.y / 2
-  if other.is_coloured and has_room then
-    seeded = fit.assess(record, search.run(dull, search.start(dull, seeded), true))
-    if fit.advantage(record, seeded, other) > 0 then other = seeded end
-  end
+  if #clean == 0 or not has_room or chaos_in(record.given) then return f end
+  local other = search.run(record, search.start(record, seeded), true)
   local rounding, noise = fit.rounding(record, other)
   return ((noise - rounding):max() <= 0 or fit.advantage(record, other, f) > 0) and other or f
 end

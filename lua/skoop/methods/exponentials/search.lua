@@ -1,9 +1,9 @@
 -- Which terms a record holds. They are added one at a time where the residual's periodogram peaks, and taken out again
 -- unless they earn their place against a model in which coloured noise does their work.
 local core = require "skoop.core"
-local dense = require "skoop.values.dense"
 local fit = require "skoop.methods.exponentials.fit"
 local scan = require "skoop.methods.exponentials.scan"
+local series = require "skoop.records.series"
 
 local pi = math.pi
 
@@ -19,12 +19,12 @@ local MOST_DEGREE = 3
 -- A model leaves at least this many numbers of each channel free, and this share of them.
 local LEAST_FREEDOM, FREE_SHARE = 1, 0.25
 
--- While terms are compared, and for the last fit: the tolerance in units of chi-square, and the most evaluations.
-local ROUGH, ROUGH_STEPS, FINE, FINE_STEPS = 0.3, 25, 1e-3, 100
+-- The tolerance, in units of chi-square, while terms are compared; that of the last fit, and its most evaluations.
+local ROUGH, FINE, FINE_STEPS = 0.3, 1e-3, 100
 
 -- Terms that coloured noise explains as well may still lead to a better model, so this many are tried in a row. One
--- that takes this share of the residual, or stands this far above its background, counts only in part.
-local PATIENCE, LARGE_SHARE, SHARP, PROMISING = 2, 0.15, 50, 0.25
+-- that takes this share of the residual counts only in part.
+local PATIENCE, LARGE_SHARE, PROMISING = 2, 0.15, 0.25
 
 -- A peak with less than this share of the power that a term needs is not fitted.
 local HOPELESS = 0.4
@@ -69,7 +69,7 @@ local function attempt(record, from, is_coloured, model)
   if model.degree > MOST_DEGREE or is_dear or fit.freedom(record, model) < least then return nil end
   record.progress()
   local weighting = fit.weighting(record, from.mix, is_coloured and from.reflections or nil)
-  return fit.assess(record, fit.refine(record, weighting, model, ROUGH, ROUGH_STEPS))
+  return fit.assess(record, fit.refine(record, weighting, model, ROUGH))
 end
 
 ---The best fit of several models.
@@ -97,17 +97,13 @@ search.is_slow = is_slow
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
 ---@param is_coloured boolean
----@return table[] models
----@return boolean is_sharp
+---@return table[]
 local function extensions(record, f, is_coloured)
   local residual = fit.innovations(record, f, is_coloured)
   local peak, decay = scan.peaks(record, residual, fit.FASTEST / 2)
   local energy, models, rate = core.norm(residual) ^ 2, {}, peak.rate
-  local is_sharp = peak.sharpness > SHARP and not record.is_searched
   local variance = energy / (#residual * residual.shape[2])
-  if f.is_coloured and not (is_coloured or is_sharp or record.floor) and 2 * peak.power < LARGE_SHARE / 2 * energy then
-    return models, false
-  end
+  if f.is_coloured and not is_coloured and 2 * peak.power < LARGE_SHARE / 2 * energy then return models end
   ---@param found skoop.Peak
   ---@return boolean
   local function has_hope(found)
@@ -125,11 +121,11 @@ local function extensions(record, f, is_coloured)
   -- Slow terms in the model hide most of another from the periodogram, so its power there says little.
   local is_hidden = f.degree > 0
   for _, own in ipairs(f.rates) do is_hidden = is_hidden or is_slow(record, own) end
-  if decay and (not models[1] or is_slow(record, rate)) and (is_hidden or has_hope(decay)) then
+  if (not models[1] or is_slow(record, rate)) and (is_hidden or has_hope(decay)) then
     add(decay.rate)
     models[#models + 1] = { rates = f.rates, degree = f.degree + 1 }
   end
-  return models, is_sharp
+  return models
 end
 
 ---Whether a fit with more terms is better than another. An autoregression may miss a narrow peak of the noise, so the
@@ -149,16 +145,12 @@ end
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
 ---@param is_coloured boolean
----@return skoop.ExponentialFit? larger
----@return boolean is_sharp
+---@return skoop.ExponentialFit?
 local function extended(record, f, is_coloured)
-  local models, is_sharp = extensions(record, f, is_coloured)
-  local larger = best_of(record, f, is_coloured, models)
-  if larger and #larger.rates > #f.rates and fit.is_rounding(record, larger, fit.strongest(larger, #larger.rates))
-  then
-    return nil, false
-  end
-  return larger, is_sharp
+  local larger = best_of(record, f, is_coloured, extensions(record, f, is_coloured))
+  local has_term = larger and #larger.rates > #f.rates
+  if has_term and fit.is_rounding(record, larger, fit.strongest(larger, #larger.rates)) then return nil end
+  return larger
 end
 
 ---Adds terms while white noise cannot explain them.
@@ -170,7 +162,7 @@ end
 local function grow_in_white(record, f, may_pause)
   local last, best, failures, unsettled = f, f, 0, 0
   while unsettled <= MOST_UNSETTLED and not (may_pause and f == best and f.is_uneven and #f.rates > 0) do
-    local larger, is_sharp = extended(record, f, false)
+    local larger = extended(record, f, false)
     if not larger then break end
     if fit.advantage(record, larger, last, "white_cost") <= 0 then
       failures = failures + 1
@@ -179,7 +171,7 @@ local function grow_in_white(record, f, may_pause)
       last, best, failures = larger, larger, 0
     else
       local is_large = f.white_cost - larger.white_cost > LARGE_SHARE * record.y.shape[2]
-      last, failures = larger, failures + ((is_sharp or is_large) and PROMISING or 1)
+      last, failures = larger, failures + (is_large and PROMISING or 1)
       if failures >= PATIENCE then return best, best end
     end
     f, unsettled = larger, larger.is_settled and 0 or unsettled + 1
@@ -278,8 +270,7 @@ end
 ---@param model { rates: skoop.Complex[], degree: integer }
 ---@return skoop.ExponentialFit
 function search.start(record, model)
-  local plain = fit.weighting(record, dense.identity(record.y.shape[2]))
-  return fit.assess(record, fit.refine(record, plain, model, ROUGH, ROUGH_STEPS))
+  return fit.assess(record, fit.refine(record, fit.weighting(record), model, ROUGH))
 end
 
 ---Whether a search has nothing to gain: the narrow lines are known, and the noise that is left has no slow
@@ -289,7 +280,7 @@ end
 ---@return boolean
 function search.is_needless(record, f)
   local stretches = record.is_searched and (f.is_coloured or f.is_uneven) and #f.rates == 0
-    and fit.stretches(fit.residual(record, f))
+    and series.stretches(fit.residual(record, f))
   if not stretches then return false end
   local channels, energy = record.y.shape[2], stretches:norm() ^ 2
   local length = stretches.shape[2] // channels

@@ -33,24 +33,12 @@ local SMALL, FEW_TERMS = 8192, 6
 ---@field part? skoop.Record the stretch that it is, if the others were given up
 ---@private
 
----@param record skoop.Record
----@param linear skoop.DrivenModes
----@return skoop.Complex[] # its rates, as those of exponentials
-local function rates_of(record, linear)
-  local rates = {}
-  for _, term in ipairs(linear.terms) do
-    local rate = core.complex(math.max(term.rate.re, -fit.FASTEST), term.rate.im)
-    if record.y.is_complex or rate.im >= 0 then rates[#rates + 1] = rate end
-  end
-  return rates
-end
-
 ---Short trajectories start from the rates of a linear model, which then need leave no more than its predictions do.
 ---@param record skoop.Record
 ---@param linear skoop.DrivenModes
 ---@return skoop.ExponentialFit? # absent if noise drives them
 local function start_of_trajectories(record, linear)
-  local model = { rates = rates_of(record, linear), degree = 0 }
+  local model = { rates = rivals.rates_of(record, linear.terms), degree = 0 }
   local share = fit.freedom(record, model) / (#record.y * (record.y.is_complex and 2 or 1))
   local f = share > 0 and search.start(record, model)
   return f and f.white_cost - record.y.shape[2] * math.log(share) < windows.foresight(record) and f or nil
@@ -63,7 +51,7 @@ end
 ---@return skoop.ExponentialFit? # absent if noise drives the record
 local function first_fit(record, seeds, is_forced)
   if record.info.trajectories > 1 and #record.y < SHORT_TRAJECTORY * record.trajectories then
-    local linear = modes.unbanded(record.given)
+    local linear = record.is_even and modes.unbanded(record.given) or modes.of_record(record.given)
     local start = linear.terms[1] and start_of_trajectories(record, linear)
     if start or linear.terms[1] and not is_forced then return start end
   end
@@ -94,7 +82,7 @@ function starts.working(given, fixed)
     function record.is_searched(rate) return lines.is_clear(given, rate) end
   end
   if fixed[1] then
-    record.y, record.holes = lines.residual(given, fixed), false
+    record.y, record.holes = fit.without(given, fixed), false
     record.given = lists.copy(given)
     record.given.y, record.given.linear = record.y, nil
     record.given.with_clipped = nil
@@ -115,11 +103,11 @@ end
 
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
+---@param rows integer those that the record lacks of this many are counted at the cost of the others
 ---@return number # its cost, with the penalties of its terms
-local function score_of(record, f)
-  local sum = f.cost * #record.y * (record.y.is_complex and 2 or 1)
-  for _, rate in ipairs(f.rates) do sum = sum + fit.penalty(record, rate) end
-  return sum + (f.degree + record.trajectories) * fit.penalty(record)
+local function score_of(record, f, rows)
+  local parts = record.y.is_complex and 2 or 1
+  return f.cost * rows * parts + fit.price(record, f) + record.trajectories * fit.penalty(record)
 end
 
 ---Cuts a record at its breaks. If it is small and has few peaks, a quick fit then looks for breaks that were too small
@@ -127,26 +115,25 @@ end
 ---@param whole skoop.Record
 ---@param is_forced boolean
 ---@return skoop.Record given its pieces
----@return skoop.Piece[]? list absent if it is one piece
+---@return skoop.Piece[] list
 ---@return string? note on what was left out at its start
 ---@return skoop.ExponentialFit? quick
 function starts.segmented(whole, is_forced)
   local list, note = pieces.of(whole)
-  local given = list and pieces.record_of(whole, list) or whole
+  local given = pieces.record_of(whole, list)
   if whole.trajectories > 1 or not whole.is_whole or #given.y * given.y.shape[2] > SMALL
-    or lines.count_peaks(longest_of(given)) > FEW_TERMS then
+    or lines.exceed(longest_of(given), FEW_TERMS) then
     return given, list, note
   end
   local f = quick_fit(given, {}, is_forced)
   while not (whole.holes or whole.angle) do
-    local more, rates = pieces.with_hidden_break(whole, list or { { rows = core.range(#whole.y) } }, f)
-    local other = more and pieces.record_of(whole, more)
-    local trial = other and quick_fit(other, rates, true)
-    -- The samples that the break takes out are credited at the cost of the others.
-    local credit = trial and (#given.y - #other.y) * trial.cost * (given.y.is_complex and 2 or 1)
+    local more, rates = pieces.with_hidden_break(whole, list, f)
+    if not more then break end
+    local other = pieces.record_of(whole, more)
+    local trial = quick_fit(other, rates, true)
     if not trial or #trial.rates > #f.rates or trial.is_coloured and #trial.rates == #f.rates
       or clusters.count(other, judge.terms(other, trial, 1)) < #trial.rates
-      or score_of(other, trial) + credit >= score_of(given, f) then
+      or score_of(other, trial, #given.y) >= score_of(given, f, #given.y) then
       break
     end
     given, list, f = other, more, trial
@@ -179,25 +166,23 @@ function starts.route(given, quick, is_forced)
     return record, f
   end
   local found = lines.find(own)
-  local rates = lists.of(#found, function(k) return found[k].rate end)
+  local rates = fit.rates(found)
   if own ~= given and #found <= search.most_terms(given) then
     record.is_searched = starts.working(own, {}).is_searched
     return record, first_fit(record, rates, is_forced)
   end
-  if own == given and found[1] and #given.y * #found * #found <= JOINT_WORK then
-    local f = first_fit(record, rates, is_forced)
-    if not f.is_coloured then return record, f end
-  end
+  local is_cheap = own == given and found[1] and #given.y * #found * #found <= JOINT_WORK
+  local joint = is_cheap and first_fit(record, rates, is_forced)
+  if joint and not joint.is_coloured then return record, joint end
   -- Many broad lines overlap, so that windows miss some.
   if own == given and 1.5 * #found < search.most_terms(given) and clusters.count(given, found) > FEW_TERMS then
-    local linear = rates_of(record, modes.unbanded(given))
+    local linear = rivals.rates_of(record, modes.unbanded(given).terms)
     local is_fuller = #linear >= #rates and #linear <= search.most_terms(given)
-    local f = search.run(record, first_fit(record, is_fuller and linear or rates, is_forced), true)
-    if not f.is_coloured then
-      record.is_known = f
-      return record, f
-    end
+    record.is_known = search.run(record, first_fit(record, is_fuller and linear or rates, is_forced), true)
+    if not record.is_known.is_coloured then return record, record.is_known end
   end
+  -- Windows have no weights for noise that changes in size.
+  if joint and joint.is_uneven then return record, joint end
   record = starts.working(own, found)
   record.part = own ~= given and own
   if quick and not found[1] and own == given then

@@ -6,9 +6,6 @@ local series = require "skoop.records.series"
 
 local operations = core.operations
 
--- Either fault is believed when even noise would show it with the chance exp(-RARITY).
-local RARITY = 9
-
 -- No stretch counts as if its variance were below this share of the mean.
 local LEAST_VARIANCE = 1e-12
 
@@ -22,12 +19,12 @@ local STUDENT = 4
 ---@return skoop.Array? # absent if the stretches are alike, by Levene's test
 local function profile_of(squares, least, is_known)
   local n = #squares
-  local sizes = fit.stretches(operations.sqrt(squares))
+  local sizes = series.stretches(operations.sqrt(squares))
   if not sizes then return nil end
   local count, length = #sizes, sizes.shape[2]
   local means = sizes:mean(2)
   local between, within = (means - means:mean()):norm() ^ 2 * length, (sizes - dense.column(means)):norm() ^ 2 / n
-  if not is_known and between <= within * series.threshold(count - 1, RARITY) then return nil end
+  if not is_known and between <= within * series.threshold(count - 1, 1) then return nil end
   local variances = means * means * (squares:mean() / (means * means):mean())
   local levels = dense.column(operations.log(operations.max(variances, least)))
   local places = operations.min((core.range(n) + 0.5) / length - 0.5, count - 0.5)
@@ -43,7 +40,7 @@ local function has_heavy_tails(squares, k)
   local kurtosis = (squares:norm() / squares:sum()) ^ 2 * #squares
   local variance = 8 * (k + 2) / k ^ 3 / #squares
   -- The estimate is skewed, so that it takes twice the deviations that a normal one would.
-  return kurtosis > 1 + 2 / k + 2 * math.sqrt(2 * RARITY * variance)
+  return kurtosis > 1 + 2 / k + 2 * math.sqrt(series.threshold(2, 1) * variance)
 end
 
 ---@class skoop.SampleWeights
@@ -56,15 +53,11 @@ end
 ---@param f skoop.ExponentialFit
 ---@return skoop.SampleWeights? # absent if the samples are alike
 return function(record, f)
-  local residual = dense.multiply(fit.residual(record, f), f.mix)
-  if f.is_coloured then
-    residual = core.record_whiten(series.with(record, residual), { reflections = f.reflections })
-  end
+  local mixed = series.with(record, dense.multiply(fit.residual(record, f), f.mix))
+  local residual = core.record_whiten(mixed, f)
   local channels = residual.shape[2]
   local k = channels * (residual.is_complex and 2 or 1)
-  local squares = residual:abs():reshape(#residual * channels)
-  squares = squares * squares
-  if channels > 1 then squares = squares:reshape(#residual, channels):mean(2) end
+  local squares = series.energies(residual) / channels
   local rounding = dense.multiply(record.project * dense.column(record.quantum), f.mix):norm() ^ 2 / 12 / channels
   local least = math.max(rounding, LEAST_VARIANCE * squares:mean())
   local profile = profile_of(squares, least, f.is_uneven)

@@ -19,15 +19,11 @@ band.FEWEST_SAMPLES = 240
 -- Its response lasts about 2 / (1 - 2 FLAT) thinned samples on each side, which are left out at every end and gap.
 local GUARD = 7
 
--- A peak's flanks reach this many of its widths. It rises above them by this factor, and by more than noise does
--- anywhere but once in exp(RARITY) records.
-local FLANK, RISE, RARITY = 10, 1.5, 4
+-- A peak's flanks reach this many of its widths. It rises above them by this factor, and by more than noise does.
+local FLANK, RISE = 10, 1.5
 
 -- From one flank to the other, the power of one mode falls by less than this unless it is over half critically damped.
 local CLIFF = 300
-
--- The stretches by which the evenness of its energy is judged.
-local STRETCHES = 64
 
 ---A series with its transform.
 ---@class skoop.Transformed
@@ -42,15 +38,13 @@ local STRETCHES = 64
 ---@return skoop.Transformed
 function band.transformed(s)
   local size, runs = fourier.size_for(#s.y), { 0 }
-  local steps = s.t:slice { 2 } - s.t:slice { 1, -2 }
+  local steps = series.moves(s.t)
   for _, row in ipairs(core.places(operations.lt(s.reach, steps) + operations.le(steps, 0)):totable()) do
     runs[#runs + 1] = math.tointeger(row) + 1
   end
   runs[#runs + 1] = #s.y
-  local count = math.min(STRETCHES, #s.y)
-  local energies = dense.squares(dense.rows(s.y, 1, #s.y // count * count):reshape(count, #s.y // count
-    * s.y.shape[2]):t())
-  local evenness = (energies:sum() / math.max(energies:norm(), 1e-300)) ^ 2 / count
+  local energies = series.energies(series.stretches(s.y) or s.y)
+  local evenness = (energies:sum() / math.max(energies:norm(), 1e-300)) ^ 2 / #energies
   return { evenness = evenness, series = s, transform = core.fourier(s.y, size), size = size, runs = runs }
 end
 
@@ -121,7 +115,7 @@ function band.has_peak(whole, term)
   local floor = math.max(left, right)
   -- The frequencies of a burst move together, so fewer of them are independent.
   local freedom = math.max(2 * #top / padding * whole.evenness, 2)
-  local chance = series.threshold(freedom, RARITY + math.log(whole.size / #top)) / freedom
+  local chance = series.threshold(freedom, whole.size / reach) / freedom
   return multiply(top, filter):norm() ^ 2 / #top > floor * math.max(chance, RISE), floor > CLIFF * math.min(left, right)
 end
 

@@ -5,13 +5,13 @@ local band = require "skoop.records.driven.band"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local fourier = require "skoop.numerics.fourier"
-local least_squares = require "skoop.numerics.least_squares"
 local lists = require "skoop.engine.lists"
 local match = require "skoop.numerics.match"
 local pencil = require "skoop.records.driven.pencil"
 local series = require "skoop.records.series"
+local windows = require "skoop.records.driven.windows"
 
-local multiply, operations, pi = dense.multiply, core.operations, math.pi
+local operations, pi = core.operations, math.pi
 
 local bands = {}
 
@@ -253,11 +253,8 @@ end
 local function values_at(term, rows)
   local b, model = term.band, term.band.model
   local latest = operations.max(operations.floor(rows / b.stride), model.depth - 1)
-  local weights = dense.columns(model.weights, term.column, 1)
-  local values = series.by_parts(#rows, #weights, function(part)
-    return multiply(series.windows(b.samples, model.depth, series.take(latest, part) - (model.depth - 1))
-      - model.centre, weights)
-  end)
+  local own = { weights = dense.columns(model.weights, term.column, 1), centre = model.centre }
+  local values = windows.values(own, latest - (model.depth - 1), b.samples)
   local since = operations.max(rows - latest * b.stride, 0)
   return values * dense.column(operations.exp(since * term.rate) * fourier.phases(latest * (b.stride * b.centre)))
 end
@@ -270,10 +267,10 @@ local function joined(s, chosen)
   local channels = s.y.shape[2]
   local depth = math.max(math.min(MOST_WIDTH, #s.y // ROWS_A_NUMBER) // channels, 1)
   while depth > 1 and series.count(s, depth) < #s.y / 2 do depth = depth // 2 end
-  local starts = series.thinned(core.record_windows(s, depth), ROWS_A_NUMBER * MOST_WIDTH)
+  local lasts = series.thinned(core.record_windows(s, depth), ROWS_A_NUMBER * MOST_WIDTH) + (depth - 1)
   local terms, columns = {}, {}
   for _, term in ipairs(chosen) do
-    local values = values_at(term, starts + (depth - 1))
+    local values = values_at(term, lasts)
     local own = { rate = term.rate, radius = term.radius, shares = term.shares, mode = term.mode, fault = term.fault }
     terms[#terms + 1], columns[#terms + 1] = own, values
     if not s.y.is_complex and term.rate.im % pi ~= 0 then
@@ -283,12 +280,9 @@ local function joined(s, chosen)
     end
   end
   if #terms == 0 then return { terms = terms } end
-  local windows = series.windows(s.y, depth, starts)
-  local centre = windows:mean(1):reshape(1, depth * channels)
-  windows = windows - centre
-  local weights = least_squares.regress(multiply(windows, windows, "C"), multiply(windows, core.concat(columns, 2),
-    "C"))
-  return { terms = terms, series = s, depth = depth, weights = weights, centre = centre }
+  local model = windows.regression(s, depth, lasts, core.concat(columns, 2))
+  model.terms = terms
+  return model
 end
 
 ---Whether a model of the whole range of frequencies has an oscillation, or may lack one.
@@ -320,18 +314,9 @@ function bands.refine(record, s, model)
     record.note(("%d bands"):format(#all - 1), is_same and "they show no more than the whole range of frequencies"
       or "the driven modes are taken from them")
   end
-  if is_same then
-    for _, term in ipairs(chosen) do
-      local own = model.terms[term.column]
-      for _, same in ipairs(model.terms) do
-        if same == own or not s.y.is_complex and same.rate == own.rate:conj() then
-          same.radius, same.fault = term.radius, term.fault
-        end
-      end
-    end
-    return model
-  end
-  return joined(s, chosen)
+  if not is_same then return joined(s, chosen) end
+  for _, term in ipairs(chosen) do pencil.revise(model, model.terms[term.column], term) end
+  return model
 end
 
 return bands

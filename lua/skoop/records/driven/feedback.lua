@@ -11,9 +11,6 @@ local multiply, pick, places = dense.multiply, windows.pick, windows.places
 
 local feedback = {}
 
--- Feedback is believed when an open loop would show it with the chance exp(-RARITY).
-local RARITY = 7
-
 ---Whether more places of a window improve the prediction of some.
 ---@param w skoop.Windows
 ---@param target skoop.Array
@@ -28,7 +25,7 @@ local function helps(w, target, known, more)
     return select(2, whiten.triangle(pick(w.covariance, at, at)))
   end
   local gain = volume(known, target) - volume(known) - volume(known, more, target) + volume(known, more)
-  return gain * (w.count - #known - #more) > series.threshold(#target * #more, RARITY)
+  return gain * (w.count - #known - #more) > series.threshold(#target * #more, 1)
 end
 
 ---The outputs must foretell the inputs, and later inputs must tell of an output. An input that repeats shows the first

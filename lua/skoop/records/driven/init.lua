@@ -13,9 +13,6 @@ local BRIDGED = 4
 -- Gaps cost little if the windows that miss them are this share of all.
 local CLEAR_SHARE = 0.8
 
--- Trajectories of fewer than twice this many samples have no room for bands.
-local FEW_ROWS = 28
-
 -- Oscillations that bands have checked go without the likelihood if a pass of it takes more than this many products,
 -- which makes about a second in all.
 local LIKELIHOOD_WORK = 2e5
@@ -113,10 +110,7 @@ end
 ---The model of the whole range of frequencies at once, from the windows that cross no gap.
 ---@param record skoop.Record without inputs
 ---@return skoop.DrivenModes
-function modes.unbanded(record)
-  if not record.is_even or #record.y < 2 * FEW_ROWS * record.trajectories then return modes.of_record(record) end
-  return model_of(pencil.analyse(series.with(record, record.y), record.y.shape[2]))
-end
+function modes.unbanded(record) return model_of(pencil.analyse(series.with(record, record.y), record.y.shape[2])) end
 
 ---@param record skoop.Record which keeps the result, since several methods hold their own against it
 ---@return skoop.DrivenModes

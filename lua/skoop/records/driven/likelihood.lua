@@ -2,22 +2,16 @@
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local least_squares = require "skoop.numerics.least_squares"
-local radius = require "skoop.numerics.radius"
+local pencil = require "skoop.records.driven.pencil"
 local series = require "skoop.records.series"
-local whiten = require "skoop.numerics.whiten"
+local windows = require "skoop.records.driven.windows"
 
 local multiply, operations, pi = dense.multiply, core.operations, math.pi
 
 local likelihood = {}
 
--- Scoring settles in under ten steps from a fair start.
-local MOST_STEPS = 40
-
 -- C and G share a scale, so the information is singular, and its diagonal is raised by this share.
 local RIDGE = 1e-12
-
--- The search ends when a step gains less than this, as twice a log-likelihood.
-local TOLERANCE = 0.02
 
 -- The step of the differences: this share of a rate's decay, and this much of a covariance, which is of the order 1.
 local RATE_STEP, COVARIANCE_STEP = 1e-6, 1e-8
@@ -46,8 +40,7 @@ end
 ---@return skoop.ModalModel
 local function modal_form(s, driven)
   local p, depth = s.y.shape[2], driven.depth
-  local gram, sums, count = core.record_gram(driven.series, depth, 0, #driven.series.y)
-  local covariance = gram / count - multiply(sums, sums, "C") / count ^ 2
+  local covariance = windows.new(driven.series, depth).covariance
   local with_sample = multiply(driven.weights, dense.columns(covariance, (depth - 1) * p + 1, p), "T")
   local model, sizes, rates, c, g = { free = {}, terms = {} }, {}, {}, {}, {}
   for k, term in ipairs(driven.terms) do
@@ -147,13 +140,13 @@ local function maximise(s, model)
   local point = least_squares.minimise({
     cost = cost_of,
     linearise = function(at) return derivatives(s, model, at) end,
-    tolerance = function() return TOLERANCE end,
+    tolerance = function() return series.TOLERANCE end,
     move = function(from, step)
       local parameters = from.parameters:copy()
       for k, free in ipairs(model.free) do parameters[free.at] = parameters[free.at] + step[k] end
       return evaluate(s, model, parameters)
     end,
-  }, start, MOST_STEPS)
+  }, start, series.MOST_STEPS)
   return point.information and point
 end
 
@@ -170,14 +163,9 @@ function likelihood.refine(s, driven)
     local last, old = at + math.tointeger(model.sizes[k]) - 1, term.rate
     local is_pair = last > at and old.im ~= pi
     local rate = core.complex(point.parameters[at], is_pair and math.abs(point.parameters[last]) or old.im)
-    local spread = series.ALLOWANCE * radius.of_covariance(covariance[at][at], is_pair and covariance[at][last] or 0,
+    local spread = series.radius(covariance[at][at], is_pair and covariance[at][last] or 0,
       is_pair and covariance[last][last] or 0, #s.y)
-    for _, same in ipairs(driven.terms) do
-      if same == term or is_pair and same.rate == old:conj() then
-        same.rate = same == term and rate or rate:conj()
-        same.radius, same.fault = spread, nil
-      end
-    end
+    pencil.revise(driven, term, { rate = rate, radius = spread })
     at = last + 1
   end
   driven.errors = point.errors:reshape(s.y.shape)
@@ -188,7 +176,7 @@ end
 ---@param s skoop.Series
 ---@return number # the same criterion for white noise
 function likelihood.of_noise(s)
-  return #s.y * (s.y.shape[2] + select(2, whiten.triangle(multiply(s.y, s.y, "C") / #s.y)))
+  return #s.y * (s.y.shape[2] + select(2, series.noise(s.y)))
 end
 
 return likelihood

@@ -47,10 +47,8 @@ local function variates(w, covariance, now, depth)
   -- The largest singular value of a matrix of chance correlations, with room for its Hankel structure and its tail.
   local chance, states = ((math.sqrt(#past) + math.sqrt(#future)) ^ 2 + 5 * depth + 10) / w.count, 0
   while states < #rho and 1 - rho[states + 1] ^ 2 < math.exp(-chance) do states = states + 1 end
-  if not covariance.is_complex and states > 0 and states < #rho and rho[states + 1] ^ 2 > CONJUGATE
-    * rho[states] ^ 2 then
-    states = states + 1
-  end
+  local is_split = states > 0 and states < #rho and rho[states + 1] ^ 2 > CONJUGATE * rho[states] ^ 2
+  if is_split and not covariance.is_complex then states = states + 1 end
   return { past = of_past, future = of_future, chance = chance, states = states }
 end
 
@@ -73,7 +71,7 @@ function pencil.analyse(s, outputs, room)
   if deepest == 0 then return nil end
   local generous, strict = windows.orders(s, outputs, deepest)
   local depth = math.min(math.max(math.ceil(windows.DEEPER * generous), (room or 0) // outputs) + 1, deepest)
-  local w = windows.new(s, outputs, windows.span_for(depth), BATCHES)
+  local w = windows.new(s, windows.span_for(depth), outputs, BATCHES)
   local is_closed = feedback.is_present(w, depth)
   local covariance, clean = windows.without_inputs(w, depth, is_closed and depth or windows.span_for(depth) - 1)
   if is_closed then covariance = feedback.opened(w, depth) end
@@ -90,25 +88,6 @@ function pencil.analyse(s, outputs, room)
   return analysis
 end
 
----The covariances of z with u, over all windows and then without each batch in turn.
----@param w skoop.Windows
----@param z skoop.Array
----@param u skoop.Array
----@return skoop.Array[]
-local function covariances(w, z, u)
-  local parts, total, z_sum, u_sum = {}, 0, multiply(w.mean, z) * w.count, multiply(w.mean, u) * w.count
-  for b, batch in ipairs(w.batches) do
-    parts[b] = multiply(multiply(z, batch.gram, "C"), u)
-    total = total + parts[b]
-  end
-  local list = { total - multiply(z_sum, u_sum, "C") / w.count }
-  for b, batch in ipairs(w.batches) do
-    list[b + 1] = total - parts[b]
-      - multiply(z_sum - multiply(batch.sums, z), u_sum - multiply(batch.sums, u), "C") / (w.count - batch.count)
-  end
-  return list
-end
-
 ---@param value skoop.Complex
 ---@return skoop.Complex
 local function rate_of(value)
@@ -116,26 +95,18 @@ local function rate_of(value)
   return eigenproblem.logarithm(value:abs() > 1e-12 and value - 1 or core.complex(1e-12 - 1, 0))
 end
 
----@param values skoop.Array
----@param value skoop.Complex
----@return skoop.Complex # the rate of the nearest of `values`, less that of `value`
-local function move_to(values, value)
-  if value:abs() == 0 then return core.complex(1, 0) end
-  return rate_of(values[match.nearest(values, value)] / value)
-end
-
 ---@param moves skoop.Array of an estimate, when each batch is left out
 ---@return number
 local function jackknife(moves) return series.ALLOWANCE * radius.jackknife(moves) end
 
 ---@param moves skoop.Array
----@return number[] # as series.shares
+---@return number[] # as series.radius gives them
 local function shares_of(moves)
   local re, im = moves.re - moves.re:mean(), moves.im - moves.im:mean()
-  local own = series.shares((re * re):sum(), (re * im):sum(), (im * im):sum())
+  local _, own = series.radius((re * re):sum(), (re * im):sum(), (im * im):sum(), math.huge)
   if im:norm() <= 1e-8 * re:norm() then return { 1, 0 } end
   -- The error of an oscillation is round in the long run, and a few batches easily make it look flat.
-  local round = series.shares(1, 0, 1)
+  local _, round = series.radius(1, 0, 1, math.huge)
   return { math.max(own[1], round[1]), math.max(own[2], round[2]) }
 end
 
@@ -152,32 +123,36 @@ end
 ---@param after skoop.Array
 ---@return skoop.PencilEstimate? # absent if the pencil is singular
 local function estimate(w, z, before, after)
-  local n, list = z.shape[2], covariances(w, z, core.concat({ before, after }, 2))
-  local first = dense.columns(list[1], 1, n)
-  local whole = eigenproblem.solve(first, dense.columns(list[1], n + 1, n), 0)
+  local with_state = multiply(z, w.covariance, "C")
+  local first = multiply(with_state, before)
+  local whole = eigenproblem.solve(first, multiply(with_state, after), 0)
   if not whole then return nil end
-  -- To first order a value stays the quotient of the two matrices between its own left and right vectors.
-  local left, moves = whole.left:t():conj(), {}
-  for b = 2, #list do
-    local old = core.column_dots(left, multiply(dense.columns(list[b], 1, n), whole.right))
-    local new = core.column_dots(left, multiply(dense.columns(list[b], n + 1, n), whole.right))
-    moves[b - 1] = dense.column((new - old * whole.values) / (old * whole.values + 1e-300))
+  -- To first order a value stays the quotient of the two covariances between its own left and right vectors.
+  local left, rest = multiply(z, whole.left, "N", "C"), w.mean * w.count - w.sums
+  local images = multiply(w.grams, left):conj():reshape(#rest, #left, #whole.values)
+  ---@param right skoop.Array
+  ---@return skoop.Array # the sums of products of each left and right variate, a row without each batch
+  local function without_batches(right)
+    local parts = (images * right):sum(2)
+    return parts:sum(1) - parts - multiply(rest, left):conj() * multiply(rest, right) / (w.count - w.counts)
   end
+  local old = multiply(before, whole.right) * whole.values
+  local moves = without_batches(multiply(after, whole.right) - old) / (without_batches(old) + 1e-300)
   local vectors = multiply(first, whole.right)
-  return { values = whole.values, vectors = vectors / operations.sqrt(dense.squares(vectors)),
-    moves = core.concat(moves, 2) }
+  return { values = whole.values, vectors = vectors / operations.sqrt(dense.squares(vectors)), moves = moves:t() }
 end
 
 ---How far another estimate of a rate lies from this one, and the radius that chance allows that distance.
 ---@param own skoop.PencilEstimate
 ---@param k integer
 ---@param other skoop.PencilEstimate
----@return skoop.Complex distance
+---@return number distance
 ---@return number allowed
----@return number radius of the other estimate
+---@return integer place in the other estimate
 local function compare(own, k, other)
-  local moves = other.moves[match.nearest(other.values, own.values[k])]
-  return move_to(other.values, own.values[k]), jackknife(moves - own.moves[k]), jackknife(moves)
+  local place = match.nearest(other.values, own.values[k])
+  local distance = rate_of(other.values[place] / (own.values[k] + 1e-300)):abs()
+  return distance, jackknife(other.moves[place] - own.moves[k]), place
 end
 
 ---@param analysis skoop.Analysis
@@ -227,18 +202,18 @@ local function open_loop(analysis, z, states)
   for k = 1, states do
     local rate, spread = rate_of(own.values[k]), jackknife(own.moves[k])
     local distance, allowed = compare(own, k, later)
-    local bias = math.max(distance:abs() - allowed, 0)
+    local bias = math.max(distance - allowed, 0)
     if plain then
-      local shift, chance, plain_spread = compare(own, k, plain)
-      local value = plain.values[match.nearest(plain.values, own.values[k])]
+      local shift, chance, place = compare(own, k, plain)
+      local value, plain_spread = plain.values[place], jackknife(plain.moves[place])
       -- Two real rates must not both become the upper one of a pair, nor a pair one real rate.
-      if shift:abs() < chance and (value.im == 0) == (own.values[k].im == 0) then
+      if shift < chance and (value.im == 0) == (own.values[k].im == 0) then
         rate = rate_of(value)
-        spread = math.min(plain_spread + shift:abs(), math.max(spread, plain_spread))
+        spread = math.min(plain_spread + shift, math.max(spread, plain_spread))
       end
     end
-    terms[k] = { rate = rate, radius = spread + bias + dense.epsilon, shares = bias == 0 and shares_of(own.moves[k])
-      or nil }
+    terms[k] = { rate = rate, radius = spread + bias + dense.epsilon }
+    if bias == 0 then terms[k].shares = shares_of(own.moves[k]) end
     if bias > math.max(spread, math.abs(rate.re) / 4) then
       terms[k].fault = "poor fit"
     elseif strengths[k] < analysis.chance / 2 and -rate.re * depth < 2 then
@@ -291,6 +266,20 @@ function pencil.model(analysis, states)
     centre = dense.columns(w.mean, 1, width), is_markov = is_markov, is_closed = analysis.is_closed,
     is_crowded = analysis.is_crowded,
   }
+end
+
+---Gives one term of a model the rate, radius and fault of a better estimate, and its conjugate too.
+---@param model skoop.DrivenModes
+---@param term skoop.Term
+---@param better { rate: skoop.Complex, radius: number, fault: string? }
+function pencil.revise(model, term, better)
+  local conjugate = not model.series.y.is_complex and term.rate:conj()
+  for _, same in ipairs(model.terms) do
+    if same == term or same.rate == conjugate then
+      same.rate = same == term and better.rate or better.rate:conj()
+      same.radius, same.fault = better.radius, better.fault
+    end
+  end
 end
 
 return pencil

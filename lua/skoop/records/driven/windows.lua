@@ -1,6 +1,7 @@
 -- The covariances of an evenly sampled series' windows, and the autoregressions that follow from them.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local least_squares = require "skoop.numerics.least_squares"
 local series = require "skoop.records.series"
 local whiten = require "skoop.numerics.whiten"
 
@@ -18,9 +19,6 @@ local USED_SHARE = 0.4
 -- The numbers of the past among which an autoregression's order is first sought, since most need no more.
 local FIRST_WIDTH = 16
 
--- Batches are put together from this many equal pieces, on average.
-local PIECES_A_BATCH = 8
-
 -- A past is this many times as deep as that order, which leaves room for what the criterion passes over.
 windows.DEEPER = 1.5
 
@@ -32,50 +30,78 @@ windows.DEEPER = 1.5
 ---@field count integer
 ---@field mean skoop.Array one row
 ---@field covariance skoop.Array
----@field batches { gram: skoop.Array, sums: skoop.Array, count: integer }[]
+---@field grams skoop.Array of each batch, one below another
+---@field sums skoop.Array a row for each batch
+---@field counts skoop.Array the same
 ---@private
 
 ---Cuts the windows into batches of about equal weight, half by their number and half by their energy, so that a loud
 ---stretch does not leave the jackknife with one batch that matters.
 ---@param s skoop.Series
----@param starts skoop.Array
+---@param span integer
 ---@param batches integer
----@return integer[] # how many windows lie before the end of each batch
-local function batch_ends(s, starts, batches)
-  local pieces = math.min(PIECES_A_BATCH * batches, #starts)
-  if batches == 1 then return { #starts } end
-  local length = #starts // pieces
-  local rows = core.take_rows(s.y, dense.head(starts, pieces * length))
-  local energies = dense.squares(rows:reshape(pieces, length * s.y.shape[2]):t())
-  local weights = (energies / math.max(energies:mean(), 1e-300) + 1) * (batches / pieces / 2)
-  local ends, sum = {}, 0
-  for k = 1, pieces - 1 do
-    sum = sum + weights[k]
-    if sum >= #ends + 1 and #ends + 1 < batches then ends[#ends + 1] = k * length end
-  end
-  ends[#ends + 1] = #starts
-  return ends
+---@return skoop.Array # the rows, from 0, at which all batches but the first begin
+local function batch_edges(s, span, batches)
+  local starts = core.record_windows(s, span)
+  local energies = series.energies(core.take_rows(s.y, starts))
+  local weights = core.running_sums(dense.column(energies + energies:mean() + 1e-300))
+  local numbers = core.operations.ceil(weights / weights[#weights] * batches)
+  return series.take(starts, core.places(series.moves(numbers)) + 1)
 end
 
 ---@param s skoop.Series
----@param outputs integer
 ---@param span integer
----@param batches integer
+---@param outputs? integer all channels if left out
+---@param batches? integer
 ---@return skoop.Windows
-function windows.new(s, outputs, span, batches)
-  local starts = core.record_windows(s, span)
-  local w = { series = s, outputs = outputs, channels = s.y.shape[2], count = #starts, batches = {} }
-  local gram, sums, done = 0, 0, 0
-  for b, last in ipairs(batch_ends(s, starts, math.min(batches, #starts))) do
-    local batch = {}
-    batch.gram, batch.sums, batch.count =
-      core.record_gram(s, span, math.tointeger(starts[done + 1]), math.tointeger(starts[last]) + 1)
-    w.batches[b] = batch
-    gram, sums, done = gram + batch.gram, sums + batch.sums, last
-  end
-  w.mean = sums / #starts
-  w.covariance = gram / #starts - multiply(w.mean, w.mean, "C")
+function windows.new(s, span, outputs, batches)
+  local w = { series = s, outputs = outputs or s.y.shape[2], channels = s.y.shape[2] }
+  local inner = batches and batch_edges(s, span, batches) or core.range(0)
+  w.grams, w.sums, w.counts = core.record_gram(s, span, core.concat({ core.range(1), inner, core.range(1) + #s.y }, 1))
+  local width = span * w.channels
+  w.count = w.counts:sum()
+  w.mean = w.sums:sum(1):reshape(1, width) / w.count
+  local gram = multiply(w.counts * 0 + 1 / w.count, w.grams:reshape(#w.sums, width * width), "T")
+  w.covariance = gram:reshape(width, width) - multiply(w.mean, w.mean, "C")
   return w
+end
+
+---The eigenfunctions of some driven modes.
+---@param driven skoop.DrivenModes
+---@param starts skoop.Array of their windows, from 0
+---@param y? skoop.Array in place of their own series
+---@return skoop.Array # a row for each window
+function windows.values(driven, starts, y)
+  return series.filter(y or driven.series.y, driven.weights, starts) - multiply(driven.centre, driven.weights)
+end
+
+---By how much some driven modes miss the samples that lie some steps after their windows.
+---@param driven skoop.DrivenModes
+---@param starts skoop.Array of the windows
+---@param ahead integer
+---@return skoop.Array
+function windows.misses(driven, starts, ahead)
+  local modes, y = {}, driven.series.y
+  for k, term in ipairs(driven.terms) do
+    modes[k] = term.mode * core.operations.exp(core.complex(math.min(term.rate.re, 0), term.rate.im) * ahead)
+  end
+  local foretold = multiply(windows.values(driven, starts), core.to_array(modes, "the modes"))
+  local later = dense.columns(core.take_rows(y, starts + (driven.depth - 1 + ahead)), 1, #modes[1])
+  return later - dense.columns(driven.centre, 1, #modes[1]) - (y.is_complex and foretold or foretold.re)
+end
+
+---The functions of a series' windows that come nearest to some values.
+---@param s skoop.Series
+---@param depth integer
+---@param lasts skoop.Array the rows, from 0, at which the windows end
+---@param values skoop.Array a row for each
+---@return skoop.DrivenModes # without `terms`
+function windows.regression(s, depth, lasts, values)
+  local known = series.windows(s.y, depth, lasts - (depth - 1))
+  local centre = known:mean(1):reshape(1, known.shape[2])
+  known = known - centre
+  local weights = least_squares.regress(multiply(known, known, "C"), multiply(known, values, "C"))
+  return { series = s, depth = depth, weights = weights, centre = centre }
 end
 
 ---The places in a window, from 0, of some channels of the samples `first` to `last`, which count from 0.
@@ -190,7 +216,7 @@ function windows.orders(s, outputs, deepest)
   local tried = math.max(FIRST_WIDTH // outputs, 2)
   while true do
     tried = math.min(tried, deepest)
-    local generous, strict, cost, white = autoregression(windows.new(s, outputs, tried + 1, 1), tried)
+    local generous, strict, cost, white = autoregression(windows.new(s, tried + 1, outputs), tried)
     if tried == deepest or windows.DEEPER * generous < tried then return generous, strict, cost, white end
     tried = 2 * tried
   end
