@@ -106,26 +106,6 @@ function bounds.trace(model, given, sample)
   end
 end
 
----A system's bounds with more coordinates, all free, which restarts leave as they are.
----@param system skoop.System
----@param dim integer
----@return skoop.Bound[]
-function bounds.extended(system, dim)
-  return lists.of(dim, function(i)
-    local bound = lists.copy(system.bounds[i] or {})
-    local role, rules = roles.restart(("the rule of bounds[%d]"):format(i), system.dim), bound.rule
-    bound.rule = rules and lists.of(2, function(side)
-      local rule = rules[side]
-      if not rule or type(rule) == "string" then return rule end
-      return function(x, p)
-        local own = roles.read(role, rule, rule(table.move(x, 1, system.dim, 1, {}), p))
-        return lists.joined(own, table.move(x, system.dim + 1, dim, 1, {}))
-      end
-    end)
-    return bound
-  end)
-end
-
 ---How far a state is inside a wall.
 ---@param wall skoop.Wall
 ---@param x any[]

@@ -1,12 +1,10 @@
 -- An RDE and its noise as one Markov process. Each noise adds a coordinate: the value of an Ornstein-Uhlenbeck
 -- process, or the number of a chain's state, since two states may have one value.
-local bounds = require "skoop.engine.bounds"
-local class = require "skoop.engine.class"
-local complex_states = require "skoop.engine.complex_states"
+local Model = require "skoop.engine.model"
 local core = require "skoop.core"
+local extended = require "skoop.engine.extended"
 local lists = require "skoop.engine.lists"
 local logic = require "skoop.values.logic"
-local roles = require "skoop.engine.roles"
 
 ---The entry of a list at a place that may be traced.
 ---@param list number[]
@@ -43,67 +41,34 @@ local function jumps_of(rates, axis)
   end)
 end
 
----@param system skoop.System
----@param role skoop.Role
----@return skoop.Role
-local function role_of(system, role)
-  return system.complex and complex_states.role(role) or role
-end
-
----The events, which see the state alone and leave the noise as it is.
----@param system skoop.System
----@param dim integer
----@return skoop.EventOptions[]
-local function events_of(system, dim)
-  return lists.of(#system.events, function(k)
-    local given = system.events[k]
-    local event, role = lists.copy(given), role_of(system, roles.state(("events[%d].to"):format(k), system.dim))
-    local test = role_of(system, roles.condition("when", system.dim))
-    event.when = given.when and function(x, p, t) return test.call(given.when, table.move(x, 1, system.dim, 1, {}), {},
-      p, t) end
-    ---@type fun(x: any[], p: table, t: any): any[]
-    event.to = function(x, p, t)
-      local own = roles.read(role, given.to, role.call(given.to, table.move(x, 1, system.dim, 1, {}), {}, p, t))
-      return lists.joined(own, table.move(x, system.dim + 1, dim, 1, {}))
-    end
-    return event
-  end)
-end
-
 ---The joint process as an SDE or ODE with jumps, and its start; nil unless every noise is `ou` or `markov`. Its
 ---`levels` give the number of states of each chain, by coordinate.
 ---@param system skoop.System
 ---@param x0 skoop.Array 1 x dim
+---@param t0? number the time at which the callbacks are checked; 0 if left out
 ---@return skoop.System?
 ---@return skoop.Array?
-local function joint(system, x0)
-  local own, added, rhs = system.dim, {}, system.rhs
+local function joint(system, x0, t0)
+  local own, added = system.dim, {}
   for j, noise in ipairs(system.noise or {}) do
     if not COORDINATES[noise.kind] then return nil end
     added[j] = COORDINATES[noise.kind](noise)
   end
   if #added == 0 then return nil end
-  local role, dim = role_of(system, roles.state("rhs", own, system.noise)), own + #added
-
-  ---@param x any[]
-  ---@param p table
-  ---@param t any
-  ---@return any[]
-  local function drift(x, p, t)
-    local w = lists.of(#added, function(j)
-      return added[j].values and entry_at(added[j].values, x[own + j]) or x[own + j]
-    end)
-    local speeds = roles.read(role, rhs, role.call(rhs, table.move(x, 1, own, 1, {}), w, p, t))
-    return lists.joined(speeds, lists.of(#added, function(j) return -added[j].decay * x[own + j] end))
-  end
-
-  local result = {
-    kind = "sde", dim = dim, params = system.params, name = system.name, period = system.period, calculus = "ito",
-    drift = drift, diffusion = core.zeros({ dim }):totable(), jumps = {},
-    bounds = system.bounds and bounds.extended(system, dim), events = system.events and events_of(system, dim),
-  }
-  local start, names = x0[1]:totable(), complex_states.names(system)
-  result.names = names and lists.joined(names, lists.of(#added, function(j) return ("w[%d]"):format(j) end))
+  local model = Model.new(system, x0, t0 or 0)
+  local result = extended(system, model, {
+    dim = own + #added, holds_noise = true,
+    names = model.names and lists.joined(model.names, lists.of(#added, function(j) return ("w[%d]"):format(j) end)),
+    supplies = function(x)
+      return lists.of(#added, function(j)
+        return added[j].values and entry_at(added[j].values, x[own + j]) or x[own + j]
+      end)
+    end,
+    speeds = function(x) return lists.of(#added, function(j) return -added[j].decay * x[own + j] end) end,
+  })
+  result.kind, result.calculus, result.drift, result.rhs = "sde", "ito", result.rhs, nil
+  result.diffusion, result.jumps = core.zeros({ result.dim }):totable(), {}
+  local start = x0[1]:totable()
   for j, coordinate in ipairs(added) do
     start[own + j], result.diffusion[own + j] = coordinate.start, coordinate.diffusion
     if coordinate.rates then
@@ -111,7 +76,7 @@ local function joint(system, x0)
       result.levels[own + j] = #coordinate.rates
     end
   end
-  return setmetatable(result, class.metatable), core.to_array({ start }, "x0")
+  return result, core.to_array({ start }, "x0")
 end
 
 return joint

@@ -35,7 +35,7 @@ function methods.operator(self, options)
     x0 = { class.state(class.self(self, CALLER)), required = true }, count = { check.whole(1, 500), default = 1 },
     tolerance = check.positive, dt = check.positive, t0 = { check.number, default = 0 },
   })
-  local whole, start = joint(self, o.x0)
+  local whole, start = joint(self, o.x0, o.t0)
   local system = whole or self
   o.x0, o.seed = start or o.x0, 0
   local problem = { system = system, model = Model.new(system, o.x0, o.t0), caller = CALLER, options = o, history = {} }

@@ -4,12 +4,11 @@
 -- so that the value at the far end, the sum of the m_j, is the input u through the (n - 1, n) Pade approximant of the
 -- delay. A map needs no approximation: its history is its last states.
 local bounds = require "skoop.engine.bounds"
-local class = require "skoop.engine.class"
 local core = require "skoop.core"
 local delays = require "skoop.engine.delays"
+local extended = require "skoop.engine.extended"
 local labels = require "skoop.values.labels"
 local lists = require "skoop.engine.lists"
-local roles = require "skoop.engine.roles"
 local tracks = require "skoop.engine.delays.tracks"
 
 local operations = core.operations
@@ -128,49 +127,6 @@ local function transport(model, stretches, x, times)
   return values
 end
 
----A callback of the delay equation as one of the larger state.
----@param model skoop.Model
----@param stretches skoop.Stretch[]
----@param kernel skoop.Kernel
----@param finish fun(values: any[], x: any[], columns: integer?, p: table): any what to return
----@return function
-local function lifted(model, stretches, kernel, finish)
-  local role = kernel.role
-  ---@type fun(x: any[], w: any[], p: table, t: any): any
-  local function call(x, w, p, t)
-    local own = table.move(x, 1, model.dim, 1, {})
-    local values, columns = roles.read(role, kernel.f,
-      role.call(kernel.f, own, lists.joined(w, past_of(model, stretches, x)), p, t))
-    return finish(values, x, columns, p)
-  end
-  -- A function that cannot be traced depends on t if its code can use it.
-  if kernel:is_timed() then return role.noise and call or function(x, p, t) return call(x, {}, p, t) end end
-  return role.noise and function(x, w, p) return call(x, w, p, 0) end or function(x, p) return call(x, {}, p, 0) end
-end
-
----The jumps and the events of the larger system.
----@param result table receives them
----@param system skoop.System
----@param model skoop.Model
----@param lift fun(kernel: skoop.Kernel, finish: function): function
-local function add_jumps(result, system, model, lift)
-  ---@type fun(values: any[], x: any[]): any[]
-  local function with_history(values, x) return lists.joined(values, table.move(x, model.dim + 1, #x, 1, {})) end
-  result.jumps = model.jumps and lists.of(#model.jumps, function(k)
-    local jump = model.jumps[k]
-    ---@type fun(x: any[]): any[]
-    local function react(x) return lists.of(#x, function(i) return x[i] + (jump.change[i] or 0) end) end
-    return { rate = lift(jump.rate, function(values) return values end), noise = jump.noise,
-      to = jump.to and lift(jump.to, with_history) or react }
-  end)
-  result.events = model.events and lists.of(#model.events, function(k)
-    local event, traced = lists.copy(system.events[k]), model.events[k]
-    event.when = traced.when and lift(traced.when, function(values) return 0 < values[1] end)
-    event.to = lift(traced.to, with_history)
-    return event
-  end)
-end
-
 ---The Markov process whose added coordinates are those of the stretches.
 ---@param system skoop.System
 ---@param model skoop.Model of it
@@ -182,24 +138,11 @@ function embedding.system(system, model, stretches)
     stretch.first, dim = dim + 1, dim + stretch.order
     for j = 1, stretch.order do names[stretch.first + j - 1] = ("past of %s (%d)"):format(names[stretch.axis], j) end
   end
-  ---@type fun(kernel: skoop.Kernel, finish: function): function
-  local function lift(kernel, finish) return lifted(model, stretches, kernel, finish) end
-  local result = {
-    kind = model.traits.is_counted and "ode" or system.kind, dim = dim, params = system.params, name = system.name,
-    names = names, period = system.period, calculus = system.calculus, noise = system.noise,
-    bounds = system.bounds and bounds.extended(system, dim),
-  }
-  result[model.traits.callback or "rhs"] = lift(model.drift, function(values, x, _, p)
-    return lists.joined(values, transport(model, stretches, x, delays.of(system, p)))
-  end)
-  result.diffusion = model.diffusion and lift(model.diffusion, function(values, _, columns)
-    if not columns then return lists.of(dim, function(i) return values[i] or 0 end) end
-    return lists.of(dim, function(i)
-      return lists.of(columns, function(k) return values[(i - 1) * columns + k] or 0 end)
-    end)
-  end)
-  add_jumps(result, system, model, lift)
-  return setmetatable(result, class.metatable)
+  return extended(system, model, {
+    dim = dim, names = names,
+    supplies = function(x) return past_of(model, stretches, x) end,
+    speeds = function(x, p) return transport(model, stretches, x, delays.of(system, p)) end,
+  })
 end
 
 return embedding
