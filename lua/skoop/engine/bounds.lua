@@ -1,6 +1,5 @@
 -- The walls of a system: the option that describes them, and what they do to a state that lands on or beyond one.
 -- engine/crossing.lua has what they do to a path that meets one within a step.
-local Kernel = require "skoop.engine.kernel"
 local check = require "skoop.values.check"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
@@ -87,8 +86,8 @@ end
 ---Gives a model its `walls`, and its `bounds`: for each coordinate, the walls `lower` and `upper` that it has.
 ---@param model skoop.Model
 ---@param given? skoop.Bound[]
----@param sample number[] a state and a time
-function bounds.trace(model, given, sample)
+---@param trace skoop.Tracer
+function bounds.trace(model, given, trace)
   model.walls, model.bounds = {}, lists.of(model.dim, function() return {} end)
   for i, bound in ipairs(given or {}) do
     for side, key in ipairs(LIMITS) do
@@ -96,9 +95,7 @@ function bounds.trace(model, given, sample)
         local rule = bound.rule[side]
         local wall = { axis = i, at = bound[key], sign = SIGNS[side], rule = RULES[rule] and rule or "restart" }
         if not RULES[rule] then
-          local row, role = lists.copy(sample), roles.restart(("the rule of bounds[%d]"):format(i), model.dim)
-          row[i] = wall.at
-          wall.restart = Kernel.new(rule, role, model.params, row)
+          wall.restart = trace(rule, roles.restart(("the rule of bounds[%d]"):format(i), model.dim), nil, wall)
         end
         model.bounds[i][key], model.walls[#model.walls + 1] = wall, wall
       end

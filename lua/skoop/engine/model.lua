@@ -35,6 +35,15 @@ local DELAYED_THINNING = { name = "thinning", weak = 1, strong = 1, order = 2 }
 ---@field sources skoop.Source[]
 ---@private
 
+---@class skoop.Callback
+---@field kernel skoop.Kernel
+---@field sources? skoop.Source[] of its w
+---@field wall? skoop.Wall on which it is called
+---@private
+
+---Makes a kernel of one of a model's callbacks, or of a constant in its place.
+---@alias skoop.Tracer fun(given: any, role: skoop.Role, sources?: skoop.Source[], wall?: skoop.Wall): skoop.Kernel
+
 ---@class skoop.Model
 ---@field kind string
 ---@field traits skoop.Kind
@@ -53,51 +62,30 @@ local DELAYED_THINNING = { name = "thinning", weak = 1, strong = 1, order = 2 }
 ---@field delays? number[] never empty
 ---@field period? number
 ---@field levels? table<integer, integer> by coordinate: it takes only the values 1 to this; see engine/joint.lua
----@field kernels skoop.Kernel[] all of them
+---@field callbacks skoop.Callback[]
+---@field kernels skoop.Kernel[] theirs, and those of quantile functions
 ---@private
 local Model = {}
 Model.__index = Model
 
----@param drawn skoop.Source[]
+---Rows of a callback's arguments: these states, with typical values of its noises.
+---@param callback skoop.Callback
 ---@param states skoop.Array
 ---@param time fun(i: integer): number
 ---@return number[][]
-local function rows_of(drawn, states, time)
-  return samples.rows(states, lists.of(#drawn, function(j) return drawn[j].typical(drawn[j].noise) end), time)
+local function rows_of(callback, states, time)
+  local drawn, wall = callback.sources or {}, callback.wall
+  local rows = samples.rows(states, lists.of(#drawn, function(j) return drawn[j].typical(drawn[j].noise) end), time)
+  for _, row in ipairs(wall and rows or {}) do row[wall.axis] = wall.at end
+  return rows
 end
 
----Rows of the drift's arguments: these states, with typical values of the noises.
+---The same for the drift.
 ---@param states skoop.Array
 ---@param time fun(i: integer): number
 ---@return number[][]
 function Model:sample_rows(states, time)
-  return rows_of(self.sources, states, time)
-end
-
----Calls `visit` with each callback, and with rows of its arguments at these states.
----@param model skoop.Model
----@param states skoop.Array
----@param time fun(i: integer): number
----@param visit fun(kernel: skoop.Kernel, rows: number[][])
-local function each_callback(model, states, time, visit)
-  local rows = model:sample_rows(states, time)
-  visit(model.drift, rows)
-  if model.diffusion then visit(model.diffusion, rows) end
-  for _, jump in ipairs(model.jumps or {}) do
-    visit(jump.rate, rows)
-    if jump.to then visit(jump.to, rows_of(jump.sources, states, time)) end
-  end
-  for _, event in ipairs(model.events or {}) do
-    if event.when then visit(event.when, rows_of({}, states, time)) end
-    visit(event.to, rows_of({}, states, time))
-  end
-  for _, wall in ipairs(model.walls) do
-    if wall.restart then
-      rows = rows_of({}, states, time)
-      for _, row in ipairs(rows) do row[wall.axis] = wall.at end
-      visit(wall.restart, rows)
-    end
-  end
+  return rows_of({ sources = self.sources }, states, time)
 end
 
 ---Compares the traces with the callbacks at these states, and at every value of a discrete noise.
@@ -106,9 +94,29 @@ end
 ---@return boolean kept whether all traces stand
 function Model:verify(states, time)
   local kept = true
-  each_callback(self, states, time, function(kernel, rows) kept = kernel:verify(rows) and kept end)
+  for _, callback in ipairs(self.callbacks) do
+    kept = callback.kernel:verify(rows_of(callback, states, time)) and kept
+  end
   if self.diffusion then self.layout = diffusion.layout(self.diffusion) end
   return kept
+end
+
+---@param kernel skoop.Kernel
+---@param rows number[][] of its arguments
+---@param period number
+local function check_repeats(kernel, rows, period)
+  local now = kernel:at(core.to_array(rows, "samples"))
+  for _, row in ipairs(rows) do row[#row] = row[#row] + period end
+  local later = kernel:at(core.to_array(rows, "samples"))
+  for k = 1, kernel.size do
+    local size = core.operations.max(0, now:slice(nil, k):abs()):max()
+    for i, row in ipairs(rows) do
+      if math.abs(later[i][k] - now[i][k]) > PERIOD_TOLERANCE * size then
+        error(("%s%s does not have the period %.15g: it gives %.9g at t = %.6g, and %.9g a period later")
+          :format(roles.origin(kernel.f), kernel.role.name, period, now[i][k], row[#row] - period, later[i][k]), 0)
+      end
+    end
+  end
 end
 
 ---Refuses a period that a callback does not have.
@@ -125,23 +133,12 @@ local function check_period(model, states, t0)
   local function time(i)
     return t0 + (model.traits.is_discrete and i - 1 or i * math.sqrt(2) % 1 * model.period)
   end
-  each_callback(model, states, time, function(kernel, rows)
-    if not kernel:is_timed() or kernel.obstacle and kernel.obstacle.has_effects then return end
-    local now = kernel:at(core.to_array(rows, "samples")):totable()
-    for _, row in ipairs(rows) do row[#row] = row[#row] + model.period end
-    local later = kernel:at(core.to_array(rows, "samples")):totable()
-    for k = 1, kernel.size do
-      local size = 0
-      for _, values in ipairs(now) do size = math.max(size, math.abs(values[k])) end
-      for i, row in ipairs(rows) do
-        if math.abs(later[i][k] - now[i][k]) > PERIOD_TOLERANCE * size then
-          error(("%s%s does not have the period %.15g: it gives %.9g at t = %.6g, and %.9g a period later")
-            :format(roles.origin(kernel.f), kernel.role.name, model.period, now[i][k], row[#row] - model.period,
-              later[i][k]), 0)
-        end
-      end
+  for _, callback in ipairs(model.callbacks) do
+    local kernel = callback.kernel
+    if kernel:is_timed() and not (kernel.obstacle and kernel.obstacle.has_effects) then
+      check_repeats(kernel, rows_of(callback, states, time), model.period)
     end
-  end)
+  end
 end
 
 ---The role of a callback of this model.
@@ -154,30 +151,33 @@ function Model:role(make, name, noise)
   return self.delays and delays.role(role, #self.delays, roles.takes_complex(role, self.params)) or role
 end
 
----A callback, or a constant in its place, as a kernel.
 ---@param model skoop.Model
----@param given any
----@param role skoop.Role
----@param sample number[]
----@return skoop.Kernel
-local function kernel_of(model, given, role, sample)
-  local is_constant = type(given) == "table" or type(given) == "number"
-  return Kernel.new(is_constant and function() return given end or given, role, model.params, sample, is_constant)
+---@param noises skoop.Noise[]
+---@return skoop.Source[]
+local function sources_of(model, noises)
+  return lists.of(#noises, function(j)
+    local source = sources.new(noises[j], model.params)
+    model.kernels[#model.kernels + 1] = source.kernel
+    return source
+  end)
 end
 
 ---@param model skoop.Model
----@param given table an entry of `jumps` or `reactions`
----@param name string how its callbacks' names begin
----@param state skoop.Array 1 x dim
----@param time fun(): number
----@return skoop.Jump
-local function jump_of(model, given, name, state, time)
-  local jump = { name = name:sub(1, -2), change = given.change, noise = given.noise or {}, sources = {} }
-  for j, noise in ipairs(jump.noise) do jump.sources[j] = sources.new(noise, model.params) end
-  jump.rate = kernel_of(model, given.rate, model:role(roles.rate, name .. "rate"), rows_of({}, state, time)[1])
-  jump.to = given.to and kernel_of(model, given.to, model:role(roles.state, name .. "to", jump.noise),
-    rows_of(jump.sources, state, time)[1])
-  return jump
+---@param system skoop.System
+---@param trace skoop.Tracer
+---@return skoop.Jump[]? # never empty
+local function trace_jumps(model, system, trace)
+  local key = system.reactions and "reactions" or "jumps"
+  local list = lists.of(#(system[key] or {}), function(k)
+    local given = system[key][k]
+    local name = given.name and ("the %s '%s': "):format(key:sub(1, -2), given.name) or ("%s[%d]."):format(key, k)
+    local jump = { name = name:sub(1, -2), change = given.change, noise = given.noise or {} }
+    jump.sources = sources_of(model, jump.noise)
+    jump.rate = trace(given.rate, model:role(roles.rate, name .. "rate"))
+    jump.to = given.to and trace(given.to, model:role(roles.state, name .. "to", jump.noise), jump.sources)
+    return jump
+  end)
+  return list[1] and list
 end
 
 ---@param event skoop.Event
@@ -202,39 +202,38 @@ function Model.new(system, states, t0, start)
   local dim, params = system.dim, check.table(system.params, "the system's params")
   params = roles.guard(params, system.complex and dim or nil)
   local model = setmetatable({
-    kind = system.kind, traits = kinds[system.kind], dim = dim, params = params, sources = {}, kernels = {},
+    kind = system.kind, traits = kinds[system.kind], dim = dim, params = params, callbacks = {}, kernels = {},
     is_stratonovich = system.calculus == "stratonovich", period = system.period, levels = system.levels,
     names = complex_states.names(system), delays = delays.of(system, params),
   }, Model)
-  for j, noise in ipairs(system.noise or {}) do model.sources[j] = sources.new(noise, params) end
   ---@return number
   local at_start = function() return t0 end
-  local all_states = states
-  states = samples.spread(states, CHECKED_STATES)
-  local first, name = states:slice { 1, 1 }, model.traits.callback
-  local sample = model:sample_rows(first, at_start)[1]
+  ---@type skoop.Tracer
+  local function trace(given, role, drawn, wall)
+    local callback, is_constant = { sources = drawn, wall = wall }, type(given) == "table" or type(given) == "number"
+    local sample = rows_of(callback, states:slice { 1, 1 }, at_start)[1]
+    local f = is_constant and function() return given end or given
+    callback.kernel = Kernel.new(f, role, params, sample, is_constant)
+    table.insert(model.callbacks, callback)
+    table.insert(model.kernels, callback.kernel)
+    return callback.kernel
+  end
+  local name = model.traits.callback
   local role = model:role(roles.state, name or "drift", system.noise)
   role.levels = system.levels
-  model.drift = kernel_of(model, name and system[name] or core.zeros({ dim }):totable(), role, sample)
-  model.diffusion = system.diffusion
-    and kernel_of(model, system.diffusion, model:role(roles.diffusion, "diffusion"), sample)
-  bounds.trace(model, system.bounds, rows_of({}, first, at_start)[1])
-  local key, drawn = system.reactions and "reactions" or "jumps", model.sources
-  for k, given in ipairs(system[key] or {}) do
-    model.jumps = model.jumps or {}
-    local own = given.name and ("the %s '%s': "):format(key:sub(1, -2), given.name) or ("%s[%d]."):format(key, k)
-    model.jumps[k] = jump_of(model, given, own, first, at_start)
-    drawn = lists.joined(drawn, model.jumps[k].sources)
-  end
-  model.events = events.trace(model, system.events, rows_of({}, first, at_start)[1])
-  each_callback(model, first, at_start, function(kernel) table.insert(model.kernels, kernel) end)
-  for _, source in ipairs(drawn) do model.kernels[#model.kernels + 1] = source.kernel end
-  model:verify(states, at_start)
+  model.sources = sources_of(model, system.noise or {})
+  model.drift = trace(name and system[name] or core.zeros({ dim }):totable(), role, model.sources)
+  model.diffusion = system.diffusion and trace(system.diffusion, model:role(roles.diffusion, "diffusion"))
+  model.jumps = trace_jumps(model, system, trace)
+  model.events = events.trace(model, system.events, trace)
+  bounds.trace(model, system.bounds, trace)
+  local checked = samples.spread(states, CHECKED_STATES)
+  model:verify(checked, at_start)
   for _, event in ipairs(model.events or {}) do
     -- Where it cannot matter, the start is a time like any other.
-    event.at_start = event.at_start and (start and start.draw ~= nil or holds_somewhere(event, all_states, t0))
+    event.at_start = event.at_start and (start and start.draw ~= nil or holds_somewhere(event, states, t0))
   end
-  if model.period then check_period(model, states, t0) end
+  if model.period then check_period(model, checked, t0) end
   return model
 end
 

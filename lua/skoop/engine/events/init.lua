@@ -1,7 +1,6 @@
 -- Events: at given times, or when a condition turns true, the state is set anew. Each path remembers of each event
 -- whether it is spent, armed or due and then, if steps shrink to locate events, the time since it fired.
 -- engine/events/locate.lua finds where within a step a condition turns true.
-local Kernel = require "skoop.engine.kernel"
 local bounds = require "skoop.engine.bounds"
 local check = require "skoop.values.check"
 local conditions = require "skoop.engine.conditions"
@@ -69,16 +68,16 @@ end
 ---Traces a system's events.
 ---@param model skoop.Model
 ---@param given? skoop.EventOptions[]
----@param sample number[] a state and a time
+---@param trace skoop.Tracer
 ---@return skoop.Event[]? # never empty
-function events.trace(model, given, sample)
+function events.trace(model, given, trace)
   local list = lists.of(#(given or {}), function(k)
     local own = given[k]
     local name = own.name and ("the event '%s': "):format(own.name) or ("events[%d]."):format(k)
     local event = { times = own.at, at_start = own.at_start }
     if type(own.at) == "function" then event.times = times_of(own.at(model.params), name .. "at") end
-    event.when = own.when and Kernel.new(own.when, model:role(roles.condition, name .. "when"), model.params, sample)
-    event.to = Kernel.new(own.to, model:role(roles.state, name .. "to"), model.params, sample)
+    event.when = own.when and trace(own.when, model:role(roles.condition, name .. "when"))
+    event.to = trace(own.to, model:role(roles.state, name .. "to"))
     return event
   end)
   return list[1] and list
