@@ -1,6 +1,5 @@
 -- Complex states. Inside, coordinate k is the real coordinates 2 k - 1 and 2 k; the user's callbacks see and return
 -- complex numbers.
-local check = require "skoop.values.check"
 local complex = require "skoop.values.complex"
 local core = require "skoop.core"
 local labels = require "skoop.values.labels"
@@ -45,32 +44,16 @@ function complex_states.as_real(states)
   return core.concat({ states.re:reshape(m, n, 1), states.im:reshape(m, n, 1) }, 3):reshape(m, 2 * n)
 end
 
----@param result any
----@param count integer
----@return any[]? # nil unless it is that many real or complex numbers
-local function numbers_of(result, count)
-  local list = type(result) == "table" and result or check.is_array(result) and result:totable() or { result }
-  for k = 1, count do
-    if not (roles.is_real(list[k]) or roles.is_complex(list[k])) then return nil end
-  end
-  return #list == count and list or nil
-end
-
 ---A complex diffusion as a real matrix: g dW has the block { { Re g, -Im g }, { Im g, Re g } } / sqrt 2.
----@param result any a list of n numbers, or of n rows
----@param n integer
----@return any[][]? # nil if it is neither
-function complex_states.diffusion(result, n)
-  local list, given = numbers_of(result, n), check.is_array(result) and result:totable() or result
-  if not list and not (type(given) == "table" and #given == n and type(given[1]) == "table" and #given[1] > 0) then
-    return nil
-  end
-  local width, rows = list and n or #given[1], {}
-  for i = 1, n do
-    local row = list and lists.of(n, function(k) return k == i and list[i] or 0 end) or numbers_of(given[i], width)
-    if not row then return nil end
+---@param values any[] row by row
+---@param columns? integer nil if the values are the diagonal
+---@return any[][]
+function complex_states.diffusion(values, columns)
+  local rows = {}
+  for i = 1, #values // (columns or 1) do
     local upper, lower = {}, {}
-    for k, g in ipairs(row) do
+    for k = 1, columns or #values do
+      local g = columns and values[(i - 1) * columns + k] or k == i and values[i] or 0
       local re, im = operations.re(g) * PART, operations.im(g) * PART
       upper[2 * k - 1], upper[2 * k], lower[2 * k - 1], lower[2 * k] = re, -im, im, re
     end
@@ -83,21 +66,15 @@ end
 ---@param role skoop.Role for the real coordinates
 ---@return skoop.Role
 function complex_states.role(role)
-  local own, n = lists.copy(role), role.dim // 2
+  local own, halved = lists.copy(role), lists.copy(role)
+  halved.dim, halved.size, halved.is_complex = role.dim // 2, role.dim // 2, true
   own.is_wrapped = true
   ---@type fun(f: function, x: any[], w: any[], p: table, t: any): any, any
   own.call = function(f, x, w, p, t)
     local result, extra = role.call(f, complex_states.joined(x), w, p, t)
-    if extra ~= nil or not role.gives then return result, extra end
-    local values
-    if role.gives == "diffusion" then
-      values = complex_states.diffusion(result, n)
-    else
-      values = numbers_of(result, n)
-      values = values and complex_states.split(values)
-    end
-    return values or error(("%s%s must return a list of %d real or complex numbers%s, got %s"):format(roles.origin(f),
-      role.name, n, role.gives == "diffusion" and ", or of as many rows" or "", roles.describe(result)), 0)
+    if not role.gives then return result, extra end
+    local as_real = role.gives == "diffusion" and complex_states.diffusion or complex_states.split
+    return as_real(roles.read(halved, f, result, extra))
   end
   return own
 end

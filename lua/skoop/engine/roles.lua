@@ -12,6 +12,7 @@ local traced_kind = core.traced_kind
 ---@field levels? table<integer, integer> as in skoop.Model
 ---@field call fun(f: function, x: any[], w: any[], p: table, t: any): any, any
 ---@field gives? "state"|"diffusion" what it returns, if that has an entry or a row for each coordinate
+---@field is_complex? boolean whether its values may be complex
 ---@field is_wrapped? boolean whether `call` changes the arguments or the result
 ---@field past? integer how many of its `noises` are the past of a delay equation
 ---@field time_argument? integer the place of t among the arguments
@@ -23,12 +24,6 @@ local traced_kind = core.traced_kind
 local roles = {
   COMPLEX_STATE = "for a complex state, make the system with complex = true",
 }
-
----@param value any
----@return boolean
-local function is_real(value)
-  return type(value) == "number" or traced_kind(value) == "real"
-end
 
 ---@param value any
 ---@return boolean
@@ -52,18 +47,19 @@ local function describe(value)
     or core.describe(value)
 end
 
-roles.is_real, roles.describe = is_real, describe
-
+---@param role skoop.Role
 ---@param result any
 ---@param size integer
 ---@return any[]? values
----@return string? complaint
-local function read_reals(result, size)
+---@return string? given what it is instead
+local function read_numbers(role, result, size)
   local list = as_list(result)
   for i = 1, size do
-    if not is_real(list[i]) then
+    local value = list[i]
+    if not (type(value) == "number" or traced_kind(value) == "real" or role.is_complex and roles.is_complex(value)) then
       local whole = list ~= result or #list ~= size
-      return nil, whole and describe(result) or ("%s as entry %d"):format(describe(list[i]), i)
+      local given = whole and describe(result) or ("%s as entry %d"):format(describe(value), i)
+      return nil, role.gives and roles.is_complex(value) and given .. "; " .. roles.COMPLEX_STATE or given
     end
   end
   if #list ~= size then return nil, ("%d values"):format(#list) end
@@ -71,20 +67,21 @@ local function read_reals(result, size)
 end
 
 ---@param role skoop.Role
+---@param count integer
+---@return string
+local function list_text(role, count)
+  return ("a list of %d real%s numbers"):format(count, role.is_complex and " or complex" or "")
+end
+
+---@param role skoop.Role
 ---@param result any
 ---@return any[]? values
 ---@return string? complaint
 local function read_state(role, result)
-  local values, given = read_reals(result, role.size)
+  local values, given = read_numbers(role, result, role.size)
   if values then return values end
-  for _, value in ipairs(role.size == role.dim and as_list(result) or {}) do
-    if roles.is_complex(value) then
-      given = given .. "; " .. roles.COMPLEX_STATE
-      break
-    end
-  end
-  return nil, ("%s, got %s"):format(role.size == 1 and "one real number"
-    or ("a list of %d real numbers, one for each component"):format(role.size), given)
+  if role.size == 1 and not role.is_complex then return nil, "one real number, got " .. given end
+  return nil, ("%s, one for each component, got %s"):format(list_text(role, role.size), given)
 end
 
 ---@param role skoop.Role
@@ -95,34 +92,29 @@ local function read_diffusion(role, result)
   local rows = as_list(result)
   local values, given
   if type(rows[1]) ~= "table" and not check.is_array(rows[1]) then
-    values, given = read_reals(result, role.dim)
+    values, given = read_numbers(role, result, role.dim)
     if values then return values end
   elseif #rows == role.dim and #rows[1] > 0 then
     values = {}
     for i = 1, role.dim do
-      local row, complaint = read_reals(rows[i], #rows[1])
+      local row, complaint = read_numbers(role, rows[i], #rows[1])
       given = given or complaint and ("%s in row %d"):format(complaint, i)
       table.move(row or {}, 1, #rows[1], #values + 1, values)
     end
     if not given then return values, #rows[1] end
   end
-  return nil, ("a list of %d real numbers, or of %d rows of equal length, got %s"):format(role.dim, role.dim,
+  return nil, ("%s, or of %d rows of equal length, got %s"):format(list_text(role, role.dim), role.dim,
     given or ("%d rows of %d"):format(#rows, #rows[1]))
 end
 
----@param _ skoop.Role
+---@param role skoop.Role
 ---@param result any
 ---@return any[]? values
 ---@return string? complaint
-local function read_observables(_, result)
-  local list = as_list(result)
-  for i = 1, math.max(#list, 1) do
-    if not is_real(list[i]) and not roles.is_complex(list[i]) then
-      return nil, "a real or complex number, or a list of them, got "
-        .. (list == result and #list > 0 and ("%s as entry %d"):format(describe(list[i]), i) or describe(result))
-    end
-  end
-  return list
+local function read_observables(role, result)
+  local values, given = read_numbers(role, result, math.max(#as_list(result), 1))
+  if values then return values end
+  return nil, "a real or complex number, or a list of them, got " .. given
 end
 
 ---@param _ skoop.Role
@@ -188,7 +180,7 @@ end
 ---@param dim integer
 ---@return skoop.Role
 function roles.observables(dim)
-  return { name = "observables", dim = dim, noises = 0, read = read_observables,
+  return { name = "observables", dim = dim, noises = 0, read = read_observables, is_complex = true,
     call = function(f, x, _, p) return f(x, p) end }
 end
 

@@ -193,15 +193,11 @@ function constructors.sde(options)
   check.that(type(given) == "table" or check.is_array(given), given, "sk.sde: diffusion",
     "a function, a list or a number")
   system.diffusion = check.finite_array(given, "sk.sde: diffusion"):totable()
-  if system.complex then
-    local matrix = complex_states.diffusion(system.diffusion, dim)
-    check.that(matrix, given, "sk.sde: diffusion",
-      ("a list of %d real or complex numbers, or of as many rows"):format(dim))
-    system.diffusion = matrix
-  end
-  local role = roles.diffusion("diffusion", system.dim)
-  local values, complaint = role:read(system.diffusion)
-  if not values then check.fail("sk.sde: diffusion must be %s", complaint) end
+  local role = roles.diffusion("diffusion", dim)
+  role.is_complex = system.complex
+  local values, columns_or_complaint = role:read(system.diffusion)
+  if not values then check.fail("sk.sde: diffusion must be %s", columns_or_complaint) end
+  if system.complex then system.diffusion = complex_states.diffusion(values, columns_or_complaint) end
   return system
 end
 
