@@ -1,4 +1,5 @@
 -- Jumps, reactions and periods, against closed forms.
+local Model = require "skoop.engine.model"
 local joint = require "skoop.engine.joint"
 local sk = require "skoop"
 local support = require "tests.engine.support"
@@ -85,6 +86,16 @@ describe("jumps", function()
     local chain = sk.linalg.expm { { -3, 2 }, { 1, -0.5 } }[2]:sum()
     local variance = 2 * 0.09 * (1 - 2 * (1 - math.exp(-1)) + (1 - math.exp(-2)) / 2)
     agrees(chain * math.exp(variance / 2), whole, { x0 = start[1], dt = 1, steps = 1 })
+  end)
+
+  it("leave the joint process of a plain callback as timed as the callback is", function()
+    local function is_timed(rhs)
+      local system = sk.rde { dim = 1, rhs = rhs, noise = sk.noise.ou { rate = 1, sd = 1 } }
+      local whole, start = joint(system, sk.zeros(1, 1))
+      return Model.new(whole, start, 0):is_timed()
+    end
+    assert.is_false(is_timed(function(x, w) return x[1] == 77 and 0 or w[1] - x[1] end))
+    assert.is_true(is_timed(function(x, w, _, t) return x[1] == 77 and t or w[1] - x[1] end))
   end)
 end)
 
