@@ -1,5 +1,4 @@
 /* Whole-array functions. lua/skoop/array.lua words the errors for users; the checks here keep memory safe. */
-#include <limits.h>
 #include <math.h>
 
 #include "bind/bind.h"
@@ -182,11 +181,13 @@ static int extremes(lua_State *L) {
     return 2;
 }
 
-/* core.entries(a) -> a list of them, in the order of storage */
+/* core.entries(a, list) -> the list, filled with them in the order of storage. The caller makes it, since
+ * only a table that Lua has made counts as new within a traced callback. */
 static int entries(lua_State *L) {
     const sk_array *a = check_array(L, 1);
     size_t n = sk_array_count(a);
-    lua_createtable(L, n < INT_MAX ? (int)n : 0, 0);
+    luaL_checktype(L, 2, LUA_TTABLE);
+    lua_settop(L, 2);
     for (size_t i = 0; i < n; i++) {
         sk_bind_push_entry(L, a, i);
         lua_rawseti(L, -2, (lua_Integer)i + 1);

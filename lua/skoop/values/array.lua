@@ -165,7 +165,7 @@ end
 ---```
 ---@return table
 function Array:totable()
-  if #self_of(self, "totable").shape == 1 then return core.entries(self) end
+  if #self_of(self, "totable").shape == 1 then return core.entries(self, {}) end
   local list = {}
   for i = 1, #self do list[i] = self[i]:totable() end
   return list
