@@ -4,7 +4,7 @@ local bounds = require "skoop.engine.bounds"
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
-local diffusion = require "skoop.engine.diffusion"
+local equation = require "skoop.engine.equation"
 local lists = require "skoop.engine.lists"
 
 local operations, choose, lt, depth = core.operations, core.select, conditions.lt, bounds.depth
@@ -155,7 +155,7 @@ end
 ---One step near the walls.
 ---@class skoop.Passage
 ---@field writer skoop.Writer
----@field eq? skoop.Equation
+---@field eq skoop.Equation
 ---@field t any
 ---@field h any
 ---@field luck skoop.Luck
@@ -167,8 +167,8 @@ end
 ---@param luck skoop.Luck
 ---@return skoop.Passage
 function crossing.passage(writer, t, h, luck)
-  local eq = writer.model.layout and diffusion.equation(writer.model, writer.graph, t, h)
-  return { writer = writer, eq = eq, t = t, h = h, luck = luck }
+  local w = lists.of(#writer.states, function(j) return writer.states[j][1] end)
+  return { writer = writer, eq = equation(writer.model, writer.graph, t, h, { w, w, w }), t = t, h = h, luck = luck }
 end
 
 ---The covariance that the step's noise has between two coordinates, at a state.
@@ -179,7 +179,7 @@ end
 ---@return any
 local function covariance(passage, x, i, j)
   local eq, sum = passage.eq, 0
-  for k = 1, eq and eq.fields or 0 do
+  for k = 1, eq.fields do
     if eq.process(k, i) and eq.process(k, i) == eq.process(k, j) then
       sum = sum + eq.field(k, x, 0.5)[i] * eq.field(k, x, 0.5)[j]
     end
@@ -282,17 +282,6 @@ local function share_before(bridge, luck)
   return choose(lt(luck.uniform * (k + ab), k), 2 * a * a / (k + 2 * a * a), k / (k + 2 * b * b))
 end
 
----@param passage skoop.Passage
----@param x any[]
----@param share? number of the step that has passed; 1 if left out
----@return any[]
-local function drift_at(passage, x, share)
-  if passage.eq then return passage.eq.drift(x, share or 1) end
-  local writer = passage.writer
-  local w = lists.of(#writer.states, function(j) return writer.states[j][1] end)
-  return writer.model.drift:apply(writer.graph, lists.joined(x, w, { passage.t + passage.h * (share or 1) }))
-end
-
 ---How far the drift alone moves a state in part of a step. For a stiff system Euler's step is damped, coordinate by
 ---coordinate, by how much the drift falls along it.
 ---@param passage skoop.Passage
@@ -300,10 +289,10 @@ end
 ---@param time any
 ---@return any[]
 local function drifted(passage, x, time)
-  local speeds = drift_at(passage, x)
+  local speeds = passage.eq.drift(x, 1)
   local moves = lists.of(#x, function(j) return speeds[j] * time end)
   if not passage.writer.scheme.tolerance then return moves end
-  local later = drift_at(passage, lists.of(#x, function(j) return x[j] + moves[j] end))
+  local later = passage.eq.drift(lists.of(#x, function(j) return x[j] + moves[j] end), 1)
   return lists.of(#x, function(j)
     return moves[j] / (1 + operations.max((speeds[j] - later[j]) * speeds[j] / (speeds[j] * speeds[j] + dense.TINY), 0))
   end)
@@ -366,7 +355,7 @@ local function is_idle(passage, wall, x)
   if not passage.luck.reach[i] then return false end
   on_wall[i] = wall.at
   local is_quiet = conditions.eq(covariance(passage, on_wall, i, i), 0)
-  return is_quiet and both(is_quiet, conditions.le(drift_at(passage, on_wall)[i] * wall.sign, 0))
+  return is_quiet and both(is_quiet, conditions.le(passage.eq.drift(on_wall, 1)[i] * wall.sign, 0))
 end
 
 ---Whether a step without noise meets a wall in a way that a shorter one would place better: it ends beyond the wall, or
@@ -379,7 +368,7 @@ end
 local function meets(passage, wall, x, y)
   local a, b, i, outward = depth(wall, x), depth(wall, y), wall.axis, passage.h * wall.sign
   local ends_beyond = both(lt(b, 0), lt(ROUNDING * math.abs(wall.at), a - b))
-  local turns = both(lt(a, drift_at(passage, x, 0)[i] * outward), lt(b, -drift_at(passage, y)[i] * outward))
+  local turns = both(lt(a, passage.eq.drift(x, 0)[i] * outward), lt(b, -passage.eq.drift(y, 1)[i] * outward))
   -- A path that slides along a mirror has met it already.
   return both(wall.rule ~= "reflect" or lt(0, a), either(ends_beyond, turns))
 end
@@ -438,6 +427,6 @@ function crossing.cross(passage, x, y)
   return state, absorbed
 end
 
-crossing.covariance, crossing.drift_at, crossing.share_before = covariance, drift_at, share_before
+crossing.covariance, crossing.share_before = covariance, share_before
 
 return crossing

@@ -6,6 +6,7 @@ local check = require "skoop.values.check"
 local class = require "skoop.engine.class"
 local core = require "skoop.core"
 local diffusion = require "skoop.engine.diffusion"
+local equation = require "skoop.engine.equation"
 local jumps = require "skoop.engine.jumps"
 local kinds = require "skoop.engine.kinds"
 local lists = require "skoop.engine.lists"
@@ -115,16 +116,12 @@ end
 ---@return skoop.Array
 local function motion_term(system, model, observer, points, t, caller)
   local f, dim = derivatives(observer, caller), model.dim
-  -- The mean drift of an RDE comes in as further columns beside the state.
-  local drifts = system.noise and mean_over(system.noise, function(w)
-    return observe.tabulate(points, function(graph, x) return model.drift:apply(graph, joined(x, w, { t })) end)
+  local drifts = mean_over(system.noise or {}, function(w)
+    return observe.tabulate(points, function(graph, x) return equation(model, graph, t, 0, { w, w, w }).drift(x, 0) end)
   end, quadrature.is_rough(model, caller), caller)
+  -- The mean drift comes in as further columns beside the state.
   return observe.tabulate(core.concat({ points, drifts }, 2), function(graph, arguments)
     local x = table.move(arguments, 1, dim, 1, {})
-    local eq = model.diffusion and diffusion.equation(model, graph, t, 0)
-    if not system.noise then
-      arguments = joined(x, eq and eq.drift(x, 0) or model.drift:apply(graph, joined(x, { t })))
-    end
     local sums = graph:substitute(f.graph, f.first, arguments)
     for _, field in ipairs(diffusion.fields(model, graph, joined(x, { t }))) do
       for k, term in ipairs(graph:substitute(f.graph, f.second, joined(x, field))) do sums[k] = sums[k] + term * 0.5 end

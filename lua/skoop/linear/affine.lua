@@ -3,8 +3,8 @@ local Model = require "skoop.engine.model"
 local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
-local diffusion = require "skoop.engine.diffusion"
-local inputs = require("skoop.engine.lists").inputs
+local equation = require "skoop.engine.equation"
+local lists = require "skoop.engine.lists"
 local quadrature = require "skoop.engine.quadrature"
 
 local affine = {}
@@ -29,11 +29,10 @@ end
 ---@return { graph: userdata, values: any[] }
 local function expressions(model)
   local graph = core.graph()
-  local arguments = inputs(graph, 1, model.dim + #model.sources + 1)
-  if not model.diffusion then return { graph = graph, values = model.drift:apply(graph, arguments) } end
-  local values = diffusion.equation(model, graph, arguments[#arguments], 0).drift(arguments, 0)
-  for _, value in ipairs(model.diffusion:apply(graph, arguments)) do values[#values + 1] = value end
-  return { graph = graph, values = values }
+  local x, w = lists.inputs(graph, 1, model.dim), lists.inputs(graph, model.dim + 1, #model.sources)
+  local t = graph:input(#x + #w + 1)
+  local noise = model.diffusion and model.diffusion:apply(graph, lists.joined(x, { t }))
+  return { graph = graph, values = lists.joined(equation(model, graph, t, 0, { w, w, w }).drift(x, 0), noise) }
 end
 
 ---A function (w, t) that gives A and b of the drift or step A x + b.

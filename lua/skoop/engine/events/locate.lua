@@ -30,7 +30,7 @@ local function curve_of(passage, x, y)
   local bend = lists.of(#x, function() return 0 end)
   -- A stiff drift says nothing of a long step, unless the step is kept to what the flow follows with ease.
   if passage.writer.locates or not passage.writer.scheme.tolerance then
-    local first, last = crossing.drift_at(passage, x, 0), crossing.drift_at(passage, y)
+    local first, last = passage.eq.drift(x, 0), passage.eq.drift(y, 1)
     bend = lists.of(#x, function(j) return (first[j] - last[j]) * (passage.h / 2) end)
   end
   return function(share)
