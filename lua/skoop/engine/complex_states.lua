@@ -68,7 +68,7 @@ end
 function complex_states.role(role)
   local own, halved = lists.copy(role), lists.copy(role)
   halved.dim, halved.size, halved.is_complex = role.dim // 2, role.dim // 2, true
-  own.is_wrapped = true
+  own.order = nil
   ---@type fun(f: function, x: any[], w: any[], p: table, t: any): any, any
   own.call = function(f, x, w, p, t)
     local result, extra = role.call(f, complex_states.joined(x), w, p, t)

@@ -6,17 +6,6 @@ local writes = require "skoop.engine.writes"
 
 local plain = {}
 
----The arguments that a role passes, as letters of "xwpt"; nil if it passes anything else.
----@param role skoop.Role
----@return string?
-local function order_of(role)
-  local x, w, p, t = {}, {}, {}, {}
-  local letters, order = { [x] = "x", [w] = "w", [p] = "p", [t] = "t" }, {}
-  local passed = table.pack(role.call(function(...) return ... end, x, w, p, t))
-  for k = 1, passed.n do order[k] = letters[passed[k] or false] or "?" end
-  return table.concat(order):match "^[xwpt]+$"
-end
-
 ---Whether f can neither keep nor change an argument, so that one list may serve many calls.
 ---@param f function
 ---@param place? integer
@@ -31,7 +20,7 @@ end
 ---@return userdata external
 function plain.external(kernel, read)
   local f, role, params = kernel.f, kernel.role, kernel.params
-  local order = not role.is_wrapped and order_of(role)
+  local order = role.order
   return core.callback {
     f = order and f or function(x, w, t) return role.call(f, x, w, params, t) end,
     order = order or "xwt", params = params, dim = role.dim, noises = role.noises,

@@ -13,7 +13,7 @@ local traced_kind = core.traced_kind
 ---@field call fun(f: function, x: any[], w: any[], p: table, t: any): any, any
 ---@field gives? "state"|"diffusion" what it returns, if that has an entry or a row for each coordinate
 ---@field is_complex? boolean whether its values may be complex
----@field is_wrapped? boolean whether `call` changes the arguments or the result
+---@field order? string its arguments, as letters of "xwpt", unless `call` changes them or the result
 ---@field past? integer how many of its `noises` are the past of a delay equation
 ---@field time_argument? integer the place of t among the arguments
 ---@field size? integer how many values it returns, if that is known beforehand
@@ -128,17 +128,32 @@ local function read_condition(_, result)
   return nil, "true or false, as x[1] > 1 is, got " .. describe(result)
 end
 
+local CALLS = {
+  xwpt = function(f, x, w, p, t) return f(x, w, p, t) end,
+  xpt = function(f, x, _, p, t) return f(x, p, t) end,
+  xp = function(f, x, _, p) return f(x, p) end,
+}
+
+---@param name string
+---@param dim integer
+---@param order string
+---@param read function
+---@param size? integer
+---@return skoop.Role
+local function new(name, dim, order, read, size)
+  return { name = name, dim = dim, noises = 0, size = size, read = read, order = order, call = CALLS[order],
+    time_argument = (order:find "t") }
+end
+
 ---A drift, a right-hand side or the step of a map.
 ---@param name string
 ---@param dim integer
 ---@param noise? skoop.Noise[] given if the callback takes w
 ---@return skoop.Role
 function roles.state(name, dim, noise)
-  return {
-    name = name, dim = dim, noise = noise, noises = #(noise or {}), size = dim, read = read_state, gives = "state",
-    time_argument = noise and 4 or 3,
-    call = noise and function(f, x, w, p, t) return f(x, w, p, t) end or function(f, x, _, p, t) return f(x, p, t) end,
-  }
+  local role = new(name, dim, noise and "xwpt" or "xpt", read_state, dim)
+  role.noise, role.noises, role.gives = noise, #(noise or {}), "state"
+  return role
 end
 
 ---@param name string
@@ -154,9 +169,7 @@ end
 ---@param dim integer
 ---@return skoop.Role
 function roles.rate(name, dim)
-  local role = roles.state(name, dim)
-  role.size, role.gives = 1, nil
-  return role
+  return new(name, dim, "xpt", read_state, 1)
 end
 
 ---A predicate, whose value is 1 or 0.
@@ -164,24 +177,22 @@ end
 ---@param dim integer
 ---@return skoop.Role
 function roles.condition(name, dim)
-  local role = roles.rate(name, dim)
-  role.read = read_condition
-  return role
+  return new(name, dim, "xpt", read_condition, 1)
 end
 
 ---@param name string
 ---@param dim integer
 ---@return skoop.Role
 function roles.restart(name, dim)
-  return { name = name, dim = dim, noises = 0, size = dim, read = read_state,
-    call = function(f, x, _, p) return f(x, p) end }
+  return new(name, dim, "xp", read_state, dim)
 end
 
 ---@param dim integer
 ---@return skoop.Role
 function roles.observables(dim)
-  return { name = "observables", dim = dim, noises = 0, read = read_observables, is_complex = true,
-    call = function(f, x, _, p) return f(x, p) end }
+  local role = new("observables", dim, "xp", read_observables)
+  role.is_complex = true
+  return role
 end
 
 ---@return skoop.Role

@@ -145,7 +145,7 @@ end
 ---@return skoop.Start
 local function from_history(system, f, name)
   local role = roles.state("x0", system.dim)
-  role.dim, role.time_argument, role.is_wrapped = 1, nil, true
+  role.dim, role.time_argument, role.order = 1, nil, nil
   ---@type fun(history: function, x: any[], w: any[], p: table): any
   role.call = function(history, x, _, p)
     local state = history(x[1], p)

@@ -72,7 +72,7 @@ end
 ---@return skoop.Role
 function delays.role(role, count, is_complex)
   local own, dim, noises = lists.copy(role), role.dim, role.noises
-  own.past, own.noises, own.is_wrapped = count * dim, noises + count * dim, true
+  own.past, own.noises, own.order = count * dim, noises + count * dim, nil
   ---@type fun(f: function, x: any[], w: any[], p: table, t: any): any, any
   own.call = function(f, x, w, p, t)
     local past = lists.of(count, function(k)
