@@ -1,9 +1,9 @@
 -- How each kind of noise is drawn, written as expressions of uniform and normal draws.
 local Kernel = require "skoop.engine.kernel"
 local core = require "skoop.core"
+local errors = require "skoop.values.errors"
 local range = require("skoop.engine.lists").range
 local roles = require "skoop.engine.roles"
-local watch = require "skoop.engine.watch"
 
 local operations, choose = core.operations, core.select
 
@@ -89,8 +89,7 @@ kinds.quantile = {
   typical = function(n)
     local values = {}
     for k, row in ipairs(QUANTILES) do
-      local ok, value = pcall(n.f, row[1])
-      if not ok then watch.pass_on(value) end
+      local ok, value = errors.try(n.f, row[1])
       values[k] = ok and type(value) == "number" and value or row[1]
     end
     return values

@@ -76,40 +76,36 @@ local watch = {}
 ---@field culprits? any[] traced values that would have passed as plain numbers
 ---@private
 
----What the watch finds in a probe: a finding, or false.
----@param probe_rules table
+---As core.watched_call, but it raises what says nothing about f. Falling back after a stack overflow would double the
+---work at each level of a callback that runs its own system.
 ---@param f function
 ---@param ... any
----@return table|false
-local function probe(probe_rules, f, ...)
-  local finding, ok, message = core.watched_call(probe_rules, f, ...)
-  if finding == true then errors.raise("interrupted", "interrupted") end
-  if not ok then errors.pass_on(message) end
-  return finding
+---@return table|false finding
+---@return boolean ok
+---@return any first
+---@return any second
+local function watched(f, ...)
+  local finding, ok, first, second = core.watched_call(rules, f, ...)
+  if finding == true then errors.raise("interrupted", ok and "interrupted" or first) end
+  if not ok then errors.pass_on(first) end
+  return finding, ok, first, second
 end
 
-local proven = false
+-- Functions of a traced value, and what the watch must find in each.
+local PROBES = load([[local n; return {
+  [function(x) return x == 1 end] = "equality", [function() n = 1 end] = "state",
+  [function(x) local t = {}; t.x = x; return t end] = false }]], "=probe")()
+local PROBED = core.graph():input(1)
 
----Makes sure that the watcher reads this Lua's instructions rightly. Without it, no tape could be trusted.
-local function prove()
-  local probes = load("local n; return function(x) return x == 1 end, function() n = 1 end, "
-    .. "function(x) local t = {}; t.x = x; return t end", "=probe")
-  local equality, state, harmless = probes()
-  local x = core.graph():input(1)
-  local agrees = true
-  for f, wanted in pairs { [equality] = findings.equality, [state] = findings.state, [harmless] = false } do
-    local finding = probe(rules, f, x)
-    agrees = agrees and (finding and findings[finding.kind]) == wanted
+---Whether the watcher runs here, and reads this Lua's instructions rightly. Without that, no tape could be trusted.
+---@return boolean
+local function is_working()
+  for f, wanted in pairs(PROBES) do
+    local finding = watched(f, PROBED)
+    if (finding and finding.kind) ~= wanted then return false end
   end
-  proven = agrees
-  assert(proven, "skoop cannot trace callbacks with this build of Lua 5.4")
+  return true
 end
-
-local FORBID_TYPE = { [core.address(type)] = { HAS_EFFECTS, "type" } }
-
----Raises an error again if it says nothing about the callback that met it. Falling back after a stack overflow would
----double the work at each level of a callback that runs its own system.
-watch.pass_on = errors.pass_on
 
 ---Calls f(...) under watch. It raises only what must not lead to the fallback.
 ---@param f function
@@ -119,14 +115,11 @@ watch.pass_on = errors.pass_on
 ---@return any first its first result, or its error
 ---@return any second
 function watch.call(f, ...)
-  if not probe(FORBID_TYPE, type, 0) then
-    return { where = core.where(), text = "it is run from a finaliser or a debug hook, where Lua lets nothing watch "
-      .. "it" }, false
+  if not is_working() then
+    return { where = core.where(), text = "it is run from a finaliser or a debug hook, or by another build of Lua "
+      .. "5.4, where nothing can watch it" }, false
   end
-  if not proven then prove() end
-  local finding, ok, first, second = core.watched_call(rules, f, ...)
-  if finding == true then errors.raise("interrupted", ok and "interrupted" or first) end
-  if not ok then errors.pass_on(first) end
+  local finding, ok, first, second = watched(f, ...)
   if not finding then return false, ok, first, second end
   local entry, name = findings[finding.kind], finding.name
   if entry.is_error then errors.pass_on(name) end
