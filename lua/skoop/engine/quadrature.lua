@@ -1,6 +1,7 @@
 -- Expectations over noise without sampling: a rule for each law, refined until the answer settles.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local keys = require "skoop.values.keys"
 
 local quadrature = {}
 
@@ -66,10 +67,8 @@ end
 ---@param f fun(w: number[]): skoop.Array
 ---@return skoop.Array
 function quadrature.average(rules, w, f)
-  local slots = {}
-  for j in pairs(rules) do slots[#slots + 1] = j end
+  local slots = keys.sorted(rules)
   if #slots == 0 then return f(w) end
-  table.sort(slots)
   local sum, gross = 0, 0
   ---@param depth integer
   ---@param weight number

@@ -1,6 +1,7 @@
 -- Turns what a user hands to sk.write into the entries of a file.
 local check = require "skoop.values.check"
 local dataset = require "skoop.files.dataset"
+local keys = require "skoop.values.keys"
 
 ---@alias skoop.FileEntry { name: string, array?: skoop.Array, text?: string, scalar?: boolean }
 
@@ -70,12 +71,9 @@ end
 ---@param value table
 ---@return string[]
 local function sorted_keys(value)
-  local keys = {}
-  for key in pairs(value) do
-    keys[#keys + 1] = check.that(type(key) == "string", key, "sk.write: a key of value", "a name")
-  end
-  table.sort(keys)
-  return entries.check_names(keys, "sk.write: the keys of value")
+  local list = keys.sorted(value)
+  for _, key in ipairs(list) do check.that(type(key) == "string", key, "sk.write: a key of value", "a name") end
+  return entries.check_names(list, "sk.write: the keys of value")
 end
 
 ---An array as one entry or, given names, as one entry a column.

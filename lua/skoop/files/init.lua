@@ -3,6 +3,7 @@ local check = require "skoop.values.check"
 local core = require "skoop.core"
 local dataset = require "skoop.files.dataset"
 local entries = require "skoop.files.entries"
+local keys = require "skoop.values.keys"
 local labels = require "skoop.values.labels"
 
 local files = {}
@@ -11,18 +12,12 @@ local files = {}
 ---@param is_written boolean
 ---@return { names: string[], extensions: string[], by_extension: table<string, string> }
 local function formats_for(is_written)
-  local known = { names = {}, extensions = {}, by_extension = {} }
-  for name, extensions in pairs(core.file_formats) do
-    if core.is_format_written[name] or not is_written then
-      known.names[#known.names + 1] = name
-      for extension in extensions:gmatch "%S+" do
-        known.by_extension[extension], known.extensions[#known.extensions + 1] = name, extension
-      end
-    end
+  local names = keys.sorted(core.file_formats, function(name) return core.is_format_written[name] or not is_written end)
+  local by_extension = {}
+  for _, name in ipairs(names) do
+    for extension in core.file_formats[name]:gmatch "%S+" do by_extension[extension] = name end
   end
-  table.sort(known.names)
-  table.sort(known.extensions)
-  return known
+  return { names = names, extensions = keys.sorted(by_extension), by_extension = by_extension }
 end
 
 ---@param path string

@@ -1,17 +1,9 @@
 -- The public interface as data: the functions in `sk`, and the classes and aliases that their signatures lead to.
 local annotations = require "skoop.help.annotations"
 local core = require "skoop.core"
+local keys = require "skoop.values.keys"
 
 local catalogue = {}
-
----@param t table<string, any>
----@return string[]
-local function sorted_keys(t)
-  local keys = {}
-  for key in pairs(t) do keys[#keys + 1] = key end
-  table.sort(keys)
-  return keys
-end
 
 ---Where a function is defined, as "module:line".
 ---@param f function
@@ -74,7 +66,7 @@ end
 local function read_group(index, name, group)
   local entry = { name = name, value = group, functions = {}, constants = {} }
   table.insert(index.groups, entry)
-  for _, key in ipairs(sorted_keys(group)) do
+  for _, key in ipairs(keys.sorted(group)) do
     local value, path = group[key], name .. "." .. key
     if type(value) == "function" then
       local place = catalogue.place(value)
@@ -135,7 +127,7 @@ local function public_part(index)
       end
     end
   end
-  public.class_names, public.alias_names = sorted_keys(public.classes), sorted_keys(public.aliases)
+  public.class_names, public.alias_names = keys.sorted(public.classes), keys.sorted(public.aliases)
   return public
 end
 
@@ -147,7 +139,7 @@ local cached
 function catalogue.get()
   if not cached then
     local index, sources = { blocks = {}, classes = {}, aliases = {}, groups = {} }, core.sources()
-    for _, module in ipairs(sorted_keys(sources)) do read_module(index, module, sources[module]) end
+    for _, module in ipairs(keys.sorted(sources)) do read_module(index, module, sources[module]) end
     read_group(index, "sk", package.loaded.skoop)
     cached = public_part(index)
   end
@@ -155,12 +147,12 @@ function catalogue.get()
 end
 
 ---The names of the fields and methods of all public classes.
----@return string[]
+---@return table<string, boolean>
 function catalogue.member_names()
   local names = {}
   for _, class in pairs(catalogue.get().classes) do
-    for _, field in ipairs(class.fields) do names[#names + 1] = field.name end
-    for _, method in ipairs(class.methods) do names[#names + 1] = method.member end
+    for _, field in ipairs(class.fields) do names[field.name] = true end
+    for _, method in ipairs(class.methods) do names[method.member] = true end
   end
   return names
 end

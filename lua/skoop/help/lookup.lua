@@ -1,6 +1,7 @@
 -- Finds what a topic or a value is in the catalogue, and gives its text.
 local catalogue = require "skoop.help.catalogue"
 local check = require "skoop.values.check"
+local keys = require "skoop.values.keys"
 local text = require "skoop.help.text"
 
 ---@param list table[]
@@ -73,15 +74,6 @@ local function by_name(topic)
   return #pages > 0 and table.concat(pages, "\n\n" .. ("-"):rep(40) .. "\n\n") or search(topic)
 end
 
----@param value any
----@param key string
----@return any
-local function member(value, key)
-  local ok, found = pcall(function() return value[key] end)
-  if ok then return found end
-  return nil
-end
-
 ---The class whose methods the value has, or else whose name.
 ---@param value any
 ---@return table?
@@ -90,7 +82,7 @@ local function class_of(value)
   local own_name = tostring(rawget(debug.getmetatable(value) or {}, "__name")):lower():gsub("^skoop.", "")
   for _, name in ipairs(public.class_names) do
     local method = public.classes[name].methods[1]
-    local found = method and member(value, method.member)
+    local found = method and keys.read(value, method.member)
     if type(found) == "function" and catalogue.place(found) == method.place or name:lower() == "skoop." .. own_name then
       return public.classes[name]
     end

@@ -1,6 +1,7 @@
 -- Under MPI every rank runs the whole script. This replaces those standard functions that would act on the world once
 -- for each rank, or give the ranks different answers and so send them down different paths.
 local host = require "skoop.host"
+local sorted_keys = require("skoop.values.keys").sorted
 
 local first = host.rank == 0
 local open, tmpfile = io.open, io.tmpfile
@@ -89,18 +90,6 @@ local function shared_method(method, closes)
   end
 end
 
-local RANK_OF_TYPE = { number = 1, string = 2, boolean = 3 }
-
----@param a any
----@param b any
----@return boolean
-local function key_before(a, b)
-  local rank_a, rank_b = RANK_OF_TYPE[type(a)] or 4, RANK_OF_TYPE[type(b)] or 4
-  if rank_a ~= rank_b then return rank_a < rank_b end
-  if rank_a == 3 then return b and not a end
-  return rank_a < 3 and a < b
-end
-
 local unordered_pairs = pairs
 
 ---Lua hashes strings differently in each process, so its own order of keys would differ among the ranks.
@@ -111,11 +100,7 @@ local unordered_pairs = pairs
 local function ordered_pairs(t)
   local iterator, state, start = unordered_pairs(t)
   if iterator ~= next or type(state) ~= "table" then return iterator, state, start end
-  local keys, at = {}, 0
-  for key in next, state do
-    keys[#keys + 1] = key
-  end
-  table.sort(keys, key_before)
+  local keys, at = sorted_keys(state), 0
   return function()
     repeat
       at = at + 1

@@ -1,29 +1,21 @@
 -- Tab completion of globals, fields and methods. It indexes values, but never calls what the user typed.
 local evaluate = require "skoop.host.evaluate"
+local keys = require "skoop.values.keys"
 
-local KEYWORDS = {}
-for word in ([[and break do else elseif end false for function goto if in local nil not or repeat return then true
-  until while]]):gmatch "%a+" do
-  KEYWORDS[#KEYWORDS + 1] = word
-end
+local KEYWORDS = [[and break do else elseif end false for function goto if in local nil not or repeat return then true
+  until while]]
 
----Every name that might index a value. A function __index hides its names, so all documented ones are tried.
+---Adds every name that might index a value. A function __index hides its names, so all documented ones are tried.
+---@param names table<any, boolean>
 ---@param value any
----@return string[]
-local function possible_names(value)
-  local names, seen = {}, {}
+local function add_names(names, value)
+  local seen = {}
   while value ~= nil and not seen[value] and value == value do
     seen[value] = true
-    if type(value) == "function" then
-      local documented = require("skoop.help.catalogue").member_names()
-      return table.move(documented, 1, #documented, #names + 1, names)
-    end
-    for key in next, type(value) == "table" and value or {} do
-      if type(key) == "string" then names[#names + 1] = key end
-    end
+    local holder = type(value) == "function" and require("skoop.help.catalogue").member_names() or value
+    for key in next, type(holder) == "table" and holder or {} do names[key] = true end
     value = rawget(debug.getmetatable(value) or {}, "__index")
   end
-  return names
 end
 
 ---The ways to finish the name at the end of `line`, sorted, each without what precedes its last dot or colon.
@@ -42,19 +34,13 @@ return function(line)
     separator = nil
   end
 
-  local found, seen = {}, {}
-  local names = possible_names(owner)
-  if not separator then table.move(KEYWORDS, 1, #KEYWORDS, #names + 1, names) end
-  for _, name in ipairs(names) do
-    local offered = name:sub(1, #start) == start and name:find(start == "" and "^%a[%w_]*$" or "^[%a_][%w_]*$")
-    if offered and not seen[name] then
-      seen[name] = true
-      local value = not separator or evaluate.field(owner, name)
-      if separator == ":" and type(value) == "function" or separator ~= ":" and value ~= nil then
-        found[#found + 1] = name
-      end
-    end
-  end
-  table.sort(found)
-  return found
+  local names = {}
+  add_names(names, owner)
+  for word in (separator and "" or KEYWORDS):gmatch "%a+" do names[word] = true end
+  return keys.sorted(names, function(name)
+    local is_name = type(name) == "string" and name:find(start == "" and "^%a[%w_]*$" or "^[%a_][%w_]*$")
+    if not is_name or name:sub(1, #start) ~= start then return false end
+    if separator == ":" then return type(keys.read(owner, name)) == "function" end
+    return not separator or keys.read(owner, name) ~= nil
+  end)
 end

@@ -1,21 +1,7 @@
 -- How the REPL shows a value: tables with their contents, long and deep ones elided.
-local MOST_ITEMS, MOST_DEPTH, WIDTH, LONGEST_STRING = 20, 3, 100, 200 -- so that a value fits about a screen
+local sorted_keys = require("skoop.values.keys").sorted
 
----The keys of a table outside its list part, in a steady order.
----@param t table
----@return any[]
-local function named_keys(t)
-  local keys, length = {}, rawlen(t)
-  for key in next, t do
-    if math.type(key) ~= "integer" or key < 1 or key > length then keys[#keys + 1] = key end
-  end
-  table.sort(keys, function(a, b)
-    if type(a) ~= type(b) then return type(a) < type(b) end
-    if type(a) == "number" or type(a) == "string" then return a < b end
-    return false
-  end)
-  return keys
-end
+local MOST_ITEMS, MOST_DEPTH, WIDTH, LONGEST_STRING = 20, 3, 100, 200 -- so that a value fits about a screen
 
 ---@param value any
 ---@return boolean
@@ -36,7 +22,10 @@ local function render(value, depth)
   if next(value) == nil then return "{}" end
   if depth > MOST_DEPTH then return "{...}" end
 
-  local items, keys = {}, named_keys(value)
+  local items = {}
+  local keys = sorted_keys(value, function(key)
+    return math.type(key) ~= "integer" or key < 1 or key > rawlen(value)
+  end)
   for i = 1, math.min(rawlen(value), MOST_ITEMS) do
     items[i] = render(rawget(value, i), depth + 1)
   end

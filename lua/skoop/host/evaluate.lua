@@ -1,6 +1,7 @@
 -- What the REPL and the notebook make of the user's text. It is Lua, with two additions: a final expression is the
 -- result, and a top-level `local` is a global, since it would otherwise die with its entry or cell.
 local help = require "skoop.help"
+local keys = require "skoop.values.keys"
 
 local evaluate = {}
 
@@ -107,16 +108,6 @@ function evaluate.keep(...)
   return true
 end
 
----Indexes any value without an error.
----@param value any
----@param key any
----@return any
-function evaluate.field(value, key)
-  local ok, found = pcall(function() return value[key] end)
-  if ok then return found end
-  return nil
-end
-
 ---The value of a path such as `runs[2].info`, or nil. It indexes, but never calls what the user typed.
 ---@param path string
 ---@return any
@@ -128,9 +119,9 @@ function evaluate.resolve(path)
     if not key then
       key, rest = path:match "^%[([%w_]+)%](.*)"
       if not key then return nil end
-      key = tonumber(key) or evaluate.field(_G, key)
+      key = tonumber(key) or keys.read(_G, key)
     end
-    value, path = evaluate.field(value, key), rest
+    value, path = keys.read(value, key), rest
   end
   return value
 end

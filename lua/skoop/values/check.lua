@@ -1,6 +1,7 @@
 -- Checks of arguments and options. Errors and warnings point at the user's line, however deep they arise.
 -- A checker takes (value, name) and returns the value in its normal form, or raises.
 local core = require "skoop.core"
+local keys = require "skoop.values.keys"
 
 local check = {}
 
@@ -239,12 +240,8 @@ end
 ---@param known table<any, any>
 ---@return string
 function check.suggest(key, known)
-  local names = {}
-  for name in pairs(known) do
-    if type(name) == "string" then names[#names + 1] = name end
-  end
+  local names = keys.sorted(known, function(name) return type(name) == "string" end)
   if #names == 0 then return "there are none" end
-  table.sort(names)
   local list = "known: " .. table.concat(names, ", ")
   if type(key) ~= "string" then return list end
   local best, least
