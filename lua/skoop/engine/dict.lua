@@ -65,26 +65,29 @@ local function component(list, i, x, name)
   return list[#list == 1 and 1 or i]
 end
 
----Calls visit(product, degree) for every product of one factor a component, by rising total degree; within a degree,
+---Calls visit(product) for every product of one factor a component, by rising total degree from 1; within a degree,
 ---the first component's falls.
----@param factors any[][] factors[i][n] is of degree n, from 0, in component i
+---@param factors any[][][] by component and degree: a factor, and perhaps its conjugate, which never comes first
 ---@param degree integer
----@param visit fun(product: any, degree: integer)
+---@param visit fun(product: any)
 local function each_product(factors, degree, visit)
   ---@param first integer the first component that is still free
   ---@param left integer
-  ---@param product any
-  ---@param total integer
-  local function extend(first, left, product, total)
+  ---@param product? any nil while there is no factor yet
+  local function extend(first, left, product)
     if left == 0 then
-      visit(product, total)
+      visit(product)
       return
     end
     for i = first, #factors do
-      for n = left, i == #factors and left or 1, -1 do extend(i + 1, left - n, product * factors[i][n], total) end
+      for n = left, i == #factors and left or 1, -1 do
+        local pair = factors[i][n]
+        extend(i + 1, left - n, product and product * pair[1] or pair[1])
+        if product and pair[2] then extend(i + 1, left - n, product * pair[2]) end
+      end
     end
   end
-  for total = 0, degree do extend(1, total, 1.0, total) end
+  for total = 1, degree do extend(1, total) end
 end
 
 ---@class skoop.PolynomialOptions: skoop.DictionaryOptions
@@ -106,17 +109,18 @@ local function polynomials(name, options, variable, next)
   check.that(degree > 0 or options.constant, degree, "sk.dict." .. name .. ": degree",
     "at least 1 without the constant")
   return make(("%s to degree %d"):format(name, degree), options, function(x)
-    local count, factors, values = 1, {}, {}
+    local count, factors, values = 1, {}, { options.constant and 1.0 or nil }
     for n = 1, degree do count = count * (#x + n) / n end
     check_size(name, count)
     for i = 1, #x do
-      local u, series = variable(x, i), { [0] = 1.0 }
-      for n = 0, degree - 1 do series[n + 1] = next(n, u, series[n], series[n - 1] or 0) end
-      factors[i] = series
+      local u, before, last = variable(x, i), 0, 1.0
+      factors[i] = {}
+      for n = 1, degree do
+        before, last = last, next(n - 1, u, last, before)
+        factors[i][n] = { last }
+      end
     end
-    each_product(factors, degree, function(product, total)
-      if total > 0 or options.constant then values[#values + 1] = product end
-    end)
+    each_product(factors, degree, function(product) values[#values + 1] = product end)
     return values
   end)
 end
@@ -244,26 +248,14 @@ function dict.fourier(options)
     check_size("fourier", count)
     local waves, values = {}, { o.constant and 1.0 or nil }
     for i = 1, #x do
-      local wave = { operations.exp(i_unit * (x[i] * (2 * math.pi / component(o.period, i, x, "period")))) }
-      for n = 2, o.order do wave[n] = wave[n - 1] * wave[1] end
-      waves[i] = wave
-    end
-    ---@param first integer the first component that is still free
-    ---@param left integer
-    ---@param product? any nil while k is all zeros; its first entry that is not must be positive
-    local function extend(first, left, product)
-      if left == 0 then
-        table.move({ product.re, product.im }, 1, 2, #values + 1, values)
-        return
-      end
-      for i = first, #x do
-        for n = left, i == #x and left or 1, -1 do
-          extend(i + 1, left - n, product and product * waves[i][n] or waves[i][n])
-          if product then extend(i + 1, left - n, product * waves[i][n]:conj()) end
-        end
+      local first = operations.exp(i_unit * (x[i] * (2 * math.pi / component(o.period, i, x, "period"))))
+      waves[i] = {}
+      for n = 1, o.order do
+        local wave = n == 1 and first or waves[i][n - 1][1] * first
+        waves[i][n] = { wave, wave:conj() }
       end
     end
-    for order = 1, o.order do extend(1, order) end
+    each_product(waves, o.order, function(wave) table.move({ wave.re, wave.im }, 1, 2, #values + 1, values) end)
     return values
   end)
 end

@@ -1,6 +1,7 @@
 -- The dictionary type: a list of functions of the state whose values are joined.
 local check = require "skoop.values.check"
 local core = require "skoop.core"
+local lists = require "skoop.engine.lists"
 
 ---A set of observables. `a .. b` joins two dictionaries, or a dictionary and a function; `d(x)` is the list of values
 ---at one state, also inside a callback.
@@ -44,12 +45,8 @@ end
 ---@param b skoop.Dictionary|function
 ---@return skoop.Dictionary
 Dictionary.__concat = function(a, b)
-  local parts = {}
-  for _, side in ipairs { dictionary.check(a, "the left side of .."), dictionary.check(b, "the right side of ..") } do
-    local more = dictionary.parts(side)
-    table.move(more, 1, #more, #parts + 1, parts)
-  end
-  return setmetatable({ _parts = parts }, Dictionary)
+  local left, right = dictionary.check(a, "the left side of .."), dictionary.check(b, "the right side of ..")
+  return setmetatable({ _parts = lists.joined(dictionary.parts(left), dictionary.parts(right)) }, Dictionary)
 end
 
 ---@param x any one state
