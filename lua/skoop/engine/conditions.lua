@@ -26,6 +26,21 @@ function conditions.negation(a)
   return conditions.eq(choose(a, 1, 0), 0)
 end
 
+---Whether no wall has absorbed a path.
+---@param path skoop.Path
+---@return any
+function conditions.is_alive(path)
+  return not path.alive or conditions.lt(0, path.alive)
+end
+
+---@param values any[]
+---@return any
+function conditions.are_finite(values)
+  local sum = 0
+  for _, value in ipairs(values) do sum = sum + (value - value) end
+  return conditions.eq(sum, 0)
+end
+
 ---One of two lists, entry by entry.
 ---@param condition any
 ---@param yes any[]

@@ -403,7 +403,7 @@ function crossing.cross(passage, x, y)
       pushed[wall.axis] = pushed[wall.axis] - choose(idle[wall], 0, push_of(bridge, b) * wall.sign)
     end
     if writer.locates and wall.rule ~= "wrap" then
-      writer.met = either(writer.met, both(not x.alive or lt(0, x.alive), meets(passage, wall, x, y)))
+      writer.met = either(writer.met, both(conditions.is_alive(x), meets(passage, wall, x, y)))
     end
     writer.is_wide = either(writer.is_wide, spans(model, wall, bridge))
   end

@@ -12,7 +12,7 @@ local choose = core.select
 ---@class skoop.Faults
 ---@field texts string[] by number. The first is the driver's own, for a step that does not end
 ---@field tests { due: any, sound: any, is_watched: boolean?, number: integer }[]
----@field is_sound? any whether the watched values are
+---@field is_sound any whether the watched values are
 ---@private
 local Faults = {}
 Faults.__index = Faults
@@ -22,7 +22,7 @@ Faults.__index = Faults
 function Faults.new(texts)
   local endless = core.where() .. "jumps or restarts accumulate without end (a rate explodes or is far too large, "
     .. "or restarts lead ever sooner back to their wall)"
-  return setmetatable({ texts = texts or { endless }, tests = {} }, Faults)
+  return setmetatable({ texts = texts or { endless }, tests = {}, is_sound = true }, Faults)
 end
 
 ---The function that notes faults, which count only while the path is alive.
@@ -30,7 +30,7 @@ end
 ---@param condition? any and only if this holds
 ---@return skoop.Fault
 function Faults:of(path, condition)
-  local counts = conditions.both(condition == nil or condition, not path.alive or conditions.lt(0, path.alive))
+  local counts = conditions.both(condition == nil or condition, conditions.is_alive(path))
   return function(due, sound, kernel, text, is_watched)
     table.insert(self.texts, ("%s%s %s"):format(roles.origin(kernel.f), kernel.role.name, text))
     table.insert(self.tests,
@@ -46,8 +46,8 @@ function Faults:watch(path, values)
   for k = 2, #values do
     if type(values[k]) ~= "number" or values[k] < 0 then least = core.operations.min(least, values[k]) end
   end
-  if path.alive then least = choose(conditions.lt(0, path.alive), least, 0) end
-  self.is_sound = conditions.both(self.is_sound == nil or self.is_sound, conditions.le(0, least))
+  least = choose(conditions.is_alive(path), least, 0)
+  self.is_sound = conditions.both(self.is_sound, conditions.le(0, least))
 end
 
 ---The number of the first fault that happens, or 0.
@@ -68,7 +68,7 @@ end
 ---@param value any
 ---@return any
 function Faults:spoil(value)
-  return choose(conditions.both(self.is_sound == nil or self.is_sound, conditions.eq(self:code(true), 0)), value, 0 / 0)
+  return choose(conditions.both(self.is_sound, conditions.eq(self:code(true), 0)), value, 0 / 0)
 end
 
 return Faults

@@ -9,7 +9,7 @@ local jumps = require "skoop.engine.jumps"
 local lists = require "skoop.engine.lists"
 local locate = require "skoop.engine.events.locate"
 
-local choose, choose_list, lt = core.select, conditions.choose_list, conditions.lt
+local choose, choose_list = core.select, conditions.choose_list
 
 -- Of the way that a noisy step covers, how much may be error. It keeps h below about 0.4 over the fastest rate.
 local LARGEST_SHARE = 0.1
@@ -22,7 +22,7 @@ local OUTRUN_WEIGHT = 50
 ---@param absorbed any
 ---@return skoop.Path
 local function outcome(path, state, absorbed)
-  state = choose_list(not path.alive or lt(0, path.alive), state, path)
+  state = choose_list(conditions.is_alive(path), state, path)
   state.alive, state.memory = path.alive and choose(absorbed, 0, path.alive), path.memory
   return state
 end

@@ -3,13 +3,10 @@
 local document = require "skoop.sbml.document"
 local formula = require "skoop.sbml.formula"
 local lists = require "skoop.engine.lists"
+local system_events = require "skoop.engine.events"
 
 local apply, children, holder, refuse = formula.apply, document.children, document.holder, document.refuse
 
--- Events that set each other off at the start more often than this are taken to do so without end.
-local MOST_ROUNDS = 1000
--- As many as a system takes.
-local MOST_EVENTS = 1000
 -- An event may be triggered again while it waits. Each wait costs coordinates, and published models need one or two.
 local MOST_WAITS = 4
 
@@ -225,7 +222,7 @@ function events.read(model, speeds, rounds)
   local keepers, list = {}, {}
   for k, element in ipairs(children(model.root, "event")) do
     local name, trigger = element.id or "#" .. k, holder(element, "trigger")
-    if k > MOST_EVENTS then refuse(element, "it has more than %d events", MOST_EVENTS) end
+    if k > system_events.MOST then refuse(element, "it has more than %d events", system_events.MOST) end
     if element.has_priority then refuse(element, "'%s' has a priority, and those are not supported", name) end
     local event = trigger and { name = name, element = element, was_true = element.was_true,
       trigger = formula.as_condition(model:compile(trigger, "now")) }
@@ -259,7 +256,7 @@ function events.settle(list, x0, params)
   for k, event in ipairs(list) do
     was_true[k] = event.was_true and formula.evaluator(x0, params, 0)(event.trigger)
   end
-  for _ = 1, MOST_ROUNDS do
+  for _ = 1, system_events.MOST_ROUNDS do
     local value = formula.evaluator(x0, params, 0)
     fired = nil
     for k, event in ipairs(list) do

@@ -27,11 +27,9 @@ Curved.__index = Curved
 ---@param x any[]
 ---@return any
 function Curved:contains(graph, x)
-  local arguments, sum = table.move(x, 1, self.model.dim, 1, lists.joined(self.anchor)), 0
-  for _, kernel in ipairs { self.model.drift, self.model.diffusion } do
-    for _, value in ipairs(kernel:apply(graph, arguments)) do sum = sum + (value - value) end
-  end
-  return conditions.eq(sum, 0)
+  local arguments, model = table.move(x, 1, self.model.dim, 1, lists.joined(self.anchor)), self.model
+  return conditions.are_finite(lists.joined(model.drift:apply(graph, arguments),
+    model.diffusion and model.diffusion:apply(graph, arguments)))
 end
 
 ---@param x any[]
@@ -67,7 +65,7 @@ function Curved:is_left(eq, x)
   for k = 1, eq.fields do
     for sign = -1, 1, 2 do stays = conditions.both(stays, holds(eq.field(k, x, 0), sign * self.noise_probe)) end
   end
-  return conditions.both(lt(share, 1), conditions.eq(choose(stays, 1, 0), 0))
+  return conditions.both(lt(share, 1), conditions.negation(stays))
 end
 
 ---@param model skoop.Model

@@ -35,7 +35,7 @@ local FLICKER = 2 ^ -22
 ---@private
 
 -- A spent event waits for its condition to be false, and an armed one for it to be true.
-local events = { SPENT = 0, ARMED = 1, DUE = 2 }
+local events = { SPENT = 0, ARMED = 1, DUE = 2, MOST = MOST_EVENTS, MOST_ROUNDS = MOST_ROUNDS }
 local SPENT, ARMED, DUE = events.SPENT, events.ARMED, events.DUE
 
 ---@type skoop.Checker
@@ -163,14 +163,6 @@ function events.any_due(writer, memory)
 end
 
 ---@param x any[]
----@return any # 0 if all are finite, else NaN
-local function zero_if_finite(x)
-  local sum = 0
-  for _, value in ipairs(x) do sum = sum + (value - value) end
-  return sum
-end
-
----@param x any[]
 ---@return any
 local function are_counts(x)
   local sound = true
@@ -190,14 +182,14 @@ end
 function events.fire(writer, path, x, memory, t)
   local model, graph, absorbed = writer.model, writer.graph, false
   -- A path that has diverged must not be made finite again.
-  local can_fire = both(not path.alive or lt(0, path.alive), eq(zero_if_finite(x), 0))
+  local can_fire = both(conditions.is_alive(path), conditions.are_finite(x))
   memory = lists.joined(memory)
   for k, event in ipairs(model.events) do
     local is_due = eq(memory[k], DUE)
     local fires = both(can_fire, both(conditions.negation(absorbed), is_due))
     local fault = writer.faults:of(path, fires)
     local y = event.to:apply(graph, lists.joined(bounds.within(model, x), { t }))
-    fault(true, eq(zero_if_finite(y), 0), event.to, "gives a state that is not finite")
+    fault(true, conditions.are_finite(y), event.to, "gives a state that is not finite")
     if model.traits.is_counted then
       fault(true, are_counts(y), event.to, "gives a count that is negative or not whole")
     end

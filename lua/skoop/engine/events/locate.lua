@@ -108,7 +108,7 @@ local function approaches(passage, x, y, curve)
   local writer, t, all, first = passage.writer, passage.t, {}, 1
   for _, k in ipairs(events.conditional(writer.model)) do
     local event = writer.model.events[k]
-    local axes, is_alive = crossing.noisy_axes(writer.model, event.when), not x.alive or lt(0, x.alive)
+    local axes, is_alive = crossing.noisy_axes(writer.model, event.when), conditions.is_alive(x)
     ---@type fun(share: number): any
     local function depth(share)
       return events.depth(event, writer.graph, share == 0 and x or share == 1 and y or curve(share),
