@@ -77,14 +77,7 @@ function answers.committor.panel(answer, options, caller)
     local seen = dense.chosen_columns(states / (upper - lower + 1e-300), components)
     states = core.take_rows(states, core.farthest_rows(seen, math.min(SAMPLED, #states)))
   end
-  local x, values = states:slice(nil, components[1]):totable(), f(states):totable()
-  if components[2] then
-    panel.layers[1] = { style = "colored_points", x = x, y = states:slice(nil, components[2]):totable(), z = values }
-    panel.scale = { label = name }
-  else
-    panel.layers[1], panel.ylabel = { style = "points", color = 1, x = x, y = values }, name
-  end
-  return panel
+  return pieces.scatter(panel, states, components, f(states), name)
 end
 
 ---Strokes along the current, each with a barb at its head.

@@ -165,26 +165,21 @@ function eigenfunction.panel(s, options, caller)
   local picked, panel = pieces.frame(options.components, dim, s.info.names, caller)
   check.that(#picked == 1 or #indices == 1, indices, caller .. ": index", "one pair in two dimensions")
 
-  local values
+  local name, layers = PARTS[options.part] .. "eigenfunction", {}
+  local on_rows = rawequal(points, s.points) and s._source.basis.is_costly
+  local is_grid = axes and #picked == dim and picked[1] == 1 and picked[dim] == dim
   for k, i in ipairs(indices) do
-    local on_rows = rawequal(points, s.points) and s._source.basis.is_costly
-    values = normalised(on_rows and s:vector(i):slice { 1, #points } or values_at(s, i, points))
+    local values = normalised(on_rows and s:vector(i):slice { 1, #points } or values_at(s, i, points))
     values = core.operations[options.part](values)
-    panel.layers[k] = {
-      style = axes and dim == 1 and "lines" or "points", color = k, x = points:slice(nil, picked[1]):totable(),
-      y = values:totable(), label = rate_text(s[i].rate),
-    }
+    if is_grid then pieces.fill(panel, axes, values, name) else pieces.scatter(panel, points, picked, values, name) end
+    if picked[2] then
+      panel.title, panel.scale.signed = rate_text(s[i].rate), options.part ~= "abs"
+      return panel
+    end
+    layers[k] = panel.layers[1]
+    layers[k].color, layers[k].label = k, rate_text(s[i].rate)
   end
-  local name, first = PARTS[options.part] .. "eigenfunction", panel.layers[1]
-  if #picked == 1 then
-    panel.ylabel = name
-    return panel
-  elseif axes and picked[1] == 1 and picked[2] == 2 then
-    pieces.fill(panel, axes, values, name)
-  else
-    panel.layers[1] = { style = "colored_points", x = first.x, y = points:slice(nil, picked[2]):totable(), z = first.y }
-  end
-  panel.title, panel.scale = first.label, { label = name, signed = options.part ~= "abs" }
+  panel.layers = layers
   return panel
 end
 

@@ -126,6 +126,19 @@ local function draw(kind, subject, given, key, value)
   show({ make_panel(kind, subject, options, caller) }, figure, caller)
 end
 
+---As `draw`, where the option `index` may also stand before the others.
+---@param kind string
+---@param s any
+---@param second any
+---@param third any
+local function draw_entry(kind, s, second, third)
+  if third ~= nil or type(second) == "number" or type(second) == "table" and (second.rate or second[1]) then
+    draw(kind, s, third, "index", second)
+  else
+    draw(kind, s, second)
+  end
+end
+
 ---@class skoop.SpectrumPlotOptions: skoop.PlotOptions
 ---@field plane? "values"|"rates" values with the unit circle (the default where there is a dt), or rates
 ---@field color? "residual"|"l2_residual"|"error"|"none" what colours the points; the residual, where it means something
@@ -184,13 +197,7 @@ function plot.pseudospectrum(subject, options) draw("pseudospectrum", subject, o
 ---@param s skoop.Spectrum
 ---@param options? skoop.EigenfunctionPlotOptions|integer
 ---@param ... any
-function plot.eigenfunction(s, options, ...)
-  if ... ~= nil or type(options) == "number" or type(options) == "table" and (options.rate or options[1]) then
-    draw("eigenfunction", s, ..., "index", options)
-  else
-    draw("eigenfunction", s, options)
-  end
-end
+function plot.eigenfunction(s, options, ...) draw_entry("eigenfunction", s, options, ...) end
 
 ---@class skoop.DensityPlotOptions: skoop.PlotOptions
 ---@field components? integer[] the one or two coordinates on the axes; the first two if left out
@@ -338,13 +345,7 @@ end
 ---@param s skoop.Spectrum
 ---@param options? skoop.ModePlotOptions|integer
 ---@param ... any
-function plot.mode(s, options, ...)
-  if ... ~= nil or type(options) == "number" or type(options) == "table" and options.rate then
-    draw("mode", s, ..., "index", options)
-  else
-    draw("mode", s, options)
-  end
-end
+function plot.mode(s, options, ...) draw_entry("mode", s, options, ...) end
 
 ---@class skoop.TrajectoryPlotOptions: skoop.PlotOptions
 ---@field dt? number the time between samples; without it the axis counts steps

@@ -125,6 +125,24 @@ function pieces.frame(given, dim, names, caller)
   return components, { layers = {}, xlabel = titles[1], ylabel = titles[2] }
 end
 
+---Draws a function at scattered states: against one coordinate, or in colours over two.
+---@param panel skoop.PlotPanel
+---@param states skoop.Array one a row
+---@param components integer[] those on the axes
+---@param values skoop.Array
+---@param name string
+---@return skoop.PlotPanel
+function pieces.scatter(panel, states, components, values, name)
+  local x = states:slice(nil, components[1]):totable()
+  if components[2] then
+    local y = states:slice(nil, components[2]):totable()
+    panel.layers, panel.scale = { { style = "colored_points", x = x, y = y, z = values:totable() } }, { label = name }
+  else
+    panel.layers, panel.ylabel = { { style = "points", color = 1, x = x, y = values:totable() } }, name
+  end
+  return panel
+end
+
 ---Draws a function on a grid: a curve, or a heat map, which on an uneven grid is coloured points.
 ---@param panel skoop.PlotPanel
 ---@param axes skoop.Array[] one or two
@@ -132,14 +150,13 @@ end
 ---@param name string
 ---@return skoop.PlotPanel
 function pieces.fill(panel, axes, values, name)
+  local points = pieces.grid_points(axes)
+  pieces.scatter(panel, points, lists.range(1, #axes), values:reshape(#points), name)
   if not axes[2] then
-    panel.layers, panel.ylabel = { { style = "lines", color = 1, x = axes[1]:totable(), y = values:totable() } }, name
-    return panel
+    panel.layers[1].style = "lines"
+  elseif is_even(axes[1]) and is_even(axes[2]) then
+    panel.layers[1].style, panel.tight = "image", true
   end
-  local x, y = table.unpack(pieces.grid_points(axes):t():totable())
-  panel.tight, panel.scale = is_even(axes[1]) and is_even(axes[2]), { label = name }
-  local style = panel.tight and "image" or "colored_points"
-  panel.layers = { { style = style, x = x, y = y, z = values:reshape(#x):totable() } }
   return panel
 end
 
