@@ -61,41 +61,22 @@ function class.self(value, method)
     "a system")
 end
 
----Refuses states that the system cannot be in.
----@param system skoop.System
----@param states skoop.Array m x dim
----@param name string
----@return skoop.Array states a copy
-local function possible(system, states, name)
-  bounds.check_inside(system, states, name)
-  if kinds[system.kind].is_counted and (states:min() < 0 or (states % 1):max() > 0) then
-    check.fail("%s must hold counts, which are whole and not negative", name)
-  end
-  return states:copy()
-end
-
 ---A rule for check.options: one state of the system, as a 1 x dim array.
 ---@param system skoop.System
 ---@return skoop.Checker
 function class.state(system)
   return function(value, name)
-    if system.complex then
-      local z = check.finite_array((type(value) == "number" or check.is_complex(value)) and { value } or value, name)
-      if #z.shape == 1 and 2 * #z == system.dim then return complex_states.as_real(z:reshape(1, #z)) end
-      check.that(#z.shape == 1 and #z == system.dim and not z.is_complex, z, name,
-        ("a list of %d complex numbers, the system's dim"):format(system.dim // 2))
-    elseif roles.is_complex(value) or type(value) == "table" and roles.is_complex(value[1]) then
-      check.fail("%s is complex; %s", name, roles.COMPLEX_STATE)
+    local x, dim = check.finite_list(value, name), system.dim
+    if x.is_complex and not system.complex then check.fail("%s is complex; %s", name, roles.COMPLEX_STATE) end
+    if not (#x == dim and not x.is_complex or system.complex and 2 * #x == dim) then
+      check.fail("%s must be a list of %d %s, the system's dim, got %d", name, system.complex and dim // 2 or dim,
+        system.complex and "complex numbers" or "numbers", #x)
     end
-    local x = check.vector(value, name)
-    if #x ~= system.dim then
-      check.fail("%s must be a list of %d numbers, the system's dim, got %d", name, system.dim, #x)
-    end
-    return possible(system, x:reshape(1, #x), name)
+    return class.states(system)(x:reshape(1, #x), name)
   end
 end
 
----A rule for check.options: states of the system, one a row, as a copy.
+---A rule for check.options: states that the system can be in, one a row, as a copy.
 ---@param system skoop.System
 ---@return skoop.Checker
 function class.states(system)
@@ -103,7 +84,12 @@ function class.states(system)
     local z = system.complex and type(value) ~= "number" and check.finite_array(value, name)
     if z and #z.shape == 1 and z.is_complex then z = system.dim == 2 and z:reshape(#z, 1) or z:reshape(1, #z) end
     if z and #z.shape == 2 and 2 * z.shape[2] == system.dim then value = complex_states.as_real(z) end
-    return possible(system, check.points(value, name, system.dim), name)
+    local states = check.points(value, name, system.dim)
+    bounds.check_inside(system, states, name)
+    if kinds[system.kind].is_counted and (states:min() < 0 or (states % 1):max() > 0) then
+      check.fail("%s must hold counts, which are whole and not negative", name)
+    end
+    return states:copy()
   end
 end
 

@@ -9,12 +9,6 @@ local spectra = {}
 local exp = core.operations.exp
 local check_spectrum, empty_layer = pieces.check_spectrum, pieces.empty_layer
 
----@type skoop.Checker
-local function complex_list(value, name)
-  local a = check.finite_array((type(value) == "number" or check.is_complex(value)) and { value } or value, name)
-  return check.that(#a.shape == 1, a, name, "a list of real or complex numbers")
-end
-
 ---@param layer skoop.PlotLayer
 ---@param z skoop.Complex
 ---@param shade? number
@@ -37,7 +31,7 @@ end
 
 spectra.spectrum = {
   rules = {
-    plane = check.one_of("values", "rates"), reference = complex_list, radii = { check.boolean, default = true },
+    plane = check.one_of("values", "rates"), reference = check.finite_list, radii = { check.boolean, default = true },
     color = check.one_of("residual", "l2_residual", "error", "none"),
   },
 }

@@ -190,6 +190,15 @@ function check.finite_array(value, name)
   return a
 end
 
+---A finite array of one axis, real or complex; a bare number is a list of one.
+---@param value any
+---@param name string
+---@return skoop.Array
+function check.finite_list(value, name)
+  local a = check.finite_array((type(value) == "number" or check.is_complex(value)) and { value } or value, name)
+  return check.that(#a.shape == 1, a, name, "a list of numbers")
+end
+
 ---A real, finite array of one axis that is not empty; a bare number is a list of one.
 ---@param value any
 ---@param name string
