@@ -1,5 +1,6 @@
 -- Descriptions of distributions and random processes. engine/sources.lua draws from them.
 local check = require "skoop.values.check"
+local core = require "skoop.core"
 local linalg = require "skoop.values.linalg"
 
 -- A draw costs one selection for each value, and a chain's jump one for each pair of states.
@@ -138,22 +139,18 @@ function noise.switching(dist, interval)
 end
 
 ---The distribution that a generator matrix leaves unchanged: pi Q = 0, with the last equation replaced by sum pi = 1.
----@param rates number[][]
+---@param rates skoop.Array
 ---@return number[]
 local function stationary(rates)
-  local n, equations, ones, size = #rates, {}, {}, 1e-300
-  for i = 1, n do size = math.max(size, -rates[i][i]) end
-  for j = 1, n do
-    equations[j], ones[j] = {}, j == n and 1 or 0
-    for i = 1, n do equations[j][i] = j == n and 1 or rates[i][j] / size end
-  end
+  local n = #rates
+  local equations, sides = rates:t() / math.max(rates:abs():max(), 1e-300), core.zeros { n }
+  equations[n] = sides + 1
+  sides[n] = 1
   local _, singular_values = linalg.svd(equations)
   if singular_values[n] < 1e-14 then
     check.fail("sk.noise.markov: rates has no single stationary distribution; some states never reach each other")
   end
-  local probabilities = linalg.solve(equations, ones):totable()
-  for k = 1, n do probabilities[k] = math.max(probabilities[k], 0) end
-  return probabilities
+  return core.operations.max(linalg.solve(equations, sides), 0):totable()
 end
 
 ---@class skoop.MarkovOptions
@@ -182,7 +179,7 @@ function noise.markov(options)
     check.that(math.abs(leaving + row[i]) <= SUM_TOLERANCE * leaving, leaving + row[i],
       ("sk.noise.markov: the sum of row %d of rates"):format(i), "0, as in a generator matrix")
   end
-  return make("markov", { values = values, rates = rates, probabilities = stationary(rates) }, n .. " states", true)
+  return make("markov", { values = values, rates = rates, probabilities = stationary(o.rates) }, n .. " states", true)
 end
 
 ---@class skoop.OuOptions

@@ -179,10 +179,8 @@ end
 ---@param t skoop.Array
 ---@return integer?
 function times.first_step_back(t)
-  if #t < 2 or (t:slice { 2, -1 } - t:slice { 1, -2 }):min() > 0 then return nil end
-  for i = 2, #t do
-    if t[i] <= t[i - 1] then return i end
-  end
+  local backs = #t >= 2 and core.places(core.operations.le(t:slice { 2, -1 }, t:slice { 1, -2 })) or {}
+  return #backs > 0 and math.tointeger(backs[1]) + 2 or nil
 end
 
 ---@param values skoop.Array|string[] a list that is not empty

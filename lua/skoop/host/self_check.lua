@@ -1,4 +1,6 @@
 -- Small problems with known answers, for the BLAS kernel and the instruction set that this machine has chosen.
+local lists = require "skoop.engine.lists"
+
 local sk -- the public table, which the caller gives
 
 ---@param rows integer
@@ -6,12 +8,7 @@ local sk -- the public table, which the caller gives
 ---@param entry fun(i: integer, j: integer): any
 ---@return any[][]
 local function tabulate(rows, cols, entry)
-  local matrix = {}
-  for i = 1, rows do
-    matrix[i] = {}
-    for j = 1, cols do matrix[i][j] = entry(i, j) end
-  end
-  return matrix
+  return lists.of(rows, function(i) return lists.of(cols, function(j) return entry(i, j) end) end)
 end
 
 ---Whole entries make every sum exact. The odd sizes reach the kernel's edge cases as well as its main loop.

@@ -31,12 +31,9 @@ end
 
 ---@param values skoop.Array
 ---@param share number
----@return number # the value that this share of them does not exceed; NaN counts as 0
+---@return number # the value that this share of them does not exceed; NaN counts as the least
 function probe.quantile(values, share)
-  local list = values:reshape(#values):totable()
-  for k, value in ipairs(list) do list[k] = value == value and value or 0 end
-  table.sort(list)
-  return list[math.ceil(share * #list)]
+  return core.quantile(core.operations.min(core.operations.max(-1e300, values), 1e300), share)
 end
 
 return probe
