@@ -28,19 +28,13 @@ end
 ---@param lines string[] receives a line a row
 ---@param names? string[] of the columns
 local function add_matrix(a, lines, names)
-  local columns, rows, widths = shown(a.shape[2], a.is_complex and 4 or 7), {}, {}
-  for r, i in ipairs(shown(#a, 11)) do
+  local columns, indices, rows, widths = shown(a.shape[2], a.is_complex and 4 or 7), shown(#a, 11), {}, {}
+  if names then table.insert(indices, 1, 0) end -- the row 0 is the names
+  for r, i in ipairs(indices) do
     rows[r] = {}
     for c, j in ipairs(columns) do
-      rows[r][c] = i and j and entry_text(a[i][j]) or "..."
+      rows[r][c] = i and j and (i > 0 and entry_text(a[i][j]) or names[j]) or "..."
       widths[c] = math.max(widths[c] or 0, #rows[r][c])
-    end
-  end
-  if names then
-    table.insert(rows, 1, {})
-    for c, j in ipairs(columns) do
-      rows[1][c] = j and names[j] or "..."
-      widths[c] = math.max(widths[c], #rows[1][c])
     end
   end
   for _, row in ipairs(rows) do

@@ -65,13 +65,10 @@ function input.redirect()
       return plain(file, ...)
     end)
   end
-  local io_read, io_lines = io.read, io.lines
-  rawset(io, "read", function(...)
-    if current() == stdin then return read(...) end
-    return io_read(...)
-  end)
+  local io_lines = io.lines
+  rawset(io, "read", function(...) return current():read(...) end)
   rawset(io, "lines", function(path, ...)
-    if path == nil and current() == stdin then return lines(...) end
+    if path == nil then return current():lines(...) end
     return io_lines(path, ...)
   end)
 end
