@@ -28,14 +28,8 @@ local eigenfunction = {
 local function chosen_pairs(s, given, name)
   check.that(#s > 0, 0, name .. ": the number of pairs in the spectrum", "at least 1")
   if given == nil then return { #s > 1 and s[1].rate:abs() < 0.05 * s[2].rate:abs() and 2 or 1 } end
-  local list, indices = type(given) == "table" and #given > 0 and given or { given }, {}
-  for k, item in ipairs(list) do
-    for i = 1, #s do
-      if rawequal(item, s[i]) then item = i end
-    end
-    indices[k] = check.whole(1, #s)(item, name .. ": index")
-  end
-  return indices
+  local list = type(given) == "table" and #given > 0 and given or { given }
+  return lists.of(#list, function(k) return pieces.index_of(s, list[k], name) end)
 end
 
 ---The axes of the grid to evaluate on, or nil to use scattered points.

@@ -14,9 +14,7 @@ local mode = { rules = {
 ---@return skoop.Entry
 local function entry_of(s, index, caller)
   if #s == 0 then check.fail("%s: the spectrum is empty", caller) end
-  if type(index) == "table" and index._source == s._source then return index end
-  if type(index) == "table" and index.shape then index = index.index end
-  if index then return s[check.whole(1, #s)(index, caller .. ": index")] end
+  if index then return s[pieces.index_of(s, index, caller)] end
   local best = s[1]
   for _, entry in ipairs(s) do
     if entry.damping and (not best.damping or (entry.amplitude or 0) > (best.amplitude or 0)) then best = entry end

@@ -21,6 +21,15 @@ function pieces.check_spectrum(value, name)
   return check.that(spectrum.is(value), value, name, "a spectrum, as from sys:spectrum or sk.dmd")
 end
 
+---@param s skoop.Spectrum
+---@param given any an index, an entry, or a row of the modal table
+---@param caller string
+---@return integer
+function pieces.index_of(s, given, caller)
+  if type(given) == "table" and (given._source == s._source or given.shape) then given = given.index end
+  return check.whole(1, #s)(given, caller .. ": index")
+end
+
 ---@param style string
 ---@param label? string
 ---@param color? integer
