@@ -213,4 +213,6 @@ function dates.since_first(texts, order, calendar)
   return since
 end
 
+dates.DAY, dates.LONGEST = DAY, LONGEST
+
 return dates

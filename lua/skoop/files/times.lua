@@ -7,7 +7,7 @@ local dates = require "skoop.files.dates"
 local times = {}
 
 -- Seconds in each unit; or, for those that depend on the calendar, its name.
-local DAY = 86400
+local DAY = dates.DAY
 local units = {}
 for names, seconds in pairs {
   ["fs femtosecond"] = 1e-15, ["ps picosecond"] = 1e-12, ["ns nanosecond"] = 1e-9,
@@ -64,9 +64,6 @@ local function seconds_in(given, column)
   return calendar_of(column, "year").year * DAY / (given == "month" and 12 or 1)
 end
 
--- How much of a name, or of a cell, is looked at or quoted.
-local LONGEST_SHOWN = 80
-
 -- Only within these years is a whole number taken for a date, such as 19580329, or 195803291200 with its time.
 local FIRST_YEAR, LAST_YEAR = 1700, 2200
 
@@ -91,7 +88,7 @@ end
 local function of_texts(texts, column, options)
   local seconds, row, problem = dates.since_first(texts, options.order, calendar_of(column, "day_number"))
   if not seconds then
-    check.fail('times: %s has "%s" in row %d, %s', column.label, texts[row]:sub(1, LONGEST_SHOWN), row, problem)
+    check.fail('times: %s has "%s" in row %d, %s', column.label, texts[row]:sub(1, dates.LONGEST), row, problem)
   end
   return core.to_array(seconds, "times") / seconds_in(options.unit, column)
 end
@@ -109,7 +106,7 @@ local epochs = {
 ---@param a skoop.Array
 ---@return number|string|nil unit
 local function unit_of_name(name, a)
-  name = name:sub(-LONGEST_SHOWN):lower()
+  name = name:sub(-dates.LONGEST):lower()
   local shown = units[name:match "[(%[]%s*([^%s()%[%]]+)[^()%[%]]*[)%]]$" or name:match "[^%s_/]*$"]
   if shown and #name > 1 then return shown end
   for _, epoch in ipairs(epochs) do

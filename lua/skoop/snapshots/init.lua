@@ -63,14 +63,6 @@ function snapshots.new(data)
   return setmetatable({ dt = data.dt, info = data.info, points = data.points, _data = data }, Snapshots)
 end
 
----Snapshots of the result of an ensemble.
----@param data skoop.SnapshotData without `scale` and `columns`
----@return skoop.Snapshots
-function snapshots.from_ensemble(data)
-  data.scale = kinds[data.kind].is_sequence or false
-  return snapshots.new(data)
-end
-
 ---@param value any
 ---@return boolean
 function snapshots.is(value)

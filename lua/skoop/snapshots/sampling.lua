@@ -31,7 +31,7 @@ end
 ---Makes snapshots of an ensemble.
 ---@param ensemble skoop.Ensemble
 ---@param arrange fun(means: skoop.Array): skoop.Array lays out a stack of ensemble means as the snapshots hold them
----@param fields table the rest of what snapshots.from_ensemble takes
+---@param fields table the rest of what snapshots.new takes
 ---@return skoop.Snapshots
 function sampling.snapshots(ensemble, arrange, fields)
   local run = ensemble.run
@@ -53,7 +53,8 @@ function sampling.snapshots(ensemble, arrange, fields)
   fields.observe = function(points) return run.observer:at(points) end
   fields.info, fields.dim = run:info(), run.model.dim
   fields.info.paths = ensemble.paths
-  return snapshots.from_ensemble(fields)
+  fields.scale = fields.kind ~= "pairs"
+  return snapshots.new(fields)
 end
 
 return sampling

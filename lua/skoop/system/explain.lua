@@ -94,10 +94,8 @@ function methods.explain(self, options)
     observables = observe.check })
   local x0 = o.x0 or any_state(self)
   local model = Model.new(self, x0, 0, { point = x0 })
-  local kernels = table.move(model.kernels, 1, #model.kernels, 1, {})
-  for _, kernel in ipairs(o.observables and observe.observer(o.observables, model.params, x0).kernels or {}) do
-    kernels[#kernels + 1] = kernel
-  end
+  local observer = o.observables and observe.observer(o.observables, model.params, x0)
+  local kernels = lists.joined(model.kernels, observer and observer.kernels)
   local notes, slow = {}, false
   for _, kernel in ipairs(kernels) do
     local obstacle = kernel.obstacle
