@@ -88,6 +88,21 @@ describe("jumps", function()
     agrees(chain * math.exp(variance / 2), whole, { x0 = start[1], dt = 1, steps = 1 })
   end)
 
+  it("keep restarts and events in the joint process, where they leave the noise as it is", function()
+    local back, noise = constant(0), sk.noise.markov { values = { 0, 1 }, rates = { { 0, 0 }, { 1, -1 } } }
+    for _, options in ipairs {
+      { bounds = { { upper = 1, rule = back } } },
+      { events = { { when = function(x) return x[1] > 1 end, to = back } } },
+      { events = { { when = function(x) return sk.lt(1, x[1]) end, to = back } } },
+    } do
+      options.dim, options.rhs, options.noise = 1, constant(1), noise
+      local whole, start = joint(sk.rde(options), sk.zeros(1, 1))
+      local last = whole:simulate { x0 = start[1], dt = 1.3, h = 0.13, steps = 1 }[2]
+      assert.near(0.3, last[1], 1e-12)
+      assert.equal(1, last[2])
+    end
+  end)
+
   it("leave the joint process of a plain callback as timed as the callback is", function()
     local function is_timed(rhs)
       local system = sk.rde { dim = 1, rhs = rhs, noise = sk.noise.ou { rate = 1, sd = 1 } }

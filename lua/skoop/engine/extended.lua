@@ -15,15 +15,17 @@ local roles = require "skoop.engine.roles"
 ---A callback as one of the whole state.
 ---@param extension skoop.Extension
 ---@param kernel skoop.Kernel
----@param finish fun(values: any[], x: any[], p: table, columns: integer?): any what to return
+---@param finish? fun(values: any[], x: any[], p: table, columns: integer?): any what to return; without it the result
+---passes as it is, so that a condition keeps the two sides by which its event is located
 ---@return function
 local function lifted(extension, kernel, finish)
   local role = kernel.role
   ---@type fun(x: any[], w: any[], p: table, t: any): any
   local function call(x, w, p, t)
     local own = table.move(x, 1, role.dim, 1, {})
-    local values, columns = roles.read(role, kernel.f,
-      role.call(kernel.f, own, lists.joined(w, extension.supplies(x)), p, t))
+    local result, extra = role.call(kernel.f, own, lists.joined(w, extension.supplies(x)), p, t)
+    if not finish then return result end
+    local values, columns = roles.read(role, kernel.f, result, extra)
     return finish(values, x, p, columns)
   end
   local takes_noise = role.noise and not extension.holds_noise
@@ -72,12 +74,11 @@ local function extended(system, model, extension)
     local jump = model.jumps[k]
     ---@type fun(x: any[]): any[]
     local function react(x) return lists.of(dim, function(i) return x[i] + (jump.change[i] or 0) end) end
-    return { rate = lifted(extension, jump.rate, function(values) return values end), noise = jump.noise,
-      to = jump.to and setting(jump.to) or react }
+    return { rate = lifted(extension, jump.rate), noise = jump.noise, to = jump.to and setting(jump.to) or react }
   end)
   result.events = model.events and lists.of(#model.events, function(k)
     local event, traced = lists.copy(system.events[k]), model.events[k]
-    event.when = traced.when and lifted(extension, traced.when, function(values) return 0 < values[1] end)
+    event.when = traced.when and lifted(extension, traced.when)
     event.to = setting(traced.to)
     return event
   end)
