@@ -1,20 +1,30 @@
-/* The discrete Fourier transform, for lengths that are powers of two. */
+/* The discrete Fourier transform, for lengths that are powers of two. GSL's radix-2 routines take three times
+ * as long, and its others allocate outside the arena. */
 #ifndef SK_RECORDS_FOURIER_H
 #define SK_RECORDS_FOURIER_H
 
 #include "core/arena.h"
 #include "core/array.h"
 
-/* Entry k of a real transform of `size` entries in GSL's half-complex order. */
-static inline double complex sk_half_complex(const double *z, size_t size, size_t k) {
-    if (k == 0 || 2 * k == size)
-        return z[k];
-    return 2 * k < size ? sk_complex(z[k], z[size - k]) : sk_complex(z[size - k], -z[k]);
-}
+/* Transforms of one size and type. Its memory is the arena's. */
+typedef struct {
+    size_t size;
+    size_t count; /* of a transform's entries: `size`, or for a real series size / 2 + 1 */
+    bool is_complex;
+    double *series; /* `size` entries, which the caller fills before each transform */
+    double complex *scratch;
+    double complex *coarse, *fine; /* exp(-2 pi i k / size) is the product of one of each */
+    unsigned bits;                 /* of k, that `fine` takes */
+} sk_fft;
 
-/* Row k of `out` is the sum of a[j] exp(-2 pi i j k / size) over the rows j of the matrix `a`, which are at
- * most `size`. `out` is complex, with the columns of `a`. It has `size` rows if `a` is complex, and otherwise
- * size / 2 + 1, since the rest are their conjugates. */
+sk_status sk_fft_open(sk_arena *arena, size_t size, bool is_complex, sk_fft *fft);
+
+/* Entry k is the sum of series[j] exp(-2 pi i j k / size). It overwrites the series, and lasts until that is
+ * filled again. */
+const double complex *sk_fft_run(const sk_fft *fft);
+
+/* The transform of each column of the matrix `a`, whose rows are at most `size`. `out` is complex, with the
+ * columns of `a` and the rows that sk_fft counts. */
 sk_status sk_fourier(sk_arena *arena, const sk_array *a, size_t size, const sk_array *out);
 
 #endif

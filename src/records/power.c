@@ -1,48 +1,43 @@
 #include "records/power.h"
 
-#include <gsl/gsl_fft_real.h>
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
+#include <stdint.h>
 #include <string.h>
 
 #include "records/fourier.h"
 
-/* Transforms one double of the rows from `first` to `end`, and returns the sum of |f|^2. */
-static double transform(const sk_record *r, const sk_scan *scan, size_t first, size_t end, size_t column,
-                        double *z) {
-    size_t width = sk_record_width(r);
+/* Folds one channel of the rows from `first` to `end` into z, and returns the sum of |f|^2. */
+static double fold(const sk_record *r, const sk_scan *scan, size_t first, size_t end, size_t channel,
+                   double *z) {
+    size_t parts = sk_array_width(r->y);
     double origin = scan->growth > 0 ? r->t[end - 1] : 0, step = exp(scan->growth), size = 0, energy = 0;
-    memset(z, 0, scan->size * sizeof *z);
+    memset(z, 0, parts * scan->size * sizeof *z);
     for (size_t i = first; i < end; i++) {
         double t = r->t[i];
         if (fabs(t - origin) > scan->length)
             continue;
         size = size > 0 && t - r->t[i - 1] == 1 ? size * step : exp(scan->growth * (t - origin));
         double f = r->weights ? size * r->weights[i] : size;
-        z[(size_t)(t * scan->fine + 0.5) & (scan->size - 1)] += f * r->y->data[i * width + column];
+        size_t tick = (size_t)(int64_t)(t * scan->fine + 0.5) & (scan->size - 1);
+        for (size_t part = 0; part < parts; part++)
+            z[tick * parts + part] += f * r->y->data[(i * r->channels + channel) * parts + part];
         energy += f * f;
     }
-    gsl_fft_real_radix2_transform(z, 1, scan->size);
     return energy;
 }
 
 sk_status sk_record_power(sk_arena *arena, const sk_record *r, const sk_scan *scan, double *power) {
-    size_t size = scan->size, parts = sk_array_width(r->y), count = parts == 2 ? size : size / 2 + 1;
-    double *z = sk_arena_take(arena, sk_product(parts, size), sizeof *z);
-    SK_TRY(arena->status);
+    sk_fft fft;
+    SK_TRY(sk_fft_open(arena, scan->size, r->y->is_complex, &fft));
     for (size_t first = 0, end; first < r->rows; first = end) {
         end = sk_record_trajectory_end(r, first);
         for (size_t j = 0; j < r->channels; j++) {
             SK_TRY(sk_poll(arena->cx));
-            double energy = 0;
-            for (size_t part = 0; part < parts; part++)
-                energy = transform(r, scan, first, end, j * parts + part, z + part * size);
-            for (size_t k = 0; k < count && energy > 0; k++) {
-                double complex a = sk_half_complex(z, size, k),
-                               b = parts == 2 ? sk_half_complex(z + size, size, k) : 0;
-                double re = creal(a) - cimag(b), im = cimag(a) + creal(b);
-                power[k] += (re * re + im * im) / energy;
-            }
+            double energy = fold(r, scan, first, end, j, fft.series);
+            const double complex *z = sk_fft_run(&fft);
+            for (size_t k = 0; k < fft.count && energy > 0; k++)
+                power[k] += (creal(z[k]) * creal(z[k]) + cimag(z[k]) * cimag(z[k])) / energy;
         }
     }
     return SK_OK;

@@ -123,7 +123,7 @@ describe("the tools for records", function()
   end)
 
   it("transform any length as the plain sum does, and back", function()
-    for _, n in ipairs { 1, 2, 3, 16, 17, 100 } do
+    for _, n in ipairs { 1, 2, 3, 8, 16, 17, 100 } do
       local x = sk.array(sampled(n, 1, function() return { complex(normal(), normal()), normal() } end))
       local places = sk.array(sampled(n, 1, function(j) return j end))
       local waves = sk.exp(places:reshape(n, 1) * places * complex(0, -2 * pi / n))
@@ -131,6 +131,15 @@ describe("the tools for records", function()
       close(x, sk.fft(sk.fft(x), { inverse = true }), 1e-12)
     end
     fails("sk.fft: x", sk.fft, { 1, 0 / 0 })
+  end)
+
+  it("transform a real series as they do the same in complex numbers", function()
+    for bits = 0, 11 do
+      local size = 1 << bits
+      local x = sk.array(sampled(size - size // 3, 1, function() return { normal(), normal() } end))
+      local padded = sk.concat { x, sk.zeros(size // 3, 2) }
+      close(sk.fft(padded):slice { 1, size // 2 + 1 }, require("skoop.core").fourier(x, size), 1e-11)
+    end
   end)
 
   it("estimate the power of white noise and of a tone", function()
