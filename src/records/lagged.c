@@ -74,14 +74,18 @@ sk_status sk_record_gram(sk_arena *arena, const sk_record *r, size_t span, size_
             *count += stop - i - span + 1;
         }
     }
+    size_t parts = sk_array_width(r->y), width = p * parts, row = n * parts;
+    for (size_t j = width; j < row; j++)
+        sums->data[j] += sums->data[j - width];
     for (size_t i = 0; i < n; i++) {
-        if (i >= p)
-            sk_array_set(sums, i, sk_array_get(sums, i) + sk_array_get(sums, i - p));
-        for (size_t j = i; j < n; j++) {
-            double complex sum = sk_array_get(gram, i * n + j);
-            sum += i >= p ? sk_array_get(gram, (i - p) * n + j - p) : 0;
-            sk_array_set(gram, j * n + i, conj(sum));
-            sk_array_set(gram, i * n + j, sum);
+        double *own = gram->data + i * row;
+        for (size_t j = i * parts; i >= p && j < row; j++)
+            own[j] += gram->data[(i - p) * row + j - width];
+        for (size_t j = 0; j < i; j++) {
+            const double *mirror = gram->data + j * row + i * parts;
+            own[j * parts] = mirror[0];
+            if (parts == 2)
+                own[2 * j + 1] = -mirror[1];
         }
     }
     return SK_OK;
@@ -121,7 +125,7 @@ sk_status sk_nearest_rows(sk_context *cx, const sk_array *points, const double *
         for (size_t j = 0; j < count; j++) {
             const double *y = points->data + j * dim;
             double sum = 0;
-            for (size_t k = 0; k < dim && sum < least; k++)
+            for (size_t k = 0; k < dim; k++)
                 sum += (x[k] - y[k]) * (x[k] - y[k]);
             if (sum < least && fabs(times[i] - times[j]) > apart) {
                 least = sum;

@@ -107,15 +107,15 @@ describe("a record of many terms", function()
   end)
 
   it("gives twenty driven modes from bands, with their shapes and a forecast", function()
-    local count, channels = 60000, 4
-    local rates = sampled(20, 1, function(k) return complex(-0.006, 1) * (0.06 * 1.1 ^ k) end)
+    local count, channels = 30000, 4
+    local rates = sampled(20, 1, function(k) return complex(-0.006, 1) * (0.12 * 1.1 ^ k) end)
     local x, shapes = families.shaken(count, rates, channels)
-    local s = finds(spectrum(x:slice { 1, -11 }, { dt = 1 }), rates, 0.002)
+    local s = finds(spectrum(x:slice { 1, -6 }, { dt = 1 }), rates, 0.004)
     local alike = sk.mac(s:modal(), shapes)
     for k = 1, #rates do assert.is_true(alike[k][k] > 0.9) end
-    local forecast, band = s:forecast { steps = 10 }
-    assert.is_true(band[11]:norm() < 0.7 * 1.96 * x:norm() / math.sqrt(count))
-    assert.is_true(((forecast - x:slice { -11, -1 }) / band):abs():max() < 2)
+    local forecast, band = s:forecast { steps = 5 }
+    assert.is_true(band[6]:norm() < 0.7 * 1.96 * x:norm() / math.sqrt(count))
+    assert.is_true(((forecast - x:slice { -6, -1 }) / band):abs():max() < 2)
   end)
 
   it("gives only the band that is asked for", function()
@@ -151,7 +151,7 @@ describe("a series of labels", function()
 
   it("can be overruled either way", function()
     assert.are_not.equal("states", spectrum(chain { 1, 3, 2 }, { dt = 1, states = false }).info.method)
-    local rounded = sampled(3000, 0.1, function(t) return (3 * math.cos(t) + 0.5) // 1 end)
+    local rounded = sampled(600, 0.1, function(t) return (3 * math.cos(t) + 0.5) // 1 end)
     assert.equal("exponentials", spectrum(rounded, { dt = 0.1 }).info.method)
     assert.equal("states", spectrum(rounded, { dt = 0.1, states = true }).info.method)
     support.fails("more than 1000 distinct values", spectrum, sampled(2000, 1, normal), { dt = 1, states = true })

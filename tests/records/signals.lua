@@ -15,11 +15,12 @@ end
 
 -- A function of rising times: the exact complex Ornstein-Uhlenbeck process of this rate, each part of variance 1.
 function signals.driven(rate)
-  local z, before = sk.complex(normal(), normal()), 0
+  local re, im, before, decay, frequency = normal(), normal(), 0, rate.re, rate.im
   return function(t)
-    local turn = sk.exp(rate * (t - before))
-    z, before = z * turn + sk.complex(normal(), normal()) * math.sqrt(math.max(1 - turn:abs() ^ 2, 0)), t
-    return z
+    local size, angle = math.exp(decay * (t - before)), frequency * (t - before)
+    local a, b, kick = size * math.cos(angle), size * math.sin(angle), math.sqrt(math.max(1 - size ^ 2, 0))
+    re, im, before = a * re - b * im + kick * normal(), b * re + a * im + kick * normal(), t
+    return sk.complex(re, im)
   end
 end
 

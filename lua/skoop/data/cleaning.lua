@@ -27,9 +27,6 @@ local LEAST_NOISE = 1e-3
 -- noise would show the patterns of its rounding as terms.
 local DITHER, ROUNDINGS = 1e-11, 8
 
--- Samples that lack some channels are left out if that keeps this share of them. Otherwise their holes are filled.
-local KEPT_SHARE = 0.8
-
 -- The dead channels that a note lists.
 local LISTED = 8
 
@@ -39,11 +36,12 @@ local LISTED = 8
 local function counted(count, noun) return ("%d %s%s"):format(count, noun, count == 1 and "" or "s") end
 
 ---Takes the defects out of a record, and gives the facts of each channel. Those of a complex one join its two parts.
----@param record skoop.Record
+---@param record skoop.Series
+---@param screening string
 ---@return table<string, skoop.Array> facts
 ---@return skoop.Array means of each part
-local function screen(record)
-  local facts = core.record_screen(record, record.screening)
+function cleaning.facts(record, screening)
+  local facts = core.record_screen(record, screening)
   local means = facts.mean
   if not record.y.is_complex then return facts, means end
   for name, parts in pairs(facts) do
@@ -51,13 +49,6 @@ local function screen(record)
     facts[name] = name == "mean" and core.join_parts(re, im) or operations.max(re, im)
   end
   return facts, means
-end
-
----@param scales skoop.Array
----@return skoop.Array # 1 / scales, and 0 for 0
-local function reciprocals(scales)
-  local is_live = operations.lt(0, scales)
-  return is_live / (scales + (1 - is_live))
 end
 
 ---@param record skoop.Record
@@ -174,7 +165,7 @@ end
 ---@param steps skoop.Array[]
 ---@param caller string
 function cleaning.clean(record, steps, caller)
-  local facts, means = screen(record)
+  local facts, means = cleaning.facts(record, record.screening)
   local spread = facts.spread
   local live = math.tointeger(operations.lt(0, spread):sum())
   if core.find_nonfinite(spread) or core.find_nonfinite(means) then
@@ -184,12 +175,13 @@ function cleaning.clean(record, steps, caller)
   end
   local is_many = live > math.min(MOST_CHANNELS, math.max(#record.y // 4, 2))
   local scales = is_many and operations.max(facts.noise, spread * LEAST_NOISE) or spread
-  local factors = reciprocals(scales)
+  local factors = operations.lt(0, scales) / (scales + operations.eq(scales, 0))
   local dither = math.max(DITHER, ROUNDINGS * dense.epsilon * (facts.mean:abs() * factors):max())
   local missing = standardise(record, means, factors, dither)
   if record.inputs then missing = operations.max(missing, 1 - samples.is_whole(record.inputs)) end
   local whole, partial = operations.eq(missing, 0), operations.lt(missing, 1)
-  local kept = not is_many and whole:sum() >= KEPT_SHARE * partial:sum() and whole or partial
+  -- Samples that lack some channels are left out if that costs little. Otherwise their holes are filled.
+  local kept = not is_many and whole:sum() >= series.MOSTLY * partial:sum() and whole or partial
   if kept:sum() < FEWEST_SAMPLES then
     check.fail("%s: x needs at least %d samples, and its gaps leave %d", caller, FEWEST_SAMPLES, kept:sum())
   end

@@ -89,16 +89,11 @@ end
 local function standard_inputs(inputs, caller)
   local whole = core.usable_windows(inputs, 1, 0)
   if #whole == 0 then check.fail("%s: every row of the inputs has a missing value", caller) end
-  local known = core.take_rows(inputs, whole)
-  local first, columns = known[1]:copy(), {}
-  for j = 1, inputs.shape[2] do
-    local moves = dense.columns(known, j, 1) - first[j]
-    local mean = (moves / #whole):sum()
-    local spread = (moves - mean):norm() / math.sqrt(#whole)
-    if spread > 0 then columns[#columns + 1] = (dense.columns(inputs, j, 1) - first[j] - mean) / spread end
-  end
-  if #columns == 0 then check.fail("%s: the inputs never change, so their effect is only an offset", caller) end
-  return core.concat(columns, 2)
+  local known = { y = core.take_rows(inputs, whole), t = whole, reach = 1 }
+  local facts = cleaning.facts(known, "keep all")
+  local live = core.places(facts.spread)
+  if #live == 0 then check.fail("%s: the inputs never change, so their effect is only an offset", caller) end
+  return core.take_rows(((inputs - facts.mean) / facts.spread):t(), live):t()
 end
 
 ---The times for a plot, on which trajectories follow one another.
@@ -128,32 +123,11 @@ end
 ---@param x any
 ---@param options skoop.RecordOptions
 ---@param caller string
----@return any # with each sample of a field as a row
----@return integer[]? field the shape of such a sample
-local function without_field(x, options, caller)
-  if not options.trajectories then return samples.flattened(check.array(x, caller .. ": x")) end
-  if type(x) ~= "table" and not check.is_array(x) then return x, nil end
-  local list, field = {}, nil
-  for i = 1, #x do
-    local own
-    list[i], own = samples.flattened(check.array(x[i], ("%s: x[%d]"):format(caller, i)))
-    if i > 1 and table.concat(own or {}, " x ") ~= table.concat(field or {}, " x ") then
-      check.fail("%s: the samples of x[%d] and of x[1] differ in shape; they must match", caller, i)
-    end
-    field = own
-  end
-  return list, field
-end
-
----@param x any
----@param options skoop.RecordOptions
----@param caller string
 ---@param keeps_clipped? boolean
 ---@return skoop.Record
 ---@return skoop.Array samples as they were given, one trajectory after another
 local function record_of(x, options, caller, keeps_clipped)
-  local flat, field = without_field(x, options, caller)
-  local records = samples.records(flat, caller .. ": x", options, '"skip"')
+  local records, field = samples.records(x, caller .. ": x", options, '"skip"', true)
   local clock = clock_of(records, options, caller)
   local states = #records == 1 and records[1] or core.concat(records, 1)
   if #states < cleaning.FEWEST_SAMPLES or #states < 2 * #records then

@@ -53,22 +53,28 @@ end
 ---@param name string
 ---@param options table
 ---@param remedies string
+---@param takes_fields? boolean whether a sample may have several axes
 ---@return skoop.Array[]
-function samples.records(value, name, options, remedies)
-  if not options.trajectories then
-    value = check.array(value, name)
-    check.that(#value.shape ~= 3, value, name, "a list or a matrix (for several records, set trajectories = true)")
-    return { samples.matrix(value, name, options.missing, remedies) }
+---@return integer[]? field the shape of such a sample
+function samples.records(value, name, options, remedies, takes_fields)
+  if options.trajectories then
+    check.that((type(value) == "table" or check.is_array(value)) and #value > 0, value, name, "a list of series")
   end
-  check.that((type(value) == "table" or check.is_array(value)) and #value > 0, value, name, "a list of series")
-  local records = {}
-  for i = 1, #value do
-    local label = ("%s[%d]"):format(name, i)
-    records[i] = samples.matrix(value[i], label, options.missing, remedies)
+  local list, records, field = options.trajectories and value or { value }, {}, nil
+  for i = 1, #list do
+    local label = options.trajectories and ("%s[%d]"):format(name, i) or name
+    local a, own = check.array(list[i], label), nil
+    if takes_fields then a, own = samples.flattened(a) end
+    check.that(options.trajectories or #a.shape ~= 3, a, name,
+      "a list or a matrix (for several records, set trajectories = true)")
+    if i > 1 and (own or field) and table.concat(own or {}, " x ") ~= table.concat(field or {}, " x ") then
+      check.fail("%s: the samples of x[%d] and of x[1] differ in shape; they must match", name, i)
+    end
+    records[i], field = samples.matrix(a, label, options.missing, remedies), own
     local dim = records[1].shape[2]
     check.that(records[i].shape[2] == dim, records[i], label, ("of %d columns, as the first series is"):format(dim))
   end
-  return records
+  return records, field
 end
 
 ---@param x skoop.Array

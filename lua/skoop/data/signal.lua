@@ -4,13 +4,11 @@ local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local fourier = require "skoop.numerics.fourier"
 local samples = require "skoop.data.samples"
+local series = require "skoop.records.series"
 
 local operations, pi = core.operations, math.pi
 
 local signal = {}
-
--- By default a record holds about this many of Welch's windows end to end, which gives the power to a quarter.
-local WINDOWS = 8
 
 -- The thinning filter is a sinc under the four-term window of Blackman and Harris, whose stop band lies 110 dB down and
 -- whose slope is 8 / length wide. With this many thinned samples on each side, the slope runs from 0.8 to 1 of the new
@@ -80,20 +78,14 @@ function signal.power(x, options)
   local caller = "sk.data.power"
   options = check.options(options, caller, power_rules)
   local a, restore = as_matrix(x, caller .. ": x", options.missing)
-  local length = options.window or math.max(fourier.size_for(#a / WINDOWS / math.sqrt(2)), math.min(#a, 16), 2)
+  local length = options.window or series.welch_length(#a)
   if length > #a then check.fail("%s: the window of %d samples is longer than the record of %d", caller, length, #a) end
-  local starts, next_start = {}, 0
-  for _, start in ipairs(core.usable_windows(a, length, 0):totable()) do
-    if start >= next_start then starts[#starts + 1], next_start = start, start + length // 2 end
-  end
-  if #starts == 0 then
+  local turns, power = series.power(a, length)
+  if not turns then
     check.fail("%s: the gaps in x leave no run of %d samples; try a shorter window", caller, length)
   end
-  local power = fourier.welch(a, length, starts) * options.dt
-  local bins = a.is_complex and core.range(length) - length // 2 or core.range(length // 2 + 1)
-  power = core.take_rows(power, bins % length)
-  if not a.is_complex then power = power * dense.column(2 - operations.eq(bins * 2 % length, 0)) end
-  return finite(bins / length / options.dt, caller), restore(finite(power, caller))
+  if not a.is_complex then power = power * dense.column(2 - operations.eq(turns % 0.5, 0)) end
+  return finite(turns / options.dt, caller), restore(finite(power * options.dt, caller))
 end
 
 ---@param a skoop.Array

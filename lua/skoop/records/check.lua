@@ -12,11 +12,8 @@ local operations, pi = core.operations, math.pi
 
 local evidence = {}
 
--- A curve has at most this many points. Welch's stretches for driven modes are this many end to end, at least.
-local POINTS, STRETCHES = 4000, 8
-
--- At uneven times the periodogram takes at most this many products of a frequency and a sample.
-local MOST_PRODUCTS = 2e8
+-- A curve has at most this many points.
+local POINTS = 4000
 
 -- The models have about this many orders, up to twice the listed entries and this many more.
 local ORDERS, SPARE = 20, 8
@@ -57,13 +54,11 @@ local function power_of(own, y, highest, is_driven)
   local span, lowest = own.t[#own.t], y.is_complex and -highest or 0
   if span < 2 * #y and highest <= pi then
     y = series.bridged(series.with(own, y))
-    local length = is_driven and math.max(#y // STRETCHES, math.min(#y, 64)) or #y
-    local power = fourier.welch(y, length, core.range(math.max(2 * #y // length - 1, 1)) * (length // 2))
-    local first = math.ceil(lowest / (2 * pi) * length)
-    local bins = core.range(math.floor(highest / (2 * pi) * length) - first + 1) + first
-    return bins * (2 * pi / length), core.take_rows(power, bins % length)
+    local turns, power = series.power(y, is_driven and series.welch_length(#y) or #y)
+    local rows = core.places(operations.le(turns:abs() * (2 * pi), highest))
+    return series.take(turns, rows) * (2 * pi), core.take_rows(power, rows)
   end
-  local count = math.ceil(math.max(math.min((highest - lowest) * span / pi, MOST_PRODUCTS / #y, 1e6), 2))
+  local count = math.ceil(math.max(math.min((highest - lowest) * span / pi, series.most_frequencies(#y)), 2))
   local grid, columns = { first = lowest, spacing = (highest - lowest) / count, count = count }, {}
   for j = 1, y.shape[2] do
     columns[j] = dense.column(fourier.periodogram(own.t, series.centred(dense.columns(y, j, 1)), grid)) / #y
@@ -98,8 +93,7 @@ function evidence.power(s, channel)
       peaks = peaks + kernel * modes[entry._position][channel]:abs() ^ 2
     end
   end
-  power = (power + core.concat({ dense.column(peaks) * 0, dense.column(peaks) }, 2)) * (y.is_complex and s.dt
-    or 2 * s.dt)
+  power = (power + dense.column(peaks) * core.range(2)) * (y.is_complex and s.dt or 2 * s.dt)
   local pooled = (#power + POINTS - 1) // POINTS
   local count = #power // pooled
   return dense.head(frequencies, count * pooled):reshape(count, pooled):mean(2) / (2 * pi * s.dt),

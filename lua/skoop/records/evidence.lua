@@ -6,9 +6,9 @@ local verdict = require "skoop.verdict"
 
 local evidence = {}
 
--- A wide radius is blamed on the record's length if an exponential changes by less than this exponent over it, or a
--- driven mode forgets itself fewer times than this. Below the third number, no radius of such a mode can be had.
-local FEW_TURNS, FEW_DECAYS, FEWEST_DECAYS = 4 * math.pi, 200, 4
+-- A wide radius is blamed on the record's length if a driven mode forgets itself fewer times than this. Below the
+-- second number, no radius of such a mode can be had.
+local FEW_DECAYS, FEWEST_DECAYS = 200, 4
 
 local LONGER = "a longer record"
 local REMEDIES = {
@@ -64,7 +64,7 @@ end
 local function of_term(record, term, all, is_driven)
   local size, decays = term.rate:abs(), math.abs(term.rate.re) * #record.y
   local distance = record.is_even and math.min(size, 1) or size
-  local is_short = size * record.span < FEW_TURNS
+  local is_short = series.is_slight(size, record.span)
   if is_driven then is_short = decays < FEW_DECAYS end
   local cause, fault = is_short and "record too short" or "wide radius", term.fault
   local spread = term.radius
@@ -138,11 +138,11 @@ end
 ---@param record skoop.Record
 ---@param terms skoop.Term[] the exponentials, whose radii gain that
 local function allow_for_folding(record, terms)
-  local first = terms[1]
+  local first, resolution = terms[1], 2 * math.pi / record.span
   for _, term in ipairs(terms) do
-    if term.gain > first.gain then first = term end
+    if term.radius < resolution and term.largest:norm() > first.largest:norm() then first = term end
   end
-  local speed, doubt, resolution = first.rate.im, first.radius, 2 * math.pi / record.span
+  local speed, doubt = first.rate.im, first.radius
   for _, term in ipairs(terms) do
     for order = 1, #record.y do
       local folded = math.abs(series.folded(order * speed))
@@ -182,7 +182,7 @@ function evidence.of(record, model)
     explanation = explanation or EXPLANATIONS[term.fault]
   end
   if #all == 0 and #(model.polynomial or {}) < 2 then
-    local is_short = model.driven and model.driven.is_too_short or #record.y < FEW_TURNS
+    local is_short = model.driven and model.driven.is_too_short or series.is_slight(1, #record.y)
     of_constant.fault = fault or is_short and "record too short" or "noise alone"
     explanation = explanation or "No rate stands out of the noise: the one entry is the mean."
   end

@@ -1,6 +1,7 @@
 -- What the estimators for records share: windows of samples, and thresholds of chance.
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
+local fourier = require "skoop.numerics.fourier"
 local least_squares = require "skoop.numerics.least_squares"
 local radius = require "skoop.numerics.radius"
 local whiten = require "skoop.numerics.whiten"
@@ -30,6 +31,13 @@ series.TOLERANCE, series.MOST_STEPS = 0.02, 25
 -- A stretch of fewer samples tells neither the size of its noise, nor more than its own amplitudes cost.
 series.SHORTEST = 16
 
+-- Gaps cost little while they leave the first share of the samples, or of their windows. A window, or a thinning, is
+-- too long for them if it can use less than the second.
+series.MOSTLY, series.USED_SHARE = 0.8, 0.4
+
+-- A search that fails to improve its model goes on for this many more terms.
+series.PATIENCE = 2
+
 -- The wraps of an angle have harmonics of all orders, which sampling folds onto one another. Those beyond the tenth,
 -- with less than this share of the first's energy, are neither sought nor trusted.
 series.FOLDED = 0.01
@@ -39,6 +47,12 @@ local STRETCHES = 32
 
 -- So many samples stand for all. They give a mean to 1%, if they are independent.
 local ENOUGH = 20000
+
+-- A periodogram at uneven times takes at most this many products of a frequency and a sample, and frequencies.
+local MOST_PRODUCTS, MOST_FREQUENCIES = 1.4e8, 1e6
+
+-- By default a record holds about this many of Welch's windows end to end, which gives the power to a quarter.
+local WINDOWS = 8
 
 -- Windows are copied out this many entries at a time, about 2 MB.
 local ENTRIES_AT_A_TIME = 1 << 18
@@ -145,6 +159,16 @@ function series.width(record, a, b) return math.abs(a.re) + math.abs(b.re) + 2 *
 ---@return number # the one below the sampling limit that whole steps cannot tell from it
 function series.folded(frequency) return frequency - 2 * math.pi * math.ceil(frequency / (2 * math.pi) - 0.5) end
 
+---Any drift looks like a part of a slow wave.
+---@param rate number|skoop.Complex
+---@param steps number
+---@return boolean # whether a term changes by less than two turns in that time
+function series.is_slight(rate, steps) return operations.abs(rate) * steps < 4 * math.pi end
+
+---@param samples integer
+---@return number # the most frequencies of a periodogram at uneven times
+function series.most_frequencies(samples) return math.min(MOST_PRODUCTS / samples, MOST_FREQUENCIES) end
+
 ---The squared cosine between two shapes: the modal assurance criterion.
 ---@param a skoop.Array
 ---@param b skoop.Array
@@ -209,6 +233,27 @@ end
 ---@param s skoop.Series of one trajectory, which is not mostly gaps
 ---@return skoop.Array
 function series.bridged(s) return series.resampled(s, math.huge).y end
+
+---@param count integer samples
+---@return integer # the default length of Welch's windows
+function series.welch_length(count)
+  return math.max(fourier.size_for(count / WINDOWS / math.sqrt(2)), math.min(count, series.SHORTEST), 2)
+end
+
+---Welch's estimate, from the half-overlapping windows in which nothing is missing.
+---@param y skoop.Array
+---@param length integer
+---@return skoop.Array? frequencies rising, in cycles a step; absent if there is no such window
+---@return skoop.Array power two-sided, a row for each
+function series.power(y, length)
+  local starts, next_start = {}, 0
+  for _, start in ipairs(core.usable_windows(y, length, 0):totable()) do
+    if start >= next_start then starts[#starts + 1], next_start = start, start + length // 2 end
+  end
+  if #starts == 0 then return nil end
+  local bins = y.is_complex and core.range(length) - length // 2 or core.range(length // 2 + 1)
+  return bins / length, core.take_rows(fourier.welch(y, length, starts), bins % length)
+end
 
 ---The 95% radius of a rate whose error has some covariance.
 ---@param xx number the variance of the real part

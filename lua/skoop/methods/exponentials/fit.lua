@@ -6,7 +6,6 @@ local lists = require "skoop.engine.lists"
 local scan = require "skoop.methods.exponentials.scan"
 local series = require "skoop.records.series"
 local whiten = require "skoop.numerics.whiten"
-local windows = require "skoop.records.driven.windows"
 
 local multiply, operations, pi = dense.multiply, core.operations, math.pi
 
@@ -258,17 +257,15 @@ function fit.assess(record, f)
   f.mix, f.white_cost = whiten.triangle(covariance)
   local parts, freedom = residual.is_complex and 2 or 1, fit.freedom(record, f)
   local mixed = series.with(record, channels > 1 and multiply(residual, f.mix) or residual)
-  local gain
-  f.reflections, gain = core.record_colour(mixed,
-    math.min(MOST_ORDER, math.floor(freedom / (parts * record.trajectories * SAMPLES_A_COEFFICIENT))))
-  gain = math.max(gain / (n * parts), channels > 1 and select(2, windows.foresight(mixed)) or 0)
+  local most = math.min(MOST_ORDER, math.floor(freedom / (parts * record.trajectories * SAMPLES_A_COEFFICIENT)))
+  local reflections, gain = core.record_colour(mixed, most)
   -- Taking a share of the dimensions out of white noise correlates it by up to that share, at each lag.
-  gain = gain - channels * math.max(#f.reflections, 1) * (1 - freedom / (n * parts)) ^ 2
+  gain = gain / (n * parts) - channels * math.max(#reflections, 1) * (1 - freedom / (n * parts)) ^ 2
   local uneven = unevenness(mixed.y)
   f.cost = f.white_cost - math.max(gain, uneven, 0)
   f.is_coloured = gain > 0
   f.is_uneven = uneven > math.max(gain, 0)
-  if not f.is_coloured then f.reflections = core.zeros({ 0 }, false) end
+  f.reflections = f.is_coloured and reflections or core.range(0)
   return f
 end
 
@@ -357,6 +354,14 @@ function fit.rounding(record, f)
   local noise = operations.sqrt(dense.squares(shares)) * units
   local quantum = record.quantum * operations.lt(noise, record.quantum * DITHERING)
   return operations.max(record.spread * fit.WRITTEN_DIGITS, quantum * SPURS), noise
+end
+
+---@param record skoop.Record
+---@param f skoop.ExponentialFit
+---@return boolean # whether it leaves no more than that in any channel
+function fit.is_exact(record, f)
+  local rounding, noise = fit.rounding(record, f)
+  return (noise - rounding):max() <= 0
 end
 
 ---@param record skoop.Record

@@ -21,10 +21,6 @@ local CELLS, WIDTHS, FEWEST_SAMPLES = 32, 16, 512
 -- A term whose window would reach further than this is over within a hundredth of the record, and is no line.
 local MOST_CELLS = 512
 
--- Missing samples are filled by the model and a line through its residual, and each sweep leaves about their share
--- of the energy as its error.
-local MOST_MISSING = 0.2
-
 -- The lines that are fitted together, and how many of them may be new.
 local GROUP, NEWCOMERS = 10, 4
 
@@ -35,7 +31,7 @@ local MOST_PEAKS = 400
 local GLANCE = 2
 
 -- The sweeps end when no rate moves by more than this share of its radius.
-local SETTLED, MOST_SWEEPS = 0.2, 20
+local SETTLED = 0.2
 
 -- A mode that noise drives leaves a pedestal under the line that fits it best: this many times the noise further off,
 -- with more than this share of the line's energy.
@@ -57,11 +53,13 @@ local function missing_share(record)
   return math.max(lost / (lost + energies:sum()), 1 - #record.y / (record.span + 1))
 end
 
+---Missing samples are filled by the model and a line through its residual, and each sweep leaves about their share of
+---the energy as its error.
 ---@param record skoop.Record
 ---@return boolean
 function lines.suit(record)
   return record.is_whole and record.trajectories == 1 and #record.y >= FEWEST_SAMPLES
-    and missing_share(record) <= MOST_MISSING
+    and 1 - missing_share(record) >= series.MOSTLY
 end
 
 ---@param record skoop.Record
@@ -181,6 +179,11 @@ end
 local function window_at(sweep, site)
   local record, near, group = sweep.record, {}, {}
   local reach = math.min(reach_of(record, site), widest(record))
+  if not sweep.transform then
+    series.tidy(record)
+    local filled = series.bridged(series.with(record, sweep.residual))
+    sweep.transform = core.fourier(filled, fourier.size_for(#filled))
+  end
   local w = window.new(record, sweep.transform, site.im, reach)
   for k, line in ipairs(sweep.lines) do
     local distance = math.abs(line.rate.im - site.im)
@@ -269,11 +272,10 @@ end
 
 ---Tries the peaks of the residual that may be lines, the strongest first.
 ---@param sweep table
----@param residual skoop.Array
 ---@param tries table<string, boolean> the peaks that have been tried
 ---@return boolean # whether a line was added
-local function try_peaks(sweep, residual, tries)
-  local record, seen, has_grown = sweep.record, {}, false
+local function try_peaks(sweep, tries)
+  local record, residual, seen, has_grown = sweep.record, sweep.residual, {}, false
   local rounding = fit.rounding(record, { mix = series.noise(residual) })
   rounding = multiply(rounding:reshape(1, #rounding), record.project:abs()):min()
   if record.angle then rounding = math.max(rounding, record.y:norm() * math.sqrt(series.FOLDED / #record.y)) end
@@ -310,16 +312,13 @@ end
 ---@return skoop.Line[] # without those that are only the peak of a mode that noise drives
 function lines.find(record)
   local all, tries = {}, {}
-  local size, penalty = fourier.size_for(record.span + 1), fit.penalty(record, core.complex(0, 1))
+  local penalty = fit.penalty(record, core.complex(0, 1))
   local has_grown = true
-  for _ = 1, MOST_SWEEPS do
+  for _ = 1, series.MOST_STEPS do
     series.tidy(record)
-    local residual = fit.without(record, all)
-    local sweep = { record = record, lines = all, penalty = penalty, done = {} }
-    series.tidy(record)
-    sweep.transform = core.fourier(series.bridged(series.with(record, residual)), size)
+    local sweep = { record = record, residual = fit.without(record, all), lines = all, penalty = penalty, done = {} }
     for _, line in ipairs(all) do line.old = { rate = line.rate, mode = -line.mode } end
-    has_grown = has_grown and try_peaks(sweep, residual, tries)
+    has_grown = has_grown and try_peaks(sweep, tries)
     local kept, is_settled = {}, not has_grown
     for _, line in ipairs(all) do
       -- Through gaps, a change of one line reaches all the others.

@@ -14,9 +14,8 @@ local multiply, operations, pi = dense.multiply, core.operations, math.pi
 
 local periodic = {}
 
--- Without a band, the scan reaches this many cycles a mean step. It takes at most this many products of a frequency and
--- a sample, a second's work, and at most this many frequencies.
-local MOST_CYCLES, MOST_PRODUCTS, MOST_FREQUENCIES = 64, 4e8, 1e6
+-- Without a band, the scan reaches this many cycles a mean step.
+local MOST_CYCLES = 64
 
 -- The scan adds up this many harmonics, and has this many frequencies for each that the last of them resolves.
 local SCANNED, OVERSAMPLING = 3, 2.5
@@ -59,7 +58,7 @@ local function grid_of(record)
   local grid = { first = 2 * cell, spacing = cell / (SCANNED * OVERSAMPLING) }
   local highest = record.is_even and pi or 2 * pi * MOST_CYCLES
   if record.band then grid.first, highest = math.max(grid.first, record.band[1]), record.band[2] end
-  local most = math.min(MOST_PRODUCTS / (SCANNED * #t), MOST_FREQUENCIES)
+  local most = series.most_frequencies(#t)
   grid.count = math.floor(math.min((highest - grid.first) / grid.spacing, most))
   if grid.count < 3 or grid.count + 1 > most and grid.count * grid.spacing < pi then return nil end
   if record.band or record.is_even then return grid end

@@ -22,8 +22,7 @@ local FEW_TURNS = 12
 ---@param f skoop.ExponentialFit
 ---@return skoop.DrivenModes?
 function rivals.driven_in(record, f)
-  local rounding, noise = fit.rounding(record, f)
-  if not f.is_coloured or (noise - rounding):max() <= 0 then return nil end
+  if not f.is_coloured or fit.is_exact(record, f) then return nil end
   if #f.rates + f.degree == 0 then f.driven = modes.of_record(series.with_clipped(record.given)) end
   f.driven = f.driven or modes.of(record, fit.residual(record, f))
   return f.driven.terms[1] and f.driven or nil
@@ -50,7 +49,7 @@ function rivals.clean_rates(record, f)
   local driven, clean = rivals.driven_in(record, f), {}
   for _, term in ipairs(driven and driven.terms or {}) do
     local decay, size = math.abs(term.rate.re), term.rate:abs()
-    local is_steady = decay * #record.y < STEADY and size * #record.y > 4 * math.pi
+    local is_steady = decay * #record.y < STEADY and not series.is_slight(size, #record.y)
     if term.radius < size and (is_steady or term.radius ^ 2 < decay / #record.y) then clean[#clean + 1] = term end
   end
   return rivals.rates_of(record, clean)
@@ -67,8 +66,7 @@ function rivals.with_clean_terms(record, f)
   local has_room = #seeded.rates <= search.most_terms(record) and fit.freedom(record, seeded) > #record.y / 2
   if #clean == 0 or not has_room or chaos_in(record.given) then return f end
   local other = search.run(record, search.start(record, seeded), true)
-  local rounding, noise = fit.rounding(record, other)
-  return ((noise - rounding):max() <= 0 or fit.advantage(record, other, f) > 0) and other or f
+  return (fit.is_exact(record, other) or fit.advantage(record, other, f) > 0) and other or f
 end
 
 ---Whether a term is only one stretch of the life of a mode that noise drives: it is no more than such modes could give

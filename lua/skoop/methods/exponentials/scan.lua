@@ -145,13 +145,8 @@ local function add_peaks(peaks, record, s, growth)
   local cell, freedom = resolution(record, growth) / spacing, 2 * s.y.shape[2]
   local block = math.ceil(BACKGROUND * cell)
   local background = core.background(power, block)
-  if freedom > 2 then
-    -- Where one mode fills all channels, their sum scatters as one does: by 0.69 of its median, at two degrees.
-    local scatter = core.background((power - background):abs(), block) + 1e-300
-    freedom = operations.max(operations.min((background * 0.69 / scatter) ^ 2 * 2, freedom), 2)
-  end
-  -- Noise passes this about once; the last term makes the mean of chi-square its median.
-  local least = series.threshold(freedom, (#power / cell + 2) * series.FALSE_ALARM) / (freedom - 2 / 3)
+  -- This is a first sieve, of half the rarity of a whole test. The last term makes the mean of chi-square its median.
+  local least = series.threshold(freedom, (#power / cell + 2) * math.sqrt(series.FALSE_ALARM)) / (freedom - 2 / 3)
   for _, index in ipairs(core.places(operations.lt(background * least, scan.maxima(power))):totable()) do
     local place, height = summit(power, size, math.tointeger(index))
     local rate = core.complex(growth, place * spacing)

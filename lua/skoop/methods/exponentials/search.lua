@@ -2,6 +2,7 @@
 -- unless they earn their place against a model in which coloured noise does their work.
 local core = require "skoop.core"
 local fit = require "skoop.methods.exponentials.fit"
+local lists = require "skoop.engine.lists"
 local scan = require "skoop.methods.exponentials.scan"
 local series = require "skoop.records.series"
 
@@ -22,16 +23,12 @@ local LEAST_FREEDOM, FREE_SHARE = 1, 0.25
 -- The tolerance, in units of chi-square, while terms are compared; that of the last fit, and its most evaluations.
 local ROUGH, FINE, FINE_STEPS = 0.3, 1e-3, 100
 
--- Terms that coloured noise explains as well may still lead to a better model, so this many are tried in a row. One
--- that takes this share of the residual counts only in part.
-local PATIENCE, LARGE_SHARE, PROMISING = 2, 0.15, 0.25
+-- Terms that coloured noise explains as well may still lead to a better model, so some are tried in a row. One that
+-- takes this share of the residual counts only in part.
+local LARGE_SHARE, PROMISING = 0.15, 0.25
 
 -- A peak with less than this share of the power that a term needs is not fitted.
 local HOPELESS = 0.4
-
--- Terms that only mimic a signal, as they do a chirp, slide along flat valleys. The search ends after this many fits in
--- a row that have not settled.
-local MOST_UNSETTLED = 2
 
 -- With fewer free numbers than this, the terms that are still missing can hide the gain of a true one.
 local SMALL = 60
@@ -44,9 +41,9 @@ local SAFE = 10
 ---@param ... skoop.Complex
 ---@return skoop.Complex[]
 local function changed(rates, without, ...)
-  local list = table.move(rates, 1, #rates, 1, {})
+  local list = lists.joined(rates, { ... })
   if without then table.remove(list, without) end
-  return table.move({ ... }, 1, select("#", ...), #list + 1, list)
+  return list
 end
 
 ---@param record skoop.Record
@@ -153,7 +150,8 @@ local function extended(record, f, is_coloured)
   return larger
 end
 
----Adds terms while white noise cannot explain them.
+---Adds terms while white noise cannot explain them. Terms that only mimic a signal, as they do a chirp, slide along
+---flat valleys, so fits that have not settled end it too.
 ---@param record skoop.Record
 ---@param f skoop.ExponentialFit
 ---@param may_pause boolean whether to stop when the samples are seen to need weights
@@ -161,18 +159,18 @@ end
 ---@return skoop.ExponentialFit best on the way, if the noise may have a colour
 local function grow_in_white(record, f, may_pause)
   local last, best, failures, unsettled = f, f, 0, 0
-  while unsettled <= MOST_UNSETTLED and not (may_pause and f == best and f.is_uneven and #f.rates > 0) do
+  while unsettled <= series.PATIENCE and not (may_pause and f == best and f.is_uneven and #f.rates > 0) do
     local larger = extended(record, f, false)
     if not larger then break end
     if fit.advantage(record, larger, last, "white_cost") <= 0 then
       failures = failures + 1
-      if failures > PATIENCE or fit.freedom(record, f) >= SMALL then break end
+      if failures > series.PATIENCE or fit.freedom(record, f) >= SMALL then break end
     elseif is_better(record, larger, best) then
       last, best, failures = larger, larger, 0
     else
       local is_large = f.white_cost - larger.white_cost > LARGE_SHARE * record.y.shape[2]
       last, failures = larger, failures + (is_large and PROMISING or 1)
-      if failures >= PATIENCE then return best, best end
+      if failures >= series.PATIENCE then return best, best end
     end
     f, unsettled = larger, larger.is_settled and 0 or unsettled + 1
   end
@@ -208,8 +206,12 @@ local function reductions(record, f)
   local models, rates, degree = {}, f.rates, f.degree
   ---@param list skoop.Complex[]
   ---@param power integer
-  ---@param order number those with the least are tried first
-  local function add(list, power, order) models[#models + 1] = { rates = list, degree = power, order = order } end
+  ---@param order number those with the least are tried first, and of equal ones the earlier
+  local function add(list, power, order)
+    local place = #models + 1
+    while place > 1 and order < models[place - 1].order do place = place - 1 end
+    table.insert(models, place, { rates = list, degree = power, order = order })
+  end
   for k, rate in ipairs(rates) do
     local significance, is_crowded = significance_of(record, f, degree + 1 + k), false
     for j, other in ipairs(rates) do
@@ -218,8 +220,7 @@ local function reductions(record, f)
     if significance < SAFE or is_crowded then add(changed(rates, k), degree, significance) end
     if not record.y.is_complex and rate.im ~= 0 and is_slow(record, rate) then
       add(changed(rates, k, core.complex(rate.re, 0)), degree, significance + SAFE)
-      add(changed(rates, k, core.complex(rate.re / 2, 0), core.complex(rate.re * 2, 0)), degree,
-        significance + SAFE + 1)
+      add(changed(rates, k, core.complex(rate.re / 2, 0), core.complex(rate.re * 2, 0)), degree, significance + SAFE)
     end
     if rate:abs() * record.span < pi then
       add(changed(rates, k), degree + 1, significance + SAFE)
@@ -228,10 +229,6 @@ local function reductions(record, f)
   end
   local significance = significance_of(record, f, degree + 1)
   if degree > 0 and (significance < SAFE or #rates > 0) then add(rates, degree - 1, significance) end
-  for k, model in ipairs(models) do
-    model.order = (model.order < math.huge and model.order or 1e300) * (1 + k * 1e-9)
-  end
-  table.sort(models, function(a, b) return a.order < b.order end)
   return models
 end
 

@@ -150,7 +150,7 @@ end
 ---@return skoop.ExponentialFit? start absent if noise drives the record
 function starts.route(given, quick, is_forced)
   local record, own = starts.working(given), longest_of(given)
-  if quick and not quick.is_coloured and #quick.rates <= FEW_TERMS then
+  if quick and #quick.rates <= FEW_TERMS and (not quick.is_coloured or fit.is_exact(record, quick)) then
     record.is_known = quick
     return record, quick
   end
@@ -181,8 +181,8 @@ function starts.route(given, quick, is_forced)
     record.is_known = search.run(record, first_fit(record, is_fuller and linear or rates, is_forced), true)
     if not record.is_known.is_coloured then return record, record.is_known end
   end
-  -- Windows have no weights for noise that changes in size.
-  if joint and joint.is_uneven then return record, joint end
+  -- Windows have no weights for noise that changes in size. What an angle leaves is its wraps, and no noise.
+  if joint and joint.is_uneven and not given.angle then return record, joint end
   record = starts.working(own, found)
   record.part = own ~= given and own
   if quick and not found[1] and own == given then

@@ -1,5 +1,6 @@
 -- The terms of a fit with their radii, and whether to doubt each.
 local fit = require "skoop.methods.exponentials.fit"
+local series = require "skoop.records.series"
 
 local pi = math.pi
 
@@ -8,9 +9,6 @@ local MARGINAL = 1.1
 
 -- A term is weak below this many times its penalty, and beside another within five resolved frequencies.
 local WEAK, CLUSTER = 30, 10 * pi
-
--- In coloured noise, a term must be seen to turn this many times.
-local FEWEST_TURNS = 2
 
 ---Weak terms side by side in coloured noise may be a peak of that noise: each hides the noise beside the other.
 ---@param record skoop.Record
@@ -35,8 +33,7 @@ function judge.together(record, f, terms)
   for _, term in ipairs(terms) do
     if fit.is_rounding(record, f, term.largest) then term.fault = "rounding" end
     if term.significance < MARGINAL then term.fault = term.fault or "below the noise" end
-    -- Any drift looks like a part of a slow wave.
-    if f.is_coloured and term.rate.im ~= 0 and math.abs(term.rate.im) * record.span < 2 * pi * FEWEST_TURNS then
+    if f.is_coloured and term.rate.im ~= 0 and series.is_slight(term.rate.im, record.span) then
       term.fault = term.fault or "record too short"
     end
   end

@@ -19,9 +19,6 @@ local bands = {}
 -- Up to twice that, a band can still check it.
 local BROAD = 0.25
 
--- Ends and gaps leave a band at least this share of its samples.
-local KEPT_SHARE = 0.5
-
 -- The eigenfunctions are regressed on windows of at most this many numbers, at twenty times as many rows.
 local MOST_WIDTH, ROWS_A_NUMBER = 256, 20
 
@@ -152,7 +149,7 @@ end
 local function descend(record, whole, b, all)
   for _, part in ipairs(parts_of(b, whole.series.y.is_complex)) do
     local analysis
-    local fewest = math.max(band.FEWEST_SAMPLES, KEPT_SHARE * #whole.series.y / part.stride)
+    local fewest = math.max(band.FEWEST_SAMPLES, series.USED_SHARE * #whole.series.y / part.stride)
     if is_asked_for(record, part) and is_promising(b, part) and #band.clear_rows(whole, part.stride) >= fewest then
       series.tidy(whole.series)
       local clear

@@ -10,15 +10,9 @@ local modes = {}
 -- For a first model, lines bridge the gaps of up to this many mean intervals.
 local BRIDGED = 4
 
--- Gaps cost little if the windows that miss them are this share of all.
-local CLEAR_SHARE = 0.8
-
 -- Oscillations that bands have checked go without the likelihood if a pass of it takes more than this many products,
 -- which makes about a second in all.
 local LIKELIHOOD_WORK = 2e5
-
--- The likelihood tries this many sizes beyond the best so far.
-local PATIENCE = 2
 
 ---Modes that noise drives. The eigenfunctions are `(window - centre) weights`, for the latest `depth` samples of
 ---`series`, and have the variance 1.
@@ -50,7 +44,7 @@ end
 local function most_likely(s, analysis)
   local best, least = { terms = {} }, likelihood.of_noise(s)
   for states = 1, analysis.states do
-    if states > #best.terms + PATIENCE or not likelihood.is_affordable(s, states) then break end
+    if states > #best.terms + series.PATIENCE or not likelihood.is_affordable(s, states) then break end
     local driven = pencil.model(analysis, states)
     local criterion = driven.terms[1] and likelihood.refine(s, driven) or math.huge
     if criterion < least then best, least = driven, criterion end
@@ -85,7 +79,7 @@ local function of_broken(record, s, outputs)
     local is_exact = analysis and not record.inputs and not rough.is_crowded
       and likelihood.is_affordable(s, math.min(analysis.states, 4))
     local span = analysis and 2 * analysis.depth or 1
-    if record.is_even and (not is_exact or series.count(s, span) >= CLEAR_SHARE * series.count(smooth, span)) then
+    if record.is_even and (not is_exact or series.count(s, span) >= series.MOSTLY * series.count(smooth, span)) then
       return model_of(pencil.analyse(s, outputs))
     end
     driven = is_exact and most_likely(series.with(s, series.centred(s.y)), analysis) or widened(model_of(analysis))

@@ -128,16 +128,17 @@ local function estimate(w, z, before, after)
   local whole = eigenproblem.solve(first, multiply(with_state, after), 0)
   if not whole then return nil end
   -- To first order a value stays the quotient of the two covariances between its own left and right vectors.
-  local left, rest = multiply(z, whole.left, "N", "C"), w.mean * w.count - w.sums
-  local images = multiply(w.grams, left):conj():reshape(#rest, #left, #whole.values)
-  ---@param right skoop.Array
-  ---@return skoop.Array # the sums of products of each left and right variate, a row without each batch
-  local function without_batches(right)
-    local parts = (images * right):sum(2)
-    return parts:sum(1) - parts - multiply(rest, left):conj() * multiply(rest, right) / (w.count - w.counts)
+  local batches, n, rest = #w.sums, #first, w.mean * w.count - w.sums
+  local images = multiply(w.grams, z):reshape(batches, #z, n):permute(1, 3, 2):reshape(batches * n, #z):conj()
+  local means = multiply(multiply(rest, z):conj(), whole.left, "N", "T") / (w.count - w.counts)
+  ---@param u skoop.Array
+  ---@return skoop.Array # that covariance with z for each value, times the count: a row without each batch
+  local function without_batches(u)
+    local parts = (multiply(multiply(images, u), whole.right):reshape(batches, n, n) * whole.left:t()):sum(2)
+    return parts:sum(1) - parts - means * multiply(multiply(rest, u), whole.right)
   end
-  local old = multiply(before, whole.right) * whole.values
-  local moves = without_batches(multiply(after, whole.right) - old) / (without_batches(old) + 1e-300)
+  local old = without_batches(before) * whole.values
+  local moves = (without_batches(after) - old) / (old + 1e-300)
   local vectors = multiply(first, whole.right)
   return { values = whole.values, vectors = vectors / operations.sqrt(dense.squares(vectors)), moves = moves:t() }
 end

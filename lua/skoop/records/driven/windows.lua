@@ -13,9 +13,6 @@ local windows = {}
 -- many windows for each of them, which keeps chance correlations below 0.6.
 local MOST_WIDTH, WINDOWS_A_NUMBER = 128, 12
 
--- Windows are short enough for this share of the samples to start one, among gaps and short trajectories.
-local USED_SHARE = 0.4
-
 -- The numbers of the past among which an autoregression's order is first sought, since most need no more.
 local FIRST_WIDTH = 16
 
@@ -155,26 +152,24 @@ end
 ---@return integer generous
 ---@return integer strict
 ---@return number cost of the strict one, as twice a negative log-likelihood a sample
----@return number white the same of white noise
 local function autoregression(w, depth)
   local past, now = places(w, depth - 1, 0, "all"), places(w, depth, depth, "outputs")
   local covariance = windows.without_inputs(w, depth, depth)
   local gains = multiply(whiten.triangle(pick(covariance, past, past)), pick(covariance, past, now), "C")
-  local left, orders, least, white = pick(covariance, now, now), { 0, 0 }, {}, nil
+  local left, orders, least = pick(covariance, now, now), { 0, 0 }, {}
   for order = 0, depth do
     if order > 0 then
       local gain = dense.rows(gains, (order - 1) * w.channels + 1, w.channels)
       left = left - multiply(gain, gain, "C")
     end
     local cost = w.count * select(2, whiten.triangle(left))
-    white = white or cost
     for k, price in ipairs { 2, math.log(w.count) } do
       local total = cost + price * order * w.channels * w.outputs
       if total < (least[k] or math.huge) then orders[k], least[k] = order, total end
     end
     if order > 2 * orders[1] + FIRST_WIDTH then break end
   end
-  return orders[1], orders[2], least[2] / w.count, white / w.count
+  return orders[1], orders[2], least[2] / w.count
 end
 
 ---@param depth integer
@@ -194,8 +189,8 @@ function windows.deepest(s)
   while low < high do
     local depth = (low + high + 1) // 2
     local count = series.count(s, windows.span_for(depth))
-    if count >= (depth > 1 and math.max(USED_SHARE * #s.y, WINDOWS_A_NUMBER * depth * channels)
-      or 4 * channels + 4) then
+    local fewest = math.max(series.USED_SHARE * #s.y, WINDOWS_A_NUMBER * depth * channels)
+    if count >= (depth > 1 and fewest or 4 * channels + 4) then
       low = depth
     else
       high = depth - 1
@@ -211,13 +206,12 @@ end
 ---@return integer generous
 ---@return integer strict
 ---@return number cost
----@return number white
 function windows.orders(s, outputs, deepest)
   local tried = math.max(FIRST_WIDTH // outputs, 2)
   while true do
     tried = math.min(tried, deepest)
-    local generous, strict, cost, white = autoregression(windows.new(s, tried + 1, outputs), tried)
-    if tried == deepest or windows.DEEPER * generous < tried then return generous, strict, cost, white end
+    local generous, strict, cost = autoregression(windows.new(s, tried + 1, outputs), tried)
+    if tried == deepest or windows.DEEPER * generous < tried then return generous, strict, cost end
     tried = 2 * tried
   end
 end
@@ -226,12 +220,10 @@ end
 ---coefficients.
 ---@param s skoop.Series
 ---@return number cost infinite if the series is too short
----@return number gain over white noise
 function windows.foresight(s)
   local deepest = windows.deepest(s)
-  if deepest == 0 then return math.huge, 0 end
-  local cost, white = select(3, windows.orders(s, s.y.shape[2], deepest))
-  return cost, white - cost
+  if deepest == 0 then return math.huge end
+  return (select(3, windows.orders(s, s.y.shape[2], deepest)))
 end
 
 return windows
