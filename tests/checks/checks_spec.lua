@@ -219,3 +219,31 @@ describe("a cycle without noise", function()
     assert.is_true(aliases > 0 and s:nearest { rate = fundamental * sk.i }.trusted)
   end)
 end)
+
+describe("a network whose events are many", function()
+  -- Five species that rest near `size`, and relax at the rate 1.
+  local function network(size)
+    local reactions = {}
+    for i = 1, 5 do
+      local up = sk.zeros(5)
+      up[i] = 1
+      table.insert(reactions, { change = up, rate = size / 2 })
+      table.insert(reactions, { change = -up, rate = function(n) return n[i] ^ 2 / (2 * size) end })
+    end
+    return sk.reactions { dim = 5, reactions = reactions }, (sk.zeros(5) + size):totable()
+  end
+
+  it("is seen to settle, though a lag in which it mixes is dear", function()
+    local lag = survey_of(network(2000)):mixing().lag
+    assert.is_true(lag > 0.1 and lag < 10, lag)
+  end)
+
+  it("is declined with a reason if no method can afford it #nosanitize", function()
+    local system, x0 = network(40000)
+    local s
+    warnings(function() s = system:spectrum { x0 = x0, seed = 1 } end)
+    assert.equal(0, #s)
+    assert.matches("would take minutes", tostring(s))
+    assert.matches("too many jumps", tostring(s))
+  end)
+end)

@@ -120,10 +120,10 @@ end
 ---@param o table checked options, with the list `sets` of { name, function } if there are any
 ---@return skoop.Question
 function questions.pose(system, kind, o)
-  local start, asked = Start.new(system, o.x0, o.seed), o
+  local start, asked = Start.new(system, o.x0, o.seed, o.t0), o
   local own = asked.x0.point
   o = lists.copy(asked)
-  local whole = joint(system, own)
+  local whole = joint(system, own, o.t0)
   if whole and o.starts then
     o.starts = core.concat({ o.starts, core.zeros { #o.starts, 1 } + start.centre:slice(nil, { system.dim + 1 }) }, 2)
   end

@@ -45,9 +45,10 @@ end
 ---@param system skoop.System
 ---@param own skoop.Start from Start.check
 ---@param seed integer
+---@param t0? number
 ---@return skoop.StartingLaw
-function Start.new(system, own, seed)
-  local whole, centre = joint(system, own.point)
+function Start.new(system, own, seed, t0)
+  local whole, centre = joint(system, own.point, t0)
   local laws = lists.copy(own.laws or {})
   for j, noise in ipairs(whole and system.noise or {}) do laws[system.dim + j] = stationary_law(noise) end
   return setmetatable({ centre = centre or own.point, own = own, laws = laws, is_fixed = not (whole or own.draw),

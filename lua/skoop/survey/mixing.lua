@@ -124,9 +124,10 @@ local function scan(sampler, x0, lag, stride)
     if #paths < SCAN_PATHS or paths:norm() > RUNAWAY then return lag end
     paths = seen(sampler, paths)
     if vote(paths, rounding_of(paths), CLEAR_MIXING) > 0 then return lag end
-    lag = lag * stride
-    -- Jumps that never mix would otherwise be followed in ever greater numbers.
+    -- Jumps that never mix would otherwise be followed in ever greater numbers. The first lag that is too dear has
+    -- still been tried, since the one that is needed may lie up to a stride below it.
     if sampler.model.jumps and not sampler:can_afford(x0, lag) then break end
+    lag = lag * stride
   end
   return nil
 end

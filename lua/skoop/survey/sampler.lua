@@ -3,7 +3,7 @@ local Run = require "skoop.engine.run"
 local core = require "skoop.core"
 local lists = require "skoop.engine.lists"
 local observe = require "skoop.engine.observe"
-local spread = require("skoop.engine.samples").spread
+local samples = require "skoop.engine.samples"
 
 -- The pilot holds the step's bias to the sampling error of so many paths a point, which is a rough first step.
 local PILOT_PATHS, PILOT_POINTS, PILOT_SAMPLES = 64, 4, 8
@@ -13,9 +13,6 @@ local STIFF_SUBSTEPS = 512
 
 -- The work of one path over a lag. The first rates take 1e5 lags, which is then an eighth of the whole budget.
 local MOST_COST = 1e6
-
--- The paths that the tape runs at once.
-local BLOCK = 64
 
 -- The functions have a variance near 1, so a mean product beyond this comes from a path that is running away.
 local RUNAWAY = 1e12
@@ -72,7 +69,7 @@ function Sampler:settle(points, lag)
   local run = self.run
   if self.is_step_found and self:substeps(lag) < STIFF_SUBSTEPS then return end
   run.dt = lag
-  run:settle(spread(points, PILOT_POINTS), PILOT_SAMPLES)
+  run:settle(samples.spread(points, PILOT_POINTS), PILOT_SAMPLES)
   self.h, self.is_step_found = run.options.h or math.min(lag / run.substeps, self.longest_step), run.substeps > 1
   self.safe_h = self.h
 end
@@ -97,7 +94,7 @@ end
 ---@return table
 function Sampler:job(points, plan)
   plan.first_path = self.paths
-  self.paths = self.paths + (plan.paths + BLOCK - 1) // BLOCK * BLOCK
+  self.paths = self.paths + samples.in_blocks(plan.paths)
   return self.run:job(points, plan)
 end
 
@@ -124,18 +121,25 @@ function Sampler:execute(driver, points, plan)
   end
 end
 
+---The work of one path over a lag, in instructions; infinite if paths diverge.
+---@param points skoop.Array
+---@param lag number
+---@return number
+function Sampler:cost(points, lag)
+  local sums, _, work = core.correlate(self:job(points, {
+    dt = lag, substeps = self:substeps(lag), steps = 1, paths = core.lanes, on_divergence = "keep",
+    observe = function() return { 1 } end,
+  }), { 0 }, 1, 1)
+  return sums and work / core.lanes or math.huge
+end
+
 ---Settles the step for a longer lag, and tells whether paths can be run for many such.
 ---@param points skoop.Array
 ---@param lag number
 ---@return boolean
 function Sampler:can_afford(points, lag)
   if lag > self.h then self:settle(points, lag) end
-  if self:substeps(lag) == 1 and not self.model.jumps then return true end
-  local sums, _, work = core.correlate(self:job(points, {
-    dt = lag, substeps = self:substeps(lag), steps = 1, paths = BLOCK, on_divergence = "keep",
-    observe = function() return { 1 } end,
-  }), { 0 }, 1, 1)
-  return sums ~= nil and work / BLOCK <= MOST_COST
+  return self:substeps(lag) == 1 and not self.model.jumps or self:cost(points, lag) <= MOST_COST
 end
 
 ---Records `paths` paths from each point. With `on_divergence` in the plan, those that diverge are no error.
@@ -151,12 +155,12 @@ function Sampler:record(points, plan)
   else
     values, kept = self:execute(core.record, points, plan)
   end
-  local count, samples, outputs = #points * plan.paths, values.shape[3], values.shape[4]
+  local count, length, outputs = #points * plan.paths, values.shape[3], values.shape[4]
   self.steps = self.steps + count * plan.steps * (plan.substeps or self.run.substeps)
-  if kept:min() > 0 and not core.find_nonfinite(values) then return values:reshape(count, samples, outputs) end
-  values = values:reshape(count, samples * outputs)
+  if kept:min() > 0 and not core.find_nonfinite(values) then return values:reshape(count, length, outputs) end
+  values = values:reshape(count, length * outputs)
   local rows = core.usable_windows(values / kept:reshape(count, 1), 1, 0)
-  return core.take_rows(values, rows):reshape(#rows, samples, outputs)
+  return core.take_rows(values, rows):reshape(#rows, length, outputs)
 end
 
 ---@class skoop.CorrelationPlan
@@ -200,7 +204,7 @@ function Sampler:correlate(points, dictionary, plan)
     end
     return table.unpack(results, 1, results.n)
   end, plan.is_coupled and core.concat({ points, points }, 2) or points, {
-    mode = plan.is_coupled and "coupled" or "plain", dt = plan.lag, steps = plan.window, paths = plan.blocks * BLOCK,
+    mode = plan.is_coupled and "coupled" or "plain", dt = plan.lag, steps = plan.window, paths = plan.blocks * core.lanes,
     antithetic = plan.is_paired,
     observe = function(graph, x, fine)
       return lists.joined(functions(graph, x), plan.is_coupled and functions(graph, fine) or nil)

@@ -256,7 +256,7 @@ end
 ---@return string? reason why it is not converged
 function methods.solve(system, o, caller, near)
   if system.delays then return require "skoop.system.delayed"(methods, system, o, caller) end
-  local whole, start = joint(system, o.x0)
+  local whole, start = joint(system, o.x0, o.t0)
   if whole then
     system, o = whole, lists.copy(o)
     local noises = start:slice(nil, { o.x0.shape[2] + 1 })

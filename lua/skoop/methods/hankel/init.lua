@@ -29,6 +29,10 @@ local WORTH_A_TRIAL, CLEARLY_NARROWER = 4, 0.65
 -- With so many coordinates and columns, the batches of a matrix take gigabytes and its paths minutes.
 local MANY_COORDINATES, MANY_COLUMNS = 8, 1024
 
+-- Steps do not count the jumps between two samples. With more instructions than this for a row's path, the first
+-- attempt alone takes longer than the default budget.
+local MOST_JUMP_WORK = 2e6
+
 local UNBOUNDED = "if the system does not stay bounded, use sys:pairs on a region of your choice"
 
 local method = {}
@@ -146,8 +150,10 @@ function method.solve(problem)
   options.dt = o.dt or problem.system.period or problem.model.traits.is_discrete and 1 or interval(problem, UNBOUNDED)
   -- The trials have draws of their own, so that the result is not chosen for its luck.
   options.seed = o.seed ~ 1 << 52
+  local jump_work = problem.model.jumps and not o.method and problem.survey:sampler():cost(o.x0, options.dt) or 0
   local shape = layout(function(trial)
     local is_huge = problem.model.dim >= MANY_COORDINATES and trial.cols > MANY_COLUMNS
+      or trial.cols * jump_work > MOST_JUMP_WORK
     if is_huge and is_random and not (o.dt or o.observables) then return nil end
     return (hankel.start(problem.system, changed(options, trial), problem.caller, UNBOUNDED))
   end, is_random, o.count)

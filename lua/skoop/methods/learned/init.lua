@@ -56,7 +56,11 @@ local function solve(problem)
       .. "decays towards one; sys:expect gives the growth of their means" }
   end
   local mixing = survey:mixing()
-  if not mixing then return nil, { reason = "paths from x0 come to rest, or never settle into a stationary law" } end
+  if not mixing then
+    local reason = "paths from x0 come to rest, or never settle into a stationary law"
+    if problem.model.jumps then reason = reason .. ", or take too many jumps to settle (then use an SDE for them)" end
+    return nil, { reason = reason }
+  end
   local points = survey:starts()
   resolve_survey(problem, mixing.lag)
   local found = training.first(survey:sampler(), points, mixing.lag, problem.options.count)
