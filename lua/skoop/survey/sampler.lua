@@ -204,8 +204,8 @@ function Sampler:correlate(points, dictionary, plan)
     end
     return table.unpack(results, 1, results.n)
   end, plan.is_coupled and core.concat({ points, points }, 2) or points, {
-    mode = plan.is_coupled and "coupled" or "plain", dt = plan.lag, steps = plan.window, paths = plan.blocks * core.lanes,
-    antithetic = plan.is_paired,
+    mode = plan.is_coupled and "coupled" or "plain", dt = plan.lag, steps = plan.window,
+    paths = plan.blocks * core.lanes, antithetic = plan.is_paired,
     observe = function(graph, x, fine)
       return lists.joined(functions(graph, x), plan.is_coupled and functions(graph, fine) or nil)
     end,

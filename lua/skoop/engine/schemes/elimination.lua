@@ -5,17 +5,8 @@ local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local lists = require "skoop.engine.lists"
 
-local multiply_add = core.multiply_add
-
----The keys of a set in order, so that every process writes the same graph.
----@param set table<integer, any>
----@return integer[]
-local function sorted(set)
-  local keys = {}
-  for key in pairs(set) do keys[#keys + 1] = key end
-  table.sort(keys)
-  return keys
-end
+-- Keys are taken in order, so that every process writes the same graph.
+local multiply_add, sorted = core.multiply_add, require("skoop.values.keys").sorted
 
 ---Markowitz's rule: the pivot whose elimination can fill the fewest entries.
 ---@param counts { row: integer, column: integer }[] false for those that are done
