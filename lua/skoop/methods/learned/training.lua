@@ -91,7 +91,8 @@ function training.learn(sampler, points, plan)
   local model, lags = sampler.model, plan.pair_lag and { 1 } or LAGS
   local total = math.max(SAMPLES, SAMPLES_A_COORDINATE * model.dim) * plan.richness ^ 2
   local length = sampler.is_killed and KILLED_LENGTH or math.ceil(total / #points)
-  local steps = length + lags[#lags] - 1
+  -- One sample more than is used, by which a path that is running away at the end has diverged.
+  local steps = length + lags[#lags]
   local rows, paths = record(sampler, points,
     { dt = plan.lag, steps = steps, paths = math.ceil(total / #points / length) })
   if paths == 0 then return nil end
