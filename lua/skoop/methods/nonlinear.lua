@@ -22,6 +22,9 @@ local MOST_DIRECTIONS, MOST_FUNCTIONS = 3, 4
 -- The functions are judged over this share of the slowest linear mode's time scale, and at most these steps.
 local LAG_SHARE, LONGEST_LAG = 0.1, 50
 
+-- They must take this share of what the linear prediction leaves.
+local LEAST_GAIN = 0.005
+
 ---The combinations of the columns of `now` that foretell most about `later`, with the variance 1.
 ---@param now skoop.Array centred
 ---@param later skoop.Array centred
@@ -35,7 +38,8 @@ local function canonical(now, later, most)
   return dense.columns(combinations, 1, math.max(math.min(dense.count_above(rho, chance), most), 1))
 end
 
----Whether more columns improve a regression, by a score test that allows the noise's size to depend on the state.
+---Whether more columns improve a regression, by a score test that allows the noise's size to depend on the state. A
+---prediction that is too shallow leaves noise with a memory, so the test takes the square of a false alarm's chance.
 ---@param target skoop.Array centred
 ---@param linear skoop.Array centred
 ---@param more skoop.Array centred
@@ -48,7 +52,10 @@ local function improves(target, linear, more, overlap)
     local left = dense.columns(target, j, 1)
     local scores, terms = multiply(more, left, "C"), more * left
     local statistic = multiply(whiten.triangle(multiply(terms, terms, "C")), scores, "C"):norm() ^ 2
-    if statistic > overlap * series.threshold(#scores, target.shape[2]) then return true end
+    if statistic > overlap * series.threshold(#scores, 1 / series.FALSE_ALARM)
+      and series.unexplained(more, left):norm() ^ 2 < (1 - LEAST_GAIN) * left:norm() ^ 2 then
+      return true
+    end
   end
   return false
 end

@@ -39,8 +39,9 @@ local function scale_of(distance) return distance / 2 / verdict.WIDE end
 ---@return number
 local function gap_of(record, term, all)
   -- A real record's lines are listed without their conjugates, so the upper term of a pair answers for both.
+  local conjugate = not record.y.is_complex and term.rate.im < 0 and term.rate:conj()
   for _, other in ipairs(all) do
-    if not record.y.is_complex and term.rate.im < 0 and other.rate == term.rate:conj() then term = other end
+    if other.rate == conjugate then term = other end
   end
   local gap = math.huge
   -- A pair may as well be two real rates.

@@ -177,16 +177,16 @@ end
 ---@return skoop.Window
 ---@return skoop.Line[] group
 local function window_at(sweep, site)
-  local record, near, group = sweep.record, {}, {}
+  local record, centre, near, group = sweep.record, site.im, {}, {}
   local reach = math.min(reach_of(record, site), widest(record))
   if not sweep.transform then
     series.tidy(record)
     local filled = series.bridged(series.with(record, sweep.residual))
     sweep.transform = core.fourier(filled, fourier.size_for(#filled))
   end
-  local w = window.new(record, sweep.transform, site.im, reach)
+  local w = window.new(record, sweep.transform, centre, reach)
   for k, line in ipairs(sweep.lines) do
-    local distance = math.abs(line.rate.im - site.im)
+    local distance = math.abs(line.rate.im - centre)
     if distance < 2 * reach then near[#near + 1] = { line = line, distance = distance, place = k } end
   end
   table.sort(near, function(a, b) return a.distance < b.distance or a.distance == b.distance and a.place < b.place end)
@@ -260,10 +260,10 @@ end
 ---@return skoop.Peak[] # that peak, and the next that may join its fit
 local function newcomers_of(record, peaks, k)
   local first, newcomers = peaks[k], { peaks[k] }
-  local reach = reach_of(record, first.rate)
+  local reach, least = reach_of(record, first.rate), first.power / CELLS
   for j = k + 1, #peaks do
     local other = peaks[j]
-    if #newcomers == NEWCOMERS or other.power < first.power / CELLS then break end
+    if #newcomers == NEWCOMERS or other.power < least then break end
     local is_near = math.abs(other.frequency - first.frequency) < reach / 2 and other.decay <= first.decay
     if is_near and not is_covered(other, newcomers, 2 * pi / record.span) then newcomers[#newcomers + 1] = other end
   end
