@@ -115,7 +115,7 @@ function band.has_peak(whole, term)
   local floor = math.max(left, right)
   -- The frequencies of a burst move together, so fewer of them are independent.
   local freedom = math.max(2 * #top / padding * whole.evenness, 2)
-  local chance = series.threshold(freedom, whole.size / reach) / freedom
+  local chance = series.threshold(freedom, whole.size / #bins) / freedom
   return multiply(top, filter):norm() ^ 2 / #top > floor * math.max(chance, RISE), floor > CLIFF * math.min(left, right)
 end
 
