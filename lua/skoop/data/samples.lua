@@ -61,7 +61,7 @@ function samples.records(value, name, options, remedies, takes_fields)
     check.that((type(value) == "table" or check.is_array(value)) and #value > 0, value, name, "a list of series")
   end
   local list, records, field = options.trajectories and value or { value }, {}, nil
-  for i = 1, #list do
+  for i = 1, math.max(#list, 1) do
     local label = options.trajectories and ("%s[%d]"):format(name, i) or name
     local a, own = check.array(list[i], label), nil
     if takes_fields then a, own = samples.flattened(a) end
