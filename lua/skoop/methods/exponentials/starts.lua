@@ -93,10 +93,11 @@ end
 ---@param given skoop.Record
 ---@param seeds skoop.Complex[]
 ---@param is_forced boolean
----@return skoop.ExponentialFit? # with at most one more than a few terms; absent if noise drives the record
+---@return skoop.ExponentialFit? # with at most one more than a few terms, where windows can find the rest; absent if
+---noise drives the record
 local function quick_fit(given, seeds, is_forced)
   local record = starts.working(given)
-  record.most_terms = FEW_TERMS + 1
+  if lines.suit(longest_of(given)) then record.most_terms = FEW_TERMS + 1 end
   local f = first_fit(record, seeds, is_forced)
   return f and search.run(record, f, true)
 end
