@@ -76,7 +76,7 @@ def passage_times(count, sigma, rng):
 @numba.njit(fastmath=True)
 def weighted_flux(rounds, sigma, rng):
     """A weighted ensemble whose bins rise evenly in the potential. Walkers that arrive start again."""
-    bins, each, steps, settling = 24, 16, 5, 100
+    bins, each, steps, settling = 48, 16, 1, 200
     edges = np.append(-np.sqrt(1 - np.sqrt(np.arange(1, bins - 1) / (bins - 2))), 0.15)
     states, weights, flux = np.zeros((each, DIM)), np.full(each, 1 / each), 0.0
     states[:, 0] = -1
@@ -116,7 +116,7 @@ def by_paths(sigma, share):
 
 
 def by_weighted_paths(sigma, share):
-    flux, radius = until(share, lambda: weighted_flux(400, sigma, RNG))
+    flux, radius = until(share, lambda: weighted_flux(500, sigma, RNG))
     return 1 / flux, radius / flux ** 2
 
 
