@@ -49,9 +49,15 @@ def differences(drift, variances, box, shape, inside, shifts):
             generator = generator + variances[i] / 2 * along(range(-4, 5), 2)
     kept = inside(x, y)
     generator = generator.tocsr()[kept][:, kept].tocsc()
-    return np.concatenate([
-        scipy.sparse.linalg.eigs(generator.astype(type(shift)), count, sigma=shift, tol=1e-9, return_eigenvectors=False)
-        for shift, count in shifts])
+    return np.concatenate([nearest_rates(generator, shift, count) for shift, count in shifts])
+
+
+def nearest_rates(generator, shift, count):
+    """SuperLU's symmetric mode is faster here than the default that eigs would take."""
+    shifted = (generator - shift * sp.eye(generator.shape[0])).tocsc()
+    factors = scipy.sparse.linalg.splu(shifted, "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True})
+    inverse = scipy.sparse.linalg.LinearOperator(shifted.shape, factors.solve, dtype=shifted.dtype)
+    return shift + 1 / scipy.sparse.linalg.eigs(inverse, count, tol=1e-9, return_eigenvectors=False)
 
 
 def well(x):
