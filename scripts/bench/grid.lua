@@ -34,7 +34,7 @@ for _, case in ipairs(CASES) do
   local name, system, x0, count, tolerance = table.unpack(case)
   local s, gap
   local function call() s = system:spectrum { x0 = x0, count = count, tolerance = tolerance } end
-  local threaded, ours, theirs = measure.least(2, function()
+  local threaded, ours, theirs = measure.least(5, function()
     sk.threads(threads)
     return measure.wall(call)
   end, function()
@@ -55,8 +55,12 @@ for _, case in ipairs(CASES) do
   print(("%-16s skoop %.3f s (%d nodes), SciPy %.3f s; they differ by %.0e"):format(name, ours, s.info.rows, theirs,
     gap))
   assert(s.info.converged and gap <= tolerance, "the tolerance is not met")
-  all_ours, all_theirs, all_threaded = all_ours + ours, all_theirs + theirs, all_threaded + threaded
+  if system.dim == 1 then
+    print("  milliseconds " .. measure.verdict(1e3 * ours, 10, true))
+  else
+    all_ours, all_theirs, all_threaded = all_ours + ours, all_theirs + theirs, all_threaded + threaded
+  end
 end
-print(("all: skoop %.2f s, SciPy %.2f s, ratio %s"):format(all_ours, all_theirs,
-  measure.verdict(all_theirs / all_ours, 1)))
+print(("two dimensions: skoop %.2f s, SciPy %.2f s, ratio %s"):format(all_ours, all_theirs,
+  measure.verdict(all_theirs / all_ours, 1.5)))
 print(("skoop on %d threads: %.2f s"):format(threads, all_threaded))

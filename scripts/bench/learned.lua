@@ -83,6 +83,11 @@ assert(math.abs(rate - WELL) < 2 * radius, "Python gives another rate")
 print(("a well in 10, to 0.002: Numba and NumPy %.1f s (scaled from %.1f s for %.2g), over skoop %s"):format(python,
   sampling, radius, measure.verdict(python / own["a well in 10"], 8)))
 
+local _, _, system, x0 = table.unpack(CASES[1])
+local refusal, empty = timed(system, { x0 = x0, method = "hankel" }, 1)
+print(("the Hankel matrix with no dt, on a well in 10: %s in seconds %s"):format(#empty == 0 and "declined" or "answered",
+  measure.verdict(refusal, 20, true)))
+
 print "a well that drives a chain, to 0.002:"
 for _, dim in ipairs { 20, 50, 100, LARGEST } do
   io.stdout:flush()

@@ -7,7 +7,7 @@ for _, case in ipairs {
   { sk.models.van_der_pol(), { 2, 0 }, "eps", sk.linspace(0.02, 0.05, 10) },
 } do
   local system, x0, param, values = table.unpack(case)
-  local together, apart = measure.least(2, function()
+  local together, apart = measure.least(3, function()
     return measure.wall(system.sweep, system, { x0 = x0, param = param, values = values })
   end, function()
     return measure.wall(function()
@@ -17,5 +17,5 @@ for _, case in ipairs {
     end)
   end)
   print(("%s, %d values: sweep %.2f s, one by one %.2f s, ratio %s"):format(system.name, #values, together, apart,
-    measure.verdict(apart / together, 1)))
+    measure.verdict(apart / together, 3)))
 end
