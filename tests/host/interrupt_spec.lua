@@ -14,7 +14,7 @@ local ENDLESS = {
   ["an ensemble of Lua calls"] = "sk.ode { dim = 1, rhs = function(x) return -x[1] end }"
     .. ":simulate { x0 = { 1 }, dt = 1, h = 1e-6, steps = 1e5, engine = 'lua' }",
   ["a grid"] = "while true do sk.models.van_der_pol():spectrum { x0 = { 2, 0 }, count = 8 } end",
-  ["learned functions"] = "sk.models.double_well():spectrum { x0 = 1, method = 'learned', tolerance = 1e-9 }",
+  ["learned functions"] = "while true do sk.models.double_well():spectrum { x0 = 1, method = 'learned' } end",
   ["a callback being traced"] = "sk.ode { dim = 1, rhs = function() while true do end end }:explain()",
   ["a read"] = "io.read()",
   ["the library's Lua code"] = "while true do sk.zeros(1000, 1000):totable() end",

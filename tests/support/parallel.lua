@@ -38,7 +38,8 @@ end
 ---@return boolean has_passed
 return function(specs, options)
   local folder, remove = process.scratch_folder()
-  local at_once = math.min(tonumber(process.run("nproc").out), MOST_AT_ONCE)
+  -- One more than the processors, since some specs mostly wait.
+  local at_once = math.min(tonumber(process.run("nproc").out) + 1, MOST_AT_ONCE)
   process.write_file(folder .. "/specs", table.concat(specs, "\0"))
   -- A thread that spins while it waits would take the processor from another spec.
   local jobs = assert(io.popen(("SKOOP_TEST_LOGS=%s OMP_WAIT_POLICY=passive xargs -0 -a %s -P %d -I {} sh -c %s {} %s")
