@@ -46,7 +46,7 @@ describe("the survey", function()
     end
   end)
 
-  it("names the spiking of Hodgkin and Huxley's axon, which weak noise never starts #nosanitize", function()
+  it("names the spiking of Hodgkin and Huxley's axon, which weak noise never starts #nosanitize #slow", function()
     local axon = sk.sde { dim = 4, diffusion = { 0.2, 0, 0, 0 }, drift = function(x)
       local v, m, h, n = x[1], x[2], x[3], x[4]
       return {

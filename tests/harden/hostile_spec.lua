@@ -2,7 +2,7 @@ local paths = require "tests.paths"
 local process = require "tests.support.process"
 
 describe("every public function", function()
-  it("refuses hostile arguments by name, and neither crashes nor hangs", function()
+  it("refuses hostile arguments by name, and neither crashes nor hangs #slow", function()
     local folder, remove = process.scratch_folder()
     finally(remove)
     local result = process.run(("cd %s && %s --threads 1 %s >/dev/null"):format(process.quote(folder), process.skoop,

@@ -27,7 +27,7 @@ end
 describe("learned functions", function()
   local path = files.scratch()
 
-  it("have radii of the right size, pooled over the quick calibration cases #nosanitize", function()
+  it("have radii of the right size, pooled over the quick calibration cases #nosanitize #slow", function()
     local runs, covered, by_half = 0, 0, 0
     for _, case in ipairs(calibration.cases) do
       for _, ratio in ipairs(case.is_quick and calibration.calibrate(case, 16).ratios or {}) do
