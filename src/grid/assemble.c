@@ -71,13 +71,20 @@ static void add_derivative(const line *l, int order, int below, int above, doubl
             product *= at[j];
             sum += 1 / at[j];
         }
+    /* For each node, the product of its distances to all others. */
+    double gaps[2 * SK_MOST_WIDTH + 1];
+    for (int j = -below; j <= above; j++) {
+        double own = 1;
+        for (int k = -below; k < j; k++) {
+            own *= at[k] - at[j];
+            gaps[SK_MOST_WIDTH + k] *= at[j] - at[k];
+        }
+        gaps[SK_MOST_WIDTH + j] = own;
+    }
     for (int j = -below; j <= above; j++) {
         if (j == 0)
             continue;
-        double gaps = at[j] * at[j];
-        for (int k = -below; k <= above; k++)
-            gaps *= k == j || k == 0 ? 1 : at[k] - at[j];
-        double slope = product / gaps;
+        double slope = -product / (at[j] * gaps[SK_MOST_WIDTH + j]);
         d->weights[SK_MOST_WIDTH + j] += order == 1 ? slope : slope * 2 * unit * (1 / at[j] - sum);
     }
     d->low = least(d->low, -below);

@@ -1,5 +1,6 @@
 /* The skoop command: sets up a Lua state and runs what the command line asks for. */
 #include <lualib.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -168,7 +169,19 @@ static int run_in_new_state(sk_options *options) {
 __attribute__((section(".preinit_array"),
                used)) static void (*const before_libraries)(void) = sk_blas_forestall_pool;
 
+/* Each collection frees many arrays at once. If their pages went back to the system, the next arrays would
+ * fault them in again, which is a tenth of a small call. glibc itself raises its limits to these as blocks
+ * grow. */
+static void keep_freed_pages(void) {
+#ifdef M_MMAP_THRESHOLD
+    enum { OWN_MAPPING = 32 << 20 };
+    mallopt(M_MMAP_THRESHOLD, OWN_MAPPING);
+    mallopt(M_TRIM_THRESHOLD, 2 * OWN_MAPPING);
+#endif
+}
+
 int main(int argc, char **argv) {
+    keep_freed_pages();
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error of the write */
     sk_options options = {.argc = argc, .argv = argv, .actions = calloc((size_t)argc + 1, sizeof(sk_action))};
     bool understood = options.actions && sk_options_parse(&options);

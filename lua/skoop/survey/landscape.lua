@@ -187,14 +187,14 @@ local function bottlenecks_of(search, paths, fastest)
   local b, a = dense.columns(values, 1, dim), values:slice(nil, { dim + 1, -1, dim + 1 })
   local sweeping = (b * b / (4 * a + 1e-300)):sum(2):reshape(count, samples)
   local middle = sweeping:slice(nil, { 2, -2 })
-  local is_least = operations.lt(middle, operations.min(sweeping:slice(nil, { 1, -3 }), sweeping:slice(nil, { 3 })))
-    * operations.lt(2 * middle, sweeping:slice(nil, { 1, 1 }))
-    * operations.lt(middle, fastest)
+  local beside = operations.min(sweeping:slice(nil, { 1, -3 }), sweeping:slice(nil, { 3 }))
+  local ceiling = operations.min(sweeping:slice(nil, { 1, 1 }) / 2, fastest)
+  local places = core.places(operations.lt(middle, operations.min(beside, ceiling)))
+  local path = places // (samples - 2)
+  local states = dense.take(cloud.flat(paths), path * samples + places % (samples - 2) + 1)
   -- Those from which the path goes nowhere are its attractor.
-  local onwards = (((paths:slice(nil, { 2, -2 }) - paths:slice(nil, { -1, -1 })) / search.scale) ^ 2):sum(3)
-  is_least = is_least * operations.lt(SAME_POINT ^ 2, onwards)
-  local states = cloud.flat(paths:slice(nil, { 2, -2 }))
-  return distinct(dense.where(states, is_least), search.scale, 1)
+  local onwards = (((states - dense.take(paths:slice(nil, -1), path)) / search.scale) ^ 2):sum(2)
+  return distinct(dense.where(states, operations.lt(SAME_POINT ^ 2, onwards)), search.scale, 1)
 end
 
 ---@param search skoop.LandscapeSearch
