@@ -72,7 +72,7 @@ static void add_derivative(const line *l, int order, int below, int above, doubl
             sum += 1 / at[j];
         }
     /* For each node, the product of its distances to all others. */
-    double gaps[2 * SK_MOST_WIDTH + 1];
+    double gaps[2 * SK_MOST_WIDTH + 1] = {0};
     for (int j = -below; j <= above; j++) {
         double own = 1;
         for (int k = -below; k < j; k++) {
