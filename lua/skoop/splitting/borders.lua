@@ -2,6 +2,7 @@
 -- their states whose fate is least sure; a logistic regression on where they end gives the odds of the two wells.
 local Features = require "skoop.splitting.features"
 local cloud = require "skoop.survey.cloud"
+local combine = require("skoop.survey.view").combine
 local conditions = require "skoop.engine.conditions"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
@@ -66,7 +67,7 @@ local SUREST = 700
 ---@param values any[]
 ---@return any[][] # [i][j] is that of ending in well i rather than in well j
 function Borders:odds(values)
-  local logits, odds = self.logits and Features.combine(values, self.logits), {}
+  local logits, odds = self.logits and combine(values, self.logits), {}
   for i = 1, self.count do
     odds[i] = {}
     for j = 1, i - 1 do
@@ -82,7 +83,7 @@ end
 ---@return any
 local function squared_distance(ball, s)
   local square = 0
-  for _, gap in ipairs(Features.combine(lists.of(#s, function(i) return s[i] - ball.centre[i] end), ball.root)) do
+  for _, gap in ipairs(combine(lists.of(#s, function(i) return s[i] - ball.centre[i] end), ball.root)) do
     square = core.multiply_add(gap, gap, square)
   end
   return square

@@ -1,6 +1,8 @@
 -- The functions of the state from which coordinates are made: the whitened state with the user's own features, and
 -- two layers of products.
 local Process = require "skoop.survey.process"
+local combine = require("skoop.survey.view").combine
+local coordinates = require("skoop.survey.view").coordinates
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
@@ -26,46 +28,12 @@ local ROUNDING = 1e-10
 local Features = {}
 Features.__index = Features
 
----Sums of some values, in a graph.
----@param values any[]
----@param matrix skoop.Array a row for each value, and a column for each sum
----@return any[]
-function Features.combine(values, matrix)
-  local sums = matrix:t():totable()
-  for k, weights in ipairs(sums) do
-    local sum = 0
-    for i, weight in ipairs(weights) do
-      if weight ~= 0 then sum = core.multiply_add(values[i], weight, sum) end
-    end
-    sums[k] = sum
-  end
-  return sums
-end
-
----The state, with each angle as its cosine and sine, and the user's features; under a symmetry, those alone.
----@param view skoop.View
----@param graph userdata
----@param x any[]
----@return any[]
-function Features.chart(view, graph, x)
-  local u = {}
-  for i, period in ipairs(view.is_reduced and {} or view.periods:totable()) do
-    if period > 0 then
-      local angle = x[i] * (2 * math.pi / period)
-      u[#u + 1], u[#u + 2] = operations.cos(angle), operations.sin(angle)
-    else
-      u[#u + 1] = x[i]
-    end
-  end
-  return lists.joined(u, view.features and view.features:apply(graph, x))
-end
-
 ---@param graph userdata
 ---@param x any[]
 ---@return any[]
 function Features:whitened(graph, x)
-  local u = Features.chart(self.view, graph, x)
-  return Features.combine(lists.of(#u, function(i) return u[i] - self.centre[i] end), self.axes)
+  local u = coordinates(self.view, graph, x)
+  return combine(lists.of(#u, function(i) return u[i] - self.centre[i] end), self.axes)
 end
 
 ---@param values any[] gains the products of the first of some factors
@@ -83,7 +51,7 @@ end
 function Features:values(s)
   local values = lists.joined({ 1 }, s)
   add_products(values, s, DIRECTIONS)
-  if self.slow then add_products(values, Features.combine(values, self.slow), SLOW) end
+  if self.slow then add_products(values, combine(values, self.slow), SLOW) end
   return values
 end
 
@@ -120,7 +88,7 @@ function Features.new(paths, states, lag)
   local self, later = setmetatable({ view = paths.sampler.view }, Features), paths:after(states, lag)
   local kept = core.places(Process.finite_rows(later))
   states, later = core.take_rows(states, kept), core.take_rows(later, kept)
-  local chart = paths:tabulator(function(graph, x) return Features.chart(self.view, graph, x) end)
+  local chart = paths:tabulator(function(graph, x) return coordinates(self.view, graph, x) end)
   local u, ones = chart(states), core.zeros { #states, 1 } + 1
   self.centre = u:mean(1)
   local deviations = dense.deviations(u)

@@ -1,8 +1,8 @@
 -- The lead from a well towards one sink: the level of a set, or the odds of another well, made 0 in this well and 1
 -- where the sink is all but sure. Walkers find any rare state at which fitted odds are too high, so those are mended.
-local Features = require "skoop.splitting.features"
 local Process = require "skoop.survey.process"
 local cloud = require "skoop.survey.cloud"
+local combine = require("skoop.survey.view").combine
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local least_squares = require "skoop.numerics.least_squares"
@@ -55,7 +55,7 @@ end
 ---@param place skoop.Place
 ---@return any
 local function plain(lead, place)
-  local correction = lead.correction and Features.combine(place.values, lead.correction)[1] or 0
+  local correction = lead.correction and combine(place.values, lead.correction)[1] or 0
   return level_at(lead.basin, lead.sink, place) * (1 / lead.depth) + 1 + correction
 end
 

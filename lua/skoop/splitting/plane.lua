@@ -1,8 +1,8 @@
 -- The two coordinates by which walkers are binned. A lead alone misses a way that first turns back, as that of a
 -- swinging mass, or that goes round. So the second is its trend: what else in a state foretells the lead, by least
 -- squares.
-local Features = require "skoop.splitting.features"
 local cloud = require "skoop.survey.cloud"
+local combine = require("skoop.survey.view").combine
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local least_squares = require "skoop.numerics.least_squares"
@@ -46,7 +46,7 @@ end
 ---@param place skoop.Place
 ---@return any
 local function trend_at(plane, place)
-  return Features.combine(features_at(plane, place), plane.trend)[1]
+  return combine(features_at(plane, place), plane.trend)[1]
 end
 
 ---The lead and the trend, as shares of the box's sides.

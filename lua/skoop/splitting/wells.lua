@@ -1,7 +1,7 @@
 -- The wells of a system: its attractors, how often plain paths pass between them, and the states within each.
-local Features = require "skoop.splitting.features"
 local Paths = require "skoop.splitting.paths"
 local cloud = require "skoop.survey.cloud"
+local coordinates = require("skoop.survey.view").coordinates
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local errors = require "skoop.values.errors"
@@ -67,12 +67,12 @@ end
 ---@return fun(states: skoop.Array): skoop.Array
 local function classifier(paths, all)
   local view = paths.sampler.view
-  local chart = paths:tabulator(function(graph, x) return Features.chart(view, graph, x) end)
+  local chart = paths:tabulator(function(graph, x) return coordinates(view, graph, x) end)
   local pooled = chart(core.concat(lists.of(#all, function(k) return all[k].warm end), 1))
   local variances = dense.squares(pooled - pooled:mean(1)) / #pooled
   local weights = 1 / (variances + operations.eq(variances, 0))
   return paths:tabulator(function(graph, x)
-    local u, least, label = Features.chart(view, graph, x), math.huge, 0
+    local u, least, label = coordinates(view, graph, x), math.huge, 0
     for _, well in ipairs(all) do
       for _, state in ipairs(chart(well.orbit):totable()) do
         local square = 0

@@ -17,13 +17,6 @@ local MOST_COST = 1e6
 -- The functions have a variance near 1, so a mean product beyond this comes from a path that is running away.
 local RUNAWAY = 1e12
 
----What is seen of a state.
----@class skoop.View
----@field periods skoop.Array of each coordinate; 0 unless it wraps
----@field features? skoop.Observer the user's, which are seen beside the coordinates
----@field is_reduced? boolean whether they are seen in place of the coordinates
----@private
-
 ---@class skoop.Sampler
 ---@field run skoop.Run
 ---@field model skoop.Model

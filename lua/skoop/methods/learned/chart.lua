@@ -2,6 +2,7 @@
 -- with the mean 0 and the variance 1.
 local canonical = require "skoop.methods.learned.canonical"
 local check = require "skoop.values.check"
+local coordinates = require("skoop.survey.view").coordinates
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
@@ -18,37 +19,6 @@ local chart = {}
 ---@field centre skoop.Array
 ---@field scale skoop.Array
 ---@private
-
----Combinations of traced values, one for each column of a matrix.
----@param values any[]
----@param matrix skoop.Array
----@return any[]
-function chart.combine(values, matrix)
-  local sums = matrix:t():totable()
-  for k, weights in ipairs(sums) do
-    local sum = 0
-    for i, weight in ipairs(weights) do sum = core.multiply_add(values[i], weight, sum) end
-    sums[k] = sum
-  end
-  return sums
-end
-
----@param view skoop.View
----@param graph userdata
----@param x any[]
----@return any[]
-local function coordinates(view, graph, x)
-  local u = {}
-  for i, period in ipairs(view.is_reduced and {} or view.periods:totable()) do
-    if period > 0 then
-      table.insert(u, operations.cos(x[i] * (2 * math.pi / period)))
-      table.insert(u, operations.sin(x[i] * (2 * math.pi / period)))
-    else
-      table.insert(u, x[i])
-    end
-  end
-  return lists.joined(u, view.features and view.features:apply(graph, x))
-end
 
 ---@param view skoop.View
 ---@param succession skoop.Succession

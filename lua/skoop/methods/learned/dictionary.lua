@@ -12,7 +12,7 @@ local lists = require "skoop.engine.lists"
 local spread = require("skoop.engine.samples").spread
 local stored = require "skoop.snapshots.stored"
 
-local combine, joined, multiply = chart.combine, lists.joined, dense.multiply
+local combine, joined, multiply = require("skoop.survey.view").combine, lists.joined, dense.multiply
 local multiply_add, operations = core.multiply_add, core.operations
 
 -- Directions whose products are features, at richness 1; and how many of them are picked for what their squares show.

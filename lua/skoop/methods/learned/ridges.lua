@@ -7,7 +7,7 @@ local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local stored = require "skoop.snapshots.stored"
 
-local combine, joined, multiply_add = chart.combine, lists.joined, core.multiply_add
+local combine, joined, multiply_add = require("skoop.survey.view").combine, lists.joined, core.multiply_add
 
 ---@class skoop.Ridges
 ---@field chart skoop.Chart

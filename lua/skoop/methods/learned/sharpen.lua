@@ -3,14 +3,13 @@
 -- residual has, however rare the passages are that set it.
 local Process = require "skoop.survey.process"
 local Ridges = require "skoop.methods.learned.ridges"
-local chart = require "skoop.methods.learned.chart"
 local cloud = require "skoop.survey.cloud"
 local core = require "skoop.core"
 local dense = require "skoop.values.dense"
 local lists = require "skoop.engine.lists"
 local whiten = require "skoop.numerics.whiten"
 
-local combine, joined, multiply = chart.combine, lists.joined, dense.multiply
+local combine, joined, multiply = require("skoop.survey.view").combine, lists.joined, dense.multiply
 
 -- States are taken at these factors of the noise, so many at each, after so many lags. At the last, a barrier that
 -- plain paths can cross at all is well filled.

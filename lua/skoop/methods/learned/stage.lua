@@ -7,7 +7,7 @@ local pencil = require "skoop.methods.learned.pencil"
 local training = require "skoop.methods.learned.training"
 local verdict = require "skoop.verdict"
 
-local BATCHES, BLOCK = 32, 64
+local BATCHES = 32
 
 -- A path is at least this many of the longest offsets long. It grows to the most samples before paths are added.
 local OFFSETS_A_WINDOW, LEAST_WINDOW, MOST_WINDOW = 2, 16, 1024
@@ -98,8 +98,8 @@ function Stage:add(tally, samples)
   local n = self.dictionary:size()
   local most_rounds = math.max(math.min(TALLY_BYTES // (48 * #offsets * n * n), MOST_BLOCKS) // BATCHES, 1)
   repeat
-    local rounds = math.max(math.min(math.ceil(samples / (BATCHES * BLOCK * most)), most_rounds), 1)
-    local window = math.max(math.min(math.ceil(samples / (BATCHES * BLOCK * rounds)), most), least)
+    local rounds = math.max(math.min(math.ceil(samples / (BATCHES * core.lanes * most)), most_rounds), 1)
+    local window = math.max(math.min(math.ceil(samples / (BATCHES * core.lanes * rounds)), most), least)
     sampler.h = self.h
     local sums, work, survey = sampler:correlate(self.points, self.dictionary, {
       lag = self.lag, offsets = offsets, window = window, blocks = rounds * BATCHES, batches = BATCHES,
@@ -111,7 +111,7 @@ function Stage:add(tally, samples)
       for _, old in ipairs { self.main, self.coupled } do old.sums, old.work, old.samples = nil, 0, 0 end
     end
     if self.is_paired then alone, sums = with_pairs(sums, 0), with_pairs(sums, 0.5) end
-    local added = rounds * BATCHES * BLOCK * window
+    local added = rounds * BATCHES * core.lanes * window
     tally.sums, tally.work, tally.samples = sums + (tally.sums or 0), tally.work + work + survey, tally.samples + added
     if not is_coupled then self.time = self.time + added * self.lag / (self.is_paired and 2 or 1) end
     samples = samples - added
