@@ -254,10 +254,12 @@ function Passages:judge(findings)
   local question, mean, sd = self.question, findings[1], findings[2]
   local is_random = question.model:is_random() or not question.start.is_fixed
   mean.aim = question.goal(mean.value)
-  local share = mean.aim / mean.value
+  -- Under far too long a step, the correction for its bias can exceed a number, and make it negative.
+  local size = math.abs(mean.value)
+  local share = mean.aim / size
   -- The variance is a difference of squares, so its root has half their digits.
-  sd.scale, sd.error = math.max(sd.value, 0.01 * mean.value), sd.error + 1e-7 * mean.value
-  sd.aim = is_random and math.max(share * sd.scale, 1e-6 * mean.value) or nil
+  sd.scale, sd.error = math.max(sd.value, 0.01 * size), sd.error + 1e-7 * size
+  sd.aim = is_random and math.max(share * sd.scale, 1e-6 * size) or nil
   local left = self.sums[#self.sums]:slice(nil, LEFT):sum() / self.paths
   for k = 3, #findings do
     local chance = findings[k]
