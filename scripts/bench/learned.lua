@@ -85,8 +85,8 @@ print(("a well in 10, to 0.002: Numba and NumPy %.1f s (scaled from %.1f s for %
 
 local _, _, system, x0 = table.unpack(CASES[1])
 local refusal, empty = timed(system, { x0 = x0, method = "hankel" }, 1)
-print(("the Hankel matrix with no dt, on a well in 10: %s in seconds %s"):format(#empty == 0 and "declined" or "answered",
-  measure.verdict(refusal, 20, true)))
+print(("the Hankel matrix with no dt, on a well in 10: %s in seconds %s")
+  :format(#empty == 0 and "declined" or "answered", measure.verdict(refusal, 20, true)))
 
 print "a well that drives a chain, to 0.002:"
 for _, dim in ipairs { 20, 50, 100, LARGEST } do

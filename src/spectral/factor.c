@@ -45,9 +45,11 @@ sk_status sk_svd(sk_arena *arena, const sk_array *a, const sk_array *u, double *
     double reals = (double)k * fmax(5 * (double)k + 7, 2 * (double)(m + n) + 1);
     SK_TRY(sk_blas_check_length(arena->cx, reals));
     svd_call call = {a->is_complex, u ? 'S' : 'N', (int)m, (int)n, (int)k, .s = s};
-    call.a = sk_arena_take(arena, m * n, bytes);
+    /* Given a row of a matrix, OpenBLAS's zgemv reads one entry too many, which lies in the next column. So
+     * all whose rows LAPACK reflects have room for one more. */
+    call.a = sk_arena_take(arena, m * (n + 1), bytes);
     call.u = u ? vh->data : NULL;
-    call.vt = u ? u->data : NULL;
+    call.vt = u ? sk_arena_take(arena, k * (n + 1), bytes) : NULL;
     call.reals = sk_arena_take(arena, !a->is_complex ? 0 : u ? (size_t)reals : 7 * k, sizeof(double));
     call.integers = sk_arena_take(arena, 8 * k, sizeof(int));
     SK_TRY(arena->status);
@@ -58,10 +60,12 @@ sk_status sk_svd(sk_arena *arena, const sk_array *a, const sk_array *u, double *
         int length;
         memcpy(call.a, a->data, m * n * bytes);
         SK_TRY(sk_lapack_status(arena->cx, drivers[i](&call, &wanted, -1), "SVD"));
-        SK_TRY(take_work(arena, creal(wanted), &work, &length));
-        info = drivers[i](&call, work, length);
+        SK_TRY(take_work(arena, creal(wanted) + (double)(m + n), &work, &length));
+        info = drivers[i](&call, work, length - (int)(m + n));
     }
     SK_TRY(sk_lapack_status(arena->cx, info, "SVD"));
+    if (u)
+        memcpy(u->data, call.vt, k * n * bytes);
     return sk_poll(arena->cx);
 }
 
